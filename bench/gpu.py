@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 import symlo
-from symlo import _gpu
-from symlo._gpu.device import find_device
+from symlo._tensor.packed import gpu
+from symlo._tensor.packed.gpu.device import find_device
 
 _PROBE_BYTES = 2**30  # Far more than any GPU's cache holds.
 _BATCH, _REPEATS = 8, 5
@@ -19,7 +19,7 @@ def measure(order: int, dim: int) -> list[tuple[str, float]]:
 
     Each time is the best of a few, and includes the launches and the result's way to the host.
     """
-    if not _gpu.status()["available"]:
+    if not gpu.status()["available"]:
         return []
     bandwidth = _read_bandwidth()
     grid = np.linspace(-4, 4, dim)
@@ -40,7 +40,7 @@ def measure(order: int, dim: int) -> list[tuple[str, float]]:
 
 def _read_bandwidth() -> float:
     """Bytes per second, by the faster of CuPy's sum and symlo's norm."""
-    device, kernels = find_device(), _gpu.kernels()
+    device, kernels = find_device(), gpu.kernels()
     values = device.cupy.zeros(min(_PROBE_BYTES, device.available_bytes() // 4) // 8)
     values += 1
     readers = (lambda: values.sum().get(), lambda: kernels.norm(values))

@@ -19,10 +19,11 @@ from oracles import (
 )
 
 import symlo
-from symlo import _bounds
-from symlo._bounds import METHODS, Prover, block, covering, spectrum, squares
+from symlo._analysis.bounds import paper_knapsack
+from symlo._bounds import block, covering, spectrum, squares
 from symlo._bounds.cores import Cores
 from symlo._bounds.ledger import Ledger
+from symlo._bounds.prover import METHODS, Prover
 from symlo._bounds.split import Split, halves
 from symlo._tensor.state import State
 
@@ -118,13 +119,13 @@ def test_even_knapsack_fills_takagi_caps_greedily(rng):
     vectors, sigma, _ = np.linalg.svd(dense.reshape(16, 16) / np.linalg.norm(dense))
     caps = [np.linalg.norm(vector.reshape(4, 4), 2) ** 2 for vector in vectors.T]
     expected = sigma @ np.diff(np.minimum(np.cumsum(caps), 1), prepend=0)
-    assert _bounds.paper_knapsack(State(dense))[0] == pytest.approx(expected, abs=1e-11)
+    assert paper_knapsack(State(dense))[0] == pytest.approx(expected, abs=1e-11)
 
 
 @pytest.mark.parametrize("order", [3, 5, 6])
 def test_knapsack_is_attained_by_its_own_tau(rng, order):
     """Young's inequality at the returned τ, and two greedy fillings, give the bound again."""
-    bound, tau, sigma, mu, nu = _bounds.paper_knapsack(State(random_dense(rng, order, 4, True)))
+    bound, tau, sigma, mu, nu = paper_knapsack(State(random_dense(rng, order, 4, True)))
 
     def fill(values, caps):
         best = np.argsort(-values)

@@ -20,10 +20,11 @@ from oracles import (
 from test_kernels import KINDS, make, product_state, unit
 
 import symlo
-from symlo import SymmetricTensor, _gpu
-from symlo._memory import packed_size
-from symlo._tensor import blocks
-from symlo._tensor.kernels import HOST, Piece
+from symlo import SymmetricTensor
+from symlo._infra.memory import packed_size
+from symlo._tensor.abilities import apply_density
+from symlo._tensor.packed import blocks, gpu
+from symlo._tensor.packed.kernels import HOST, Piece
 
 pytest_plugins = ["emulation"]
 pytestmark = pytest.mark.usefixtures("cupy")
@@ -68,7 +69,9 @@ def test_many_tiles_agree_with_the_cpu(rng, order, dim, complex_tensor, complex_
     assert np.array_equal(density, density.conj().T)
     if order < 100:
         basis = np.linalg.qr(random_array(rng, (dim, 2), complex_vectors))[0]
-        assert_close(tensor._core(basis), on_host._core(basis))
+        assert_close(
+            tensor.transform(basis).to("cpu").amplitudes, on_host.transform(basis).amplitudes
+        )
 
 
 @pytest.mark.parametrize(("order", "dim"), [(1, 9), (2, 7), (3, 8), (5, 5)])
@@ -89,14 +92,14 @@ def test_pieces_add_up_in_a_tiny_workspace(rng, order, dim, complex_tensor, comp
         core = sum(blocks.transform(piece, basis) for piece in pieces)
         assert_close(core.get(), amplitudes_of(dense_transform(dense, basis)))
     assert_close(tensor.density_matrix(), dense_density(dense))
-    assert_close(tensor._apply_density(basis, 0.5), dense_density(dense) @ basis / 4)
+    assert_close(apply_density(tensor, basis, 0.5), dense_density(dense) @ basis / 4)
 
 
 def test_offsets_beyond_32_bits(rng, cupy):
     order, dim, begin = 8, 80, 40_000_000_000
     values, batch = random_array(rng, 5000, True), unit(rng, (2, dim), True)
     on_host = Piece(HOST, values, order, dim, begin)
-    piece = Piece(_gpu.kernels(), cupy.asarray(values), order, dim, begin)
+    piece = Piece(gpu.kernels(), cupy.asarray(values), order, dim, begin)
     assert_close(piece.kernels.contract(piece, batch), HOST.contract(on_host, batch))
 
     # The entries at the very end of the array are reached from the last rows of the flattening.
@@ -177,7 +180,7 @@ def test_a_source_matches_its_formula_and_reports_its_true_norm():
     axes = np.meshgrid(x, x, x)
     s, q = sum(axes), sum(axis**2 for axis in axes)
     dense = np.exp(-(q - r * s**2 / (1 + 2 * r)) / (2 * (1 - r))) * 0.5**1.5
-    amplitudes, log_norm = _gpu.build_source(symlo._sources.gaussian_source(3, x, r))
+    amplitudes, log_norm = gpu.build_source(symlo._sources.gaussian_source(3, x, r))
     assert_close(amplitudes.get() * math.exp(log_norm), amplitudes_of(dense))
 
 

@@ -15,9 +15,11 @@ import pytest
 from oracles import assert_close, random_array
 
 import symlo
-from symlo import SymmetricTensor, _gpu
-from symlo._gpu.device import find_device
-from symlo._memory import packed_size
+from symlo import SymmetricTensor
+from symlo._infra.memory import packed_size
+from symlo._tensor.abilities import apply_density
+from symlo._tensor.packed import gpu
+from symlo._tensor.packed.gpu.device import find_device
 
 pytest_plugins = ["emulation"]
 
@@ -34,7 +36,7 @@ def everything(jsa):
         jsa.contract(f, 3).to_dense(),
         jsa.contract(f, 4).to_dense(),
         jsa.density_matrix(),
-        jsa._apply_density(basis, 1.0),
+        apply_density(jsa, basis, 1.0),
         jsa.transform(basis).to_dense(),
         jsa[1, 2, 3, 4],
     ]
@@ -177,14 +179,14 @@ def test_errors_say_what_is_missing(machine, monkeypatch, absent, state, error, 
         symlo.gaussian(2, GRID, 0.5, device="cuda")
     with pytest.raises(error, match=words) as caught:
         symlo.gaussian(2, GRID, 0.5).to("cuda")
-    assert _gpu.status() == {"available": False, "message": str(caught.value)}
+    assert gpu.status() == {"available": False, "message": str(caught.value)}
 
 
 def test_a_broken_cupy_is_not_called_missing(machine, monkeypatch, tmp_path):
     (tmp_path / "cupy.py").write_text("raise ImportError('libcublas.so is\\n lost')")
     monkeypatch.delitem(sys.modules, "cupy")
     monkeypatch.syspath_prepend(tmp_path)
-    assert "CuPy fails to load (libcublas.so is lost)" in _gpu.status()["message"]
+    assert "CuPy fails to load (libcublas.so is lost)" in gpu.status()["message"]
 
 
 def test_a_failed_launch_raises(machine):
@@ -235,7 +237,7 @@ def test_the_stub_lists_what_the_module_has(cupy):
 def test_work_on_the_cpu_imports_nothing_of_the_gpu():
     code = (
         "import sys, symlo; symlo.gaussian(3, [0, 1, 2], 0.5).density_matrix();"
-        "sys.exit(bool({'cupy', 'symlo._cuda', 'symlo._gpu'} & set(sys.modules)))"
+        "sys.exit(bool({'cupy', 'symlo._cuda', 'symlo._tensor.packed.gpu'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 

@@ -11,7 +11,7 @@ from reference import CASES, build, label
 import symlo
 from symlo import SymmetricTensor
 from symlo._cli import main
-from symlo._memory import packed_size
+from symlo._infra.memory import packed_size
 
 pytest_plugins = ["emulation"]
 

@@ -12,7 +12,7 @@ from scipy import linalg, special, stats
 from test_products import dense_of
 
 import symlo
-from symlo._tensor import counting
+from symlo._tensor import abilities, counting
 
 
 def lo_state(dense, f, efficiency, epsilon):
@@ -140,7 +140,7 @@ def test_the_mean_count_of_a_source_is_that_of_its_density_matrix(r):
     grid = np.linspace(-8, 8, 100)
     jsa, f = symlo.gaussian(1000, grid, r, form="products"), np.exp(-(grid**2) / 2 + 0.02j * grid)
     f /= np.linalg.norm(f)
-    raw = jsa._photon_statistics(f)
+    raw = abilities.photon_statistics(jsa, f)
     assert_allclose([raw.sum(), raw[-1]], [1, abs(jsa.overlap(f)) ** 2], rtol=1e-11)
     assert_allclose(raw @ np.arange(1001), 1000 * np.vdot(f, jsa.density_matrix() @ f), rtol=1e-11)
 

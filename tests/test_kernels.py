@@ -16,8 +16,9 @@ from oracles import (
 )
 
 from symlo import SymmetricTensor, _core
-from symlo._tensor import blocks
-from symlo._tensor.kernels import HOST, Piece
+from symlo._tensor.abilities import apply_density
+from symlo._tensor.packed import blocks
+from symlo._tensor.packed.kernels import HOST, Piece
 
 SMALL = [(order, dim) for order in range(1, 9) for dim in range(1, 12) if dim**order <= 20_000]
 LARGER = [(2, 301), (3, 70), (4, 27), (5, 14), (7, 6), (11, 3), (17, 2)]
@@ -101,7 +102,7 @@ def test_pieces_add_up_in_a_tiny_workspace(
         rows = math.comb(dim + order - 2, order - 1)
         flat = sum(HOST.flattening(piece, 2.0, 0, rows) for piece in pieces)
         assert_close(flat.T @ flat.conj(), 4 * dense_density(dense))
-    assert_close(tensor._apply_density(basis, 1.0), dense_density(dense) @ basis)
+    assert_close(apply_density(tensor, basis, 1.0), dense_density(dense) @ basis)
 
 
 @pytest.mark.parametrize("order", [200, 256, 257, 3000])

@@ -17,8 +17,8 @@ from reference import CASES, build, label
 
 import symlo
 from symlo import SymmetricTensor
-from symlo._solvers.ascent import ascend
-from symlo._solvers.search import finish
+from symlo._search.ascent import ascend
+from symlo._search.driver import finish
 from symlo._tensor.state import State
 
 METHODS = ["auto", "sphere", "homotopy", "basinhopping"]

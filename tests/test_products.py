@@ -19,6 +19,7 @@ from oracles import (
 
 import symlo
 from symlo import ProductSum
+from symlo._tensor.abilities import known_bound
 
 
 def dense_of(weights, factors, order):
@@ -134,7 +135,7 @@ def test_the_search_finds_the_heaviest_of_many_far_terms(count, tilt):
     tensor = ProductSum(weights, factors, 1000)
     best = symlo.optimize(tensor, bound=None)
     assert_allclose(best.eta, np.abs(weights).max() / np.linalg.norm(weights), rtol=1e-10)
-    assert best.eta <= tensor._known_bound() <= best.eta + 1e-10
+    assert best.eta <= known_bound(tensor) <= best.eta + 1e-10
 
 
 @pytest.mark.parametrize("order", range(1, 8))
@@ -144,7 +145,7 @@ def test_the_flattening_bound_is_that_of_the_dense_matrix(order, count):
     weights, factors = random_array(rng, count, True), random_array(rng, (count, 3), True)
     matrix = dense_of(weights, factors, order).reshape(3 ** (order // 2), -1)
     exact = min(np.linalg.norm(matrix, 2) / np.linalg.norm(matrix), 1)
-    assert exact <= ProductSum(weights, factors, order)._known_bound() <= exact + 1e-10
+    assert exact <= known_bound(ProductSum(weights, factors, order)) <= exact + 1e-10
 
 
 def difference_quotient(step):

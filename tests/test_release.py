@@ -25,6 +25,8 @@ def assert_holds(actual, expected, where):
     elif isinstance(expected, list):
         for k, (mine, theirs) in enumerate(zip(actual, expected, strict=True)):
             assert_holds(mine, theirs, f"{where}[{k}]")
+    elif not isinstance(expected, float):
+        assert actual == expected, where
     else:
         assert actual == pytest.approx(expected, rel=1e-12, abs=1e-13), where
 

@@ -9,30 +9,40 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from symlo._bounds import truncation_error, upper_bound
-from symlo._convergence import grid_convergence
-from symlo._decompose import decompose
-from symlo._homodyne import homodyne
-from symlo._hosvd import hosvd
+from symlo._analysis.bounds import truncation_error, upper_bound
+from symlo._analysis.convergence import GridConvergence, grid_convergence
+from symlo._analysis.decompose import Decomposition, decompose
+from symlo._analysis.homodyne import Homodyne, homodyne
+from symlo._analysis.hosvd import HOSVD, hosvd
+from symlo._analysis.optimize import optimize
+from symlo._analysis.optimum import Optimum
+from symlo._grid.points import Grid
+from symlo._infra.threads import get_threads, set_threads
+from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, SymloWarning
 from symlo._io import load, save
-from symlo._optimize import optimize
-from symlo._results import Optimum
+from symlo._search.run import Run
 from symlo._sources import gaussian, hopdc, waveguide
 from symlo._sweep import sweep
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.products import ProductSum
-from symlo._threads import get_threads, set_threads
-from symlo._warnings import AccuracyWarning, ConvergenceWarning, GridWarning, SymloWarning
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.products.tensor import ProductSum
+from symlo._tensor.protocol import Tensor
 
 __version__ = "0.1.0"
 __all__ = [
+    "HOSVD",
     "AccuracyWarning",
     "ConvergenceWarning",
+    "Decomposition",
+    "Grid",
+    "GridConvergence",
     "GridWarning",
+    "Homodyne",
     "Optimum",
     "ProductSum",
+    "Run",
     "SymloWarning",
     "SymmetricTensor",
+    "Tensor",
     "decompose",
     "gaussian",
     "get_threads",

@@ -1,4 +1,4 @@
-from symlo._checks import Array
+from symlo._infra.checks import Array
 
 MAX_ORDER: int
 MAX_THREADS: int

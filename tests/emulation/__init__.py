@@ -7,7 +7,7 @@ import pytest
 from emulation import stand_in
 from emulation.build import emulated_module
 from emulation.machine import Machine
-from symlo import _gpu
+from symlo._tensor.packed import gpu
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def machine(monkeypatch):
 
 @pytest.fixture
 def real_gpu():
-    if not (status := _gpu.status())["available"]:
+    if not (status := gpu.status())["available"]:
         pytest.skip(status["message"])
 
 

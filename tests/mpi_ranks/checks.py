@@ -20,7 +20,7 @@ from oracles import amplitudes_of, assert_close, dense_contract, random_array, r
 
 import symlo
 from symlo import mpi
-from symlo._tensor.kernels import HOST
+from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.sharded import host
 from symlo._tensor.sharded import tensor as sharded
 
@@ -285,9 +285,9 @@ def ranks_on_one_host_share_its_cores_and_memory(rng, folder):
         return norm(amplitudes)
 
     with (
-        mock.patch("symlo._threads._allowed_cores", return_value=set(range(12))),
+        mock.patch("symlo._infra.threads._allowed_cores", return_value=set(range(12))),
         mock.patch.object(host, "_allowed_cores", return_value=set(range(12))),
-        mock.patch("symlo._threads._ceiling", return_value=1024),
+        mock.patch("symlo._infra.threads._ceiling", return_value=1024),
         mock.patch.object(host, "cpu_quota", return_value=1024) as quota,
         mock.patch.object(HOST, "norm", counted),
     ):

@@ -10,7 +10,7 @@ from symlo._bounds.descent import WORKSPACE, LowRank
 from symlo._bounds.ledger import Ledger, product_work
 from symlo._bounds.spectrum import Tracker, adjoint, gram_norm, norm_work, spectral_norm
 from symlo._bounds.split import Split, fock_size, halves, occupations, split_price
-from symlo._checks import Array
+from symlo._infra.checks import Array
 
 _MOST_TILTED = 31
 """Above this N the two halves of an odd split are so alike that tilting gains nothing."""

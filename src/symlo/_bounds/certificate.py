@@ -10,8 +10,8 @@ from symlo._bounds.cores import Core, Cores
 from symlo._bounds.descent import descend
 from symlo._bounds.ledger import MODEST, Ledger
 from symlo._bounds.split import halves
-from symlo._checks import Array
-from symlo._results import PROOF_GAP
+from symlo._bounds.tuning import PROOF_GAP
+from symlo._infra.checks import Array
 from symlo._tensor.state import State
 
 _FIRST_SHARE = 0.08

@@ -8,8 +8,8 @@ import numpy as np
 
 from symlo._bounds.ledger import Ledger
 from symlo._bounds.split import fock_size
-from symlo._checks import Array
-from symlo._tensor.packed import SymmetricTensor
+from symlo._infra.checks import Array
+from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.state import State, leading_eigenpairs
 
 
@@ -47,7 +47,7 @@ class Cores:
             weights, modes = leading_eigenpairs(others.conj().T @ state.density @ others)
             weights, self._basis = np.append(1, weights), np.column_stack([first, others @ modes])
         self.order = state.order
-        self.itemsize = 8 if state.is_real and np.isrealobj(self._basis) else 16
+        self.itemsize = 8 if state.traits.real and np.isrealobj(self._basis) else 16
         # A mode h beyond the first r holds N·⟨h|ρ|h⟩ photons on average, and so is occupied with
         # at most that probability.
         self._occupied = state.order * np.append(weights, 0)
@@ -66,7 +66,7 @@ class Cores:
         """The most modes, up to `most`, whose core and whose `price` (work, bytes) fit. Maybe 0."""
         for dim in range(1, most + 1):
             size = fock_size(self.order, dim)
-            if size > self._state.core_limit or size * self.itemsize > self._ledger.memory:
+            if size > self._state.traits.core_limit or size * self.itemsize > self._ledger.memory:
                 return dim - 1
             work, memory = price(dim)
             memory += size * self.itemsize
@@ -78,7 +78,7 @@ class Cores:
         """The work of `core(dim)`."""
         if self._largest is not None and dim <= self._largest.dim:
             return 0 if dim == self._largest.dim else 5 * dim * fock_size(self.order, dim + 1)
-        source, cost = self._state.dim, self._state.cost
+        source, cost = self._state.dim, self._state.traits.cost
         # Photon by photon, or entry by entry: a tensor takes the way that suits its form.
         stepwise = source * dim * fock_size(self.order - 1, source + dim) // 3
         entrywise = 16 * cost * fock_size(self.order, dim) // source

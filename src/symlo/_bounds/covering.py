@@ -6,9 +6,9 @@ import numpy as np
 
 from symlo._bounds.cores import Cores
 from symlo._bounds.ledger import Ledger
-from symlo._checks import Array
-from symlo._results import PROOF_GAP
-from symlo._tensor.packed import SymmetricTensor
+from symlo._bounds.tuning import PROOF_GAP
+from symlo._infra.checks import Array
+from symlo._tensor.packed.tensor import SymmetricTensor
 
 _BATCH = 2**14
 _MOST_PHOTONS = 1000

@@ -13,7 +13,7 @@ import numpy as np
 
 from symlo._bounds.ledger import Ledger
 from symlo._bounds.spectrum import CERTIFY_SLACK, adjoint
-from symlo._checks import Array
+from symlo._infra.checks import Array
 
 WORKSPACE = 9
 """The workspace of a descent, over the size of one point."""

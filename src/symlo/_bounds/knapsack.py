@@ -10,7 +10,7 @@ from symlo._bounds.cores import Core, Cores
 from symlo._bounds.ledger import MODEST, Ledger
 from symlo._bounds.spectrum import adjoint, norm_work, singular_ceilings, spectral_norm
 from symlo._bounds.split import Split, halves, split_price
-from symlo._checks import Array
+from symlo._infra.checks import Array
 
 _NEGLIGIBLE = 1e-7
 _MOST_CAPS = 64

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from symlo._memory import available_bytes
-from symlo._results import PROOF_GAP
+from symlo._bounds.tuning import PROOF_GAP
+from symlo._infra.memory import available_bytes
 from symlo._tensor.state import State
 
 WORK = 3 * 10**10
@@ -44,12 +44,12 @@ class Ledger:
     def __init__(self, state: State, budget: float, method: str) -> None:
         self.reached = 0.0
         self.bound = Bound(1.0, method)
-        self.work = self.allowance = min(budget, 1e12) * (WORK + CONTRACTIONS * state.cost)
+        self.work = self.allowance = min(budget, 1e12) * (WORK + CONTRACTIONS * state.traits.cost)
         self.memory = MEMORY * math.sqrt(budget)
         if budget > 1:
             self.memory = min(self.memory, max(MEMORY, available_bytes() / 2))
-        self.rounding = 5e-13 + 1e-14 * state.order + 1e-16 * math.sqrt(state.cost)
-        self.rounding += 2 * state.tensor._rounding
+        self.rounding = 5e-13 + 1e-14 * state.order + 1e-16 * math.sqrt(state.traits.cost)
+        self.rounding += 2 * state.traits.rounding
 
     @property
     def goal(self) -> float:

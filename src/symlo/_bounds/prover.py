@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from symlo import _checks
 from symlo._bounds.certificate import Certificate
 from symlo._bounds.cores import Cores
 from symlo._bounds.covering import prove_by_covering
 from symlo._bounds.knapsack import flattening, knapsack, split_core
 from symlo._bounds.ledger import Bound, Ledger
 from symlo._bounds.squares import prove_by_squares
-from symlo._cached import cached_property
-from symlo._checks import Array
+from symlo._infra import checks
+from symlo._infra.cached import cached_property
+from symlo._infra.checks import Array
 from symlo._tensor.state import State
 
 METHODS = ("best", "flattening", "knapsack", "certificate")
@@ -24,8 +24,8 @@ class Prover:
     """Upper bounds on the overlap of one state. Calls share their work and their budget."""
 
     def __init__(self, state: State, method: str = "best", budget: float = 1.0) -> None:
-        self._state, self._method = state, _checks.choice(method, "bound", METHODS)
-        budget = _checks.real(budget, "budget", positive=True)
+        self._state, self._method = state, checks.choice(method, "bound", METHODS)
+        budget = checks.real(budget, "budget", positive=True)
         self._split_name = "flattening" if method == "best" else method
         self._ledger = Ledger(state, budget, self._split_name)
         self._certificate: Certificate | None = None
@@ -45,7 +45,7 @@ class Prover:
         if exact:
             return ledger.bound
         if method != "certificate" and not (quick or self._flattened or ledger.closed):
-            ledger.record(state.tensor._known_bound(), self._split_name)
+            ledger.record(state.known_bound(), self._split_name)
         if method in ("best", "certificate"):
             self._certify(candidates[0] if len(candidates) else state.schmidt[1][:, 0], quick)
         if method != "certificate" and not (quick or self._flattened or ledger.closed):
@@ -61,16 +61,16 @@ class Prover:
 
     def _certify(self, candidate: Array, quick: bool) -> None:
         state, ledger = self._state, self._ledger
-        f = _real_if_possible(_checks.unit_vectors(candidate, state.dim, "candidate"))
+        f = _real_if_possible(checks.unit_vectors(candidate, state.dim, "candidate"))
         latest = Certificate(state, ledger, f)
         ledger.reached = max(ledger.reached, latest.eta)
         if self._certificate is None or latest.improves_on(self._certificate):
             self._certificate = latest
 
         # On a real tensor f ties with conj(f), and a certificate built around one cannot hold.
-        if np.isrealobj(f) or not state.is_real:
+        if np.isrealobj(f) or not state.traits.real:
             if quick:
-                self._certificate.try_quickly(2e8 + 200 * state.cost)
+                self._certificate.try_quickly(2e8 + 200 * state.traits.cost)
             else:
                 self._certificate.finish()
         if not (quick or ledger.closed) and ledger.reached > self._searched + 1e-9:

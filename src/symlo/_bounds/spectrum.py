@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symlo._bounds.ledger import Ledger, product_work
-from symlo._checks import Array
+from symlo._infra.checks import Array
 
 EPSILON = float(np.finfo(float).eps)
 CERTIFY_SLACK = 1e-9

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._bounds.ledger import product_work
-from symlo._checks import Array
-from symlo._tensor.indexing import index_tuples
+from symlo._infra.checks import Array
+from symlo._tensor.packed.indexing import index_tuples
 
 _PANEL = 2**19
 

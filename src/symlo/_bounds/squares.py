@@ -17,8 +17,8 @@ from symlo._bounds.descent import WORKSPACE, LowRank, descend
 from symlo._bounds.ledger import Ledger, product_work
 from symlo._bounds.spectrum import CERTIFY_SLACK, Tracker, adjoint, top_eigenvalue
 from symlo._bounds.split import Split, halves, split_price
-from symlo._checks import Array
-from symlo._results import PROOF_GAP
+from symlo._bounds.tuning import PROOF_GAP
+from symlo._infra.checks import Array
 
 _SQUARES = 6
 _GRACE = 0.03

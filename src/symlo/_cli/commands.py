@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 
 import symlo
-from symlo import _checks
-from symlo._checks import Array
-from symlo._cli import UsageError, error_line, report, sources
+from symlo._analysis.convergence import GridConvergence
+from symlo._cli import report, sources
+from symlo._cli.errors import UsageError, error_line
 from symlo._cli.executors import open_executor
 from symlo._cli.outputs import Outputs
-from symlo._convergence import GridConvergence
-from symlo._memory import available_bytes, require_memory
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import available_bytes, require_memory
 from symlo._tensor.protocol import Tensor
 
 
 def enter_job(args: Namespace, stack: ExitStack) -> bool:
     """Set up threads and ranks, and return whether this process is the one that reports."""
     if args.threads is not None:
-        symlo.set_threads(_checks.integer(args.threads, "--threads"))
+        symlo.set_threads(checks.integer(args.threads, "--threads"))
     if not args.mpi:
         return True
     for name, plain in {"form": "packed", "device": "cpu", "file": None, "mmap": False}.items():
@@ -100,11 +101,11 @@ def _search_options(args: Namespace) -> dict[str, Any]:
     if args.bound is not None:
         options["bound"] = None if args.bound == "none" else args.bound
     if args.starts is not None:
-        options["starts"] = _checks.integer(args.starts, "--starts")
+        options["starts"] = checks.integer(args.starts, "--starts")
     if args.seed is not None:
-        options["seed"] = _checks.integer(args.seed, "--seed", minimum=0)
+        options["seed"] = checks.integer(args.seed, "--seed", minimum=0)
     if args.budget is not None:
-        options["budget"] = _checks.real(args.budget, "--budget", positive=True)
+        options["budget"] = checks.real(args.budget, "--budget", positive=True)
     return options
 
 
@@ -135,7 +136,7 @@ def _sweep(args: Namespace, speaks: bool) -> None:
 def _sweep_values(args: Namespace, parameter: sources.Parameter) -> list[float]:
     values = args.values
     if args.range is not None:
-        first, last, count = (_checks.real(value, "--range") for value in args.range)
+        first, last, count = (checks.real(value, "--range") for value in args.range)
         if count < 1 or not count.is_integer():
             raise UsageError(f"--range takes FIRST LAST COUNT, and {count:g} is not a count")
         require_memory(2000 * int(count), f"a table of {count:g} points")
@@ -148,7 +149,8 @@ def _sweep_values(args: Namespace, parameter: sources.Parameter) -> list[float]:
 
 
 def _info(args: Namespace, speaks: bool) -> None:
-    from symlo import _core, _gpu
+    from symlo import _core
+    from symlo._tensor.packed import gpu
 
     facts = {
         "version": symlo.__version__,
@@ -158,7 +160,7 @@ def _info(args: Namespace, speaks: bool) -> None:
         "instruction_sets": list(_core.instruction_sets()),
         "threads": symlo.get_threads(),
         "available_bytes": available_bytes(),
-        "gpu": _gpu.status(),
+        "gpu": gpu.status(),
     }
     report.show(report.as_json(facts) if args.json else report.info(facts))
 

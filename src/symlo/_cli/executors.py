@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import symlo
-from symlo import _checks
+from symlo._infra import checks
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -18,10 +18,10 @@ _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 @contextmanager
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is not None:
-        distributed = _checks.optional("distributed", "dask", "--dask")
+        distributed = checks.optional("distributed", "dask", "--dask")
         with distributed.Client(scheduler, set_as_default=False) as client:
             yield client.get_executor()
-    elif workers is not None and _checks.integer(workers, "--workers") > 1:
+    elif workers is not None and checks.integer(workers, "--workers") > 1:
         with _process_pool(workers) as pool:
             yield pool
     else:

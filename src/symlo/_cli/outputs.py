@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from symlo import _checks
-from symlo._cli import UsageError
-from symlo._results import Optimum
+from symlo._analysis.optimum import Optimum
+from symlo._cli.errors import UsageError
+from symlo._infra import checks
 from symlo._storage import atomic_write
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -43,7 +43,7 @@ class Outputs:
         if self.picture is not None:
             if self.picture.suffix.lower() not in _PICTURES:
                 raise UsageError(f"--plot needs a name that ends in one of {', '.join(_PICTURES)}")
-            _checks.optional("matplotlib", "plot", "--plot")
+            checks.optional("matplotlib", "plot", "--plot")
         planned = [("--output", self.archive), ("--output", self.table), ("--plot", self.picture)]
         for flag, path in planned:
             if path is None or not self.writes:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import symlo
-from symlo import _bounds, _optimize
-from symlo._cli import UsageError
+from symlo._analysis import optimize as _optimize
+from symlo._bounds import prover
+from symlo._cli.errors import UsageError
 from symlo._cli.sources import PARAMETERS
 from symlo._io import LAYOUTS
 from symlo._sources import FORMS
-from symlo._tensor.packed import DEVICES
+from symlo._tensor.packed.tensor import DEVICES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -173,7 +174,7 @@ def _add_search(command: argparse.ArgumentParser) -> Any:
     group.add_argument("--starts", type=int, metavar="N", help="how many starts to try")
     group.add_argument(
         "--bound",
-        choices=[*_bounds.METHODS, "none"],
+        choices=[*prover.METHODS, "none"],
         help="the upper bound on the overlap (default: best)",
     )
     group.add_argument(

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._convergence import GridConvergence
-from symlo._memory import format_bytes
-from symlo._results import Optimum
+from symlo._analysis.convergence import GridConvergence
+from symlo._analysis.optimum import Optimum
+from symlo._infra.checks import Array
+from symlo._infra.memory import format_bytes
 from symlo._sweep.journal import csv_line
 
 _PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "distributed")

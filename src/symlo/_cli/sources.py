@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import symlo
-from symlo import _checks
-from symlo._cli import UsageError
-from symlo._memory import require_memory
+from symlo._cli.errors import UsageError
+from symlo._infra import checks
+from symlo._infra.memory import require_memory
 from symlo._sources.models import gaussian_source, hopdc_source
 from symlo._tensor.protocol import Tensor
 
@@ -69,10 +69,10 @@ def keywords(
     points: int, half_width: float, filter_width: float = math.inf, **others: Any
 ) -> dict[str, Any]:
     """The arguments of `symlo.gaussian` or `symlo.hopdc`."""
-    require_memory(64 * _checks.integer(points, "--points"), f"a grid of {points} points")
-    edge = _checks.real(half_width, "--half-width", positive=True)
+    require_memory(64 * checks.integer(points, "--points"), f"a grid of {points} points")
+    edge = checks.real(half_width, "--half-width", positive=True)
     grid = np.linspace(-edge, edge, points) if points > 1 else np.zeros(1)
-    if _checks.real(filter_width, "--filter-width", positive=True, infinite=True) < math.inf:
+    if checks.real(filter_width, "--filter-width", positive=True, infinite=True) < math.inf:
         others["filter"] = lambda x: np.exp(-((x / filter_width) ** 2) / 2)
     return {"grid": grid, **others}
 

@@ -1,5 +1,6 @@
 """Users' files in, and tensors, results and pulse-shaper tables out."""
 
+from symlo._io import old_pickles  # noqa: F401
 from symlo._io.loading import load
 from symlo._io.mode_csv import write_mode_csv
 from symlo._io.saved import save

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._memory import require_memory
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
 
 Summary: TypeAlias = tuple[tuple[int, ...], np.dtype[Any] | None, str]
 

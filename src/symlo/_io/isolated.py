@@ -18,11 +18,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symlo._checks import Array
+from symlo._infra import PACKAGE
+from symlo._infra.checks import Array
+from symlo._infra.memory import available_bytes
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.containers import Container, RefusedError
 from symlo._io.variables import Variable
-from symlo._memory import available_bytes
-from symlo._warnings import SymloWarning, warn
 
 Call: TypeAlias = Callable[..., Any]
 
@@ -82,7 +83,7 @@ def _start(file_bytes: int) -> subprocess.Popen[bytes] | None:
     # Where Python is embedded or frozen, sys.executable is the host program.
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return None
-    package_home = str(Path(__file__).parents[2])
+    package_home = os.path.dirname(PACKAGE)
     try:
         return subprocess.Popen(
             [sys.executable, "-c", _CHILD, str(file_bytes), *map(str, sys.path), package_home],

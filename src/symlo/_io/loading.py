@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 from numpy.typing import ArrayLike
 
-from symlo import _checks
+from symlo._infra import checks
 from symlo._io import isolated, numpy_files, saved, text
 from symlo._io.variables import choose_tensor
 from symlo._storage.archive import MARKER, open_archive
@@ -97,7 +97,7 @@ def _read(path: Path, file: BinaryIO, options: dict[str, Any]) -> Any:
         return choose_tensor(numpy_files.variables(members), **options)
     _check_options("a file of arrays", options)
     if form == "hdf5":
-        _checks.optional("h5py", "hdf5", "reading an HDF5 or MATLAB v7.3 file")
+        checks.optional("h5py", "hdf5", "reading an HDF5 or MATLAB v7.3 file")
     with isolated.variables(path, form) as variables:
         return choose_tensor(variables, **options)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symlo._results import Optimum
+from symlo._analysis.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
 
 

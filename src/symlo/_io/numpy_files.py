@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from symlo._checks import Array
+from symlo._infra.checks import Array
 from symlo._io.variables import Variable
 from symlo._storage.atomic import require_disk
 from symlo._storage.npy import StoredArray

@@ -4,9 +4,11 @@ import itertools
 
 import numpy as np
 
-from symlo._results import PROOF_GAP, Optimum, Run
+from symlo._analysis.optimum import Optimum
+from symlo._bounds.tuning import PROOF_GAP
+from symlo._search.run import Run
 from symlo._storage.archive import Archive
-from symlo._storage.tensors import read_grid
+from symlo._storage.grids import grid_fields, read_grid
 
 # The scalar fields, and the dtype kinds that each may have.
 _OPTIMUM = {
@@ -35,7 +37,7 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
         "order": optimum.order,
         "mode": optimum.mode,
         "spectrum": optimum.spectrum,
-        "grid": optimum.grid,
+        **grid_fields(optimum.grid),
         "bound_method": optimum.bound_method,
         **{
             f"run_{name}": np.array([getattr(run, name) for run in runs], _TYPES[kind])

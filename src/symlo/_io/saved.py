@@ -3,17 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from symlo._convergence import GridConvergence
-from symlo._decompose import Decomposition
-from symlo._homodyne import Homodyne
-from symlo._hosvd import HOSVD
+from symlo._analysis.convergence import GridConvergence
+from symlo._analysis.decompose import Decomposition
+from symlo._analysis.homodyne import Homodyne
+from symlo._analysis.hosvd import HOSVD
+from symlo._analysis.optimum import Optimum
 from symlo._io import optimum_fields
-from symlo._results import Optimum
 from symlo._storage import tensors
 from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.products import ProductSum
+from symlo._storage.grids import grid_fields, read_grid
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
 from symlo._tensor.state import State
 
@@ -64,8 +65,13 @@ def _packed_fields(tensor: SymmetricTensor) -> Fields:
     return tensors.tensor_fields(tensor.to("cpu").amplitudes, tensor.order, tensor.dim, tensor.grid)
 
 
+def _products_fields(tensor: ProductSum) -> Fields:
+    return {**tensor._saved_fields(), **grid_fields(tensor.grid)}
+
+
 def _products(archive: Archive) -> ProductSum:
-    return ProductSum._from_saved({name: field.read() for name, field in archive.members.items()})
+    fields = {name: field.read() for name, field in archive.members.items()}
+    return ProductSum._from_saved(fields | {"grid": read_grid(archive, None)})
 
 
 def _hosvd_fields(result: HOSVD) -> Fields:
@@ -82,9 +88,8 @@ def _hosvd(archive: Archive) -> HOSVD:
 
 
 def _decomposition_fields(result: Decomposition) -> Fields:
-    return _named(
-        result, "coefficients", "log_coefficients", "modes", "residual_norms", "order", "grid"
-    )
+    own = _named(result, "coefficients", "log_coefficients", "modes", "residual_norms", "order")
+    return {**own, **grid_fields(result.grid)}
 
 
 def _decomposition(archive: Archive) -> Decomposition:
@@ -95,7 +100,7 @@ def _decomposition(archive: Archive) -> Decomposition:
         modes=modes,
         residual_norms=archive.array("residual_norms", modes.shape[1:], "f"),
         order=archive.count("order"),
-        grid=tensors.read_grid(archive, len(modes)),
+        grid=read_grid(archive, len(modes)),
     )
 
 
@@ -139,7 +144,7 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     tensors.KIND: _Kind(SymmetricTensor, _packed_fields, tensors.read_tensor),
-    "ProductSum": _Kind(ProductSum, ProductSum._saved_fields, _products),
+    "ProductSum": _Kind(ProductSum, _products_fields, _products),
     "Optimum": _Kind(Optimum, optimum_fields.to_fields, optimum_fields.from_fields),
     "HOSVD": _Kind(HOSVD, _hosvd_fields, _hosvd),
     "Decomposition": _Kind(Decomposition, _decomposition_fields, _decomposition),

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._grid import as_grid
-from symlo._memory import require_packed
-from symlo._tensor.packed import SymmetricTensor
-from symlo._warnings import SymloWarning, warn
+from symlo._grid.points import as_grid
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_packed
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.state import State
 
 _MOST_LISTED = 30
 _GRID_NAME = re.compile(
@@ -183,8 +184,7 @@ def _only_grid(variables: Mapping[str, Variable], jsa: Variable) -> Array | None
 
 
 def _schmidt_weights(jsa: Variable) -> Array:
-    tensor = pack(jsa.open(), None, symmetrize=True)
-    return np.linalg.eigvalsh(tensor._density(1 / tensor.norm())).clip(0)
+    return State(pack(jsa.open(), None, symmetrize=True)).schmidt[0][::-1]
 
 
 def _is_spectrum(vector: Array, weights: Array) -> bool:

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._grid import as_grid
-from symlo._memory import require_packed
+from symlo._grid.points import as_grid
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_packed
 from symlo._sources.fill import fill
 from symlo._sources.models import Filter, Source, gaussian_source, hopdc_source, waveguide_source
-from symlo._tensor.packed import DEVICES, SymmetricTensor, check_order
+from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
 from symlo._tensor.protocol import check_norm
 
 FORMS = ("packed", "products")
@@ -129,8 +129,8 @@ def waveguide(
 
 
 def _wants_products(form: str, device: str, file: File) -> bool:
-    products = _checks.choice(form, "form", FORMS) == "products"
-    on_gpu = _checks.choice(device, "device", DEVICES) == "cuda"
+    products = checks.choice(form, "form", FORMS) == "products"
+    on_gpu = checks.choice(device, "device", DEVICES) == "cuda"
     if products + on_gpu + (file is not None) > 1:
         raise ValueError('choose only one of form="products", device="cuda" and file=')
     return products
@@ -158,9 +158,9 @@ def _packed(source: Source, device: str, file: File, grid: Array | None = None) 
         check_order(order, "photons")
         return build_into(file, order, dim, grid, source.dtype, partial(fill, source))
     if device == "cuda":
-        from symlo import _gpu
+        from symlo._tensor.packed import gpu
 
-        amplitudes, log_norm = _gpu.build_source(source)
+        amplitudes, log_norm = gpu.build_source(source)
     else:
         advice = 'With form="products" (--form products) the source needs no stored tensor.'
         size = require_packed(order, dim, source.dtype.itemsize, advice)

@@ -3,10 +3,10 @@
 import math
 
 from symlo import _core
-from symlo._checks import Array
+from symlo._infra.checks import Array
+from symlo._infra.threads import get_threads
 from symlo._sources.models import Source
-from symlo._tensor.indexing import layout
-from symlo._threads import get_threads
+from symlo._tensor.packed.indexing import layout
 
 
 def fill(source: Source, out: Array, begin: int) -> float:

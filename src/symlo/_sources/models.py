@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._grid import as_grid, grid_weights
+from symlo._grid.points import as_grid, grid_weights
+from symlo._infra import checks
+from symlo._infra.checks import Array
 
 Filter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike] | None
 
@@ -40,8 +40,8 @@ class Source:
 
 
 def gaussian_source(photons: int, grid: ArrayLike, correlation: float) -> Source:
-    photons, x = _checks.integer(photons, "photons"), as_grid(grid)
-    r = _checks.real(correlation, "correlation")
+    photons, x = checks.integer(photons, "photons"), as_grid(grid)
+    r = checks.real(correlation, "correlation")
     if r >= 1 or 1 + (photons - 1) * r <= 0:
         lowest = -1 / (photons - 1) if photons > 1 else -math.inf
         raise ValueError(
@@ -67,14 +67,14 @@ def hopdc_source(
     chirp: float = 0,
     filter: Filter = None,
 ) -> Source:
-    photons, x = _checks.integer(photons, "photons"), as_grid(grid)
+    photons, x = checks.integer(photons, "photons"), as_grid(grid)
     phase_matching = (
-        _checks.real(mismatch, "mismatch"),
-        _checks.real(walkoff, "walkoff"),
-        _checks.real(dispersion, "dispersion"),
+        checks.real(mismatch, "mismatch"),
+        checks.real(walkoff, "walkoff"),
+        checks.real(dispersion, "dispersion"),
     )
-    bandwidth = _checks.real(pump_bandwidth, "pump_bandwidth", positive=True, infinite=True)
-    sum_exponent = -0.5 / bandwidth / bandwidth / complex(1, _checks.real(chirp, "chirp"))
+    bandwidth = checks.real(pump_bandwidth, "pump_bandwidth", positive=True, infinite=True)
+    sum_exponent = -0.5 / bandwidth / bandwidth / complex(1, checks.real(chirp, "chirp"))
     factor = np.sqrt(grid_weights(x)) * filter_values(filter, x)
     with np.errstate(divide="ignore"):
         log_factor = np.log(factor.astype(np.complex128))
@@ -96,19 +96,19 @@ def waveguide_source(
     filter: Filter,
 ) -> Source:
     """The HOPDC source over x = δω·√(ℓ|β_F|/4)."""
-    detunings, length = as_grid(grid), _checks.real(length, "length", positive=True)
-    beta = _checks.real(signal_gvd, "signal_gvd")
+    detunings, length = as_grid(grid), checks.real(length, "length", positive=True)
+    beta = checks.real(signal_gvd, "signal_gvd")
     if beta == 0:
         raise ValueError("signal_gvd must not be zero: it sets the phase-matching bandwidth")
     # sinc is even, so ℓΔk/2 may take the sign that makes its last term +Q.
     scale, half = math.sqrt(length * abs(beta) / 4), -math.copysign(length / 2, beta)
-    bandwidth = _checks.real(pump_bandwidth, "pump_bandwidth", positive=True, infinite=True)
+    bandwidth = checks.real(pump_bandwidth, "pump_bandwidth", positive=True, infinite=True)
     return hopdc_source(
         photons,
         detunings * scale,
-        -_checks.real(pump_gvd, "pump_gvd") / beta,
-        mismatch=half * _checks.real(phase_mismatch, "phase_mismatch"),
-        walkoff=half * _checks.real(group_delay, "group_delay") / scale,
+        -checks.real(pump_gvd, "pump_gvd") / beta,
+        mismatch=half * checks.real(phase_mismatch, "phase_mismatch"),
+        walkoff=half * checks.real(group_delay, "group_delay") / scale,
         pump_bandwidth=bandwidth * scale,
         chirp=chirp,
         filter=filter_values(filter, detunings),
@@ -119,7 +119,7 @@ def filter_values(filter: Filter, grid: Array) -> Array:
     """The filter's transmission amplitude at each grid point."""
     if filter is None:
         return np.ones(grid.size)
-    values = _checks.finite(filter(grid.copy()) if callable(filter) else filter, "filter")
+    values = checks.finite(filter(grid.copy()) if callable(filter) else filter, "filter")
     if values.shape != grid.shape and not (callable(filter) and values.ndim == 0):
         raise ValueError(f"filter must have the grid's shape {grid.shape}, not {values.shape}")
     if not values.any():

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._checks import Array
-from symlo._grid import grid_weights
-from symlo._memory import require_memory
+from symlo._grid.points import grid_weights
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
 from symlo._sources.models import Source, gaussian_source
 from symlo._sources.products_series import fourier_series
-from symlo._tensor.products import ProductSum
-from symlo._tensor.terms.arithmetic import WORKSPACE, slices
-from symlo._tensor.terms.factors import Factors, StoredFactors
+from symlo._tensor.products.arithmetic import WORKSPACE, slices
+from symlo._tensor.products.factors import Factors, StoredFactors
+from symlo._tensor.products.tensor import ProductSum
 
 _DIGITS = 36.0  # what is dropped or aliased is smaller than exp(−36) = 2e-16
 _MOST_TERMS = 50_000  # the norm of stored factors costs K²

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._memory import require_memory
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
 from symlo._sources.models import Source
-from symlo._tensor.terms.waves import WaveFactors
+from symlo._tensor.products.waves import WaveFactors
 
 _DIGITS = 35.0  # amplitudes below exp(−35) = 6e-16 are neglected
 _KAISER = 38.0  # a fade of length L has side lobes below 1e-15 beyond the frequency 2·38/L

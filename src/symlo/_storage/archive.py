@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from symlo import _checks
-from symlo._checks import Array
+from symlo._infra import checks
+from symlo._infra.checks import Array
 from symlo._storage.atomic import FilePath, atomic_write
 from symlo._storage.npy import BLOCK_BYTES, LOCAL_HEADER, StoredArray
 
-VERSION = 1
 MARKER = "symlo_format"
+_LATER_FIELDS = {"grid_weights": 2}
+"""The fields that an older reader must not ignore, with the version that a file needs for each."""
+VERSION = max(_LATER_FIELDS.values())
 
 _ALIGNMENT = 64
 _PADDING = struct.Struct("<HHH")  # an extra field as zipalign writes it: tag, length, alignment
@@ -35,7 +37,8 @@ class Stream:
 
 def write_archive(path: FilePath, fields: Mapping[str, object]) -> None:
     """Write arrays, numbers, strings and `Stream`s by name. A field that is None is left out."""
-    fields = {MARKER: VERSION, **fields}
+    present = [name.rpartition("/")[2] for name, value in fields.items() if value is not None]
+    fields = {MARKER: max((_LATER_FIELDS.get(name, 1) for name in present), default=1), **fields}
     streams = {name: _as_stream(value) for name, value in fields.items() if value is not None}
     size = sum(math.prod(s.shape) * s.dtype.itemsize + _MEMBER_OVERHEAD for s in streams.values())
     # Plain writes, unlike stores to a memory map, report a full disk as an error.
@@ -117,10 +120,10 @@ class Archive:
         return self.member(name, shape, kinds).read()
 
     def finite(self, name: str, shape: tuple[int | None, ...], kinds: str = "fc") -> Array:
-        return _checks.finite(self.array(name, shape, kinds), name)
+        return checks.finite(self.array(name, shape, kinds), name)
 
     def scalar(self, name: str, kinds: str) -> Any:
         return self.array(name, (), kinds).item()
 
     def count(self, name: str) -> int:
-        return _checks.integer(self.scalar(name, "iu"), name)
+        return checks.integer(self.scalar(name, "iu"), name)

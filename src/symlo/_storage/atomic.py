@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from symlo._memory import format_bytes
+from symlo._infra.memory import format_bytes
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

@@ -12,8 +12,8 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._memory import format_bytes, require_memory
+from symlo._infra.checks import Array
+from symlo._infra.memory import format_bytes, require_memory
 
 BLOCK_BYTES = 2**22
 LOCAL_HEADER = struct.Struct("<26xHH")

@@ -6,14 +6,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._grid import as_grid
-from symlo._memory import packed_size
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
 from symlo._storage.archive import Archive, Stream, open_archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
+from symlo._storage.grids import grid_fields, read_grid
 from symlo._storage.npy import StoredArray, open_npz
-from symlo._tensor.packed import SymmetricTensor, check_order
+from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 
 KIND = "SymmetricTensor"
 _RANGE_ENTRIES = 2**21
@@ -24,11 +24,7 @@ Fill: TypeAlias = Callable[[Array, int], float]
 def tensor_fields(
     amplitudes: Array | Stream, order: int, dim: int, grid: Array | None
 ) -> dict[str, object]:
-    return {"kind": KIND, "order": order, "dim": dim, "grid": grid, "amplitudes": amplitudes}
-
-
-def read_grid(archive: Archive, dim: int) -> Array | None:
-    return as_grid(archive.array("grid", (dim,), "f")) if "grid" in archive.members else None
+    return {"kind": KIND, "order": order, "dim": dim, **grid_fields(grid), "amplitudes": amplitudes}
 
 
 def describe_tensor(archive: Archive) -> tuple[int, int, Array | None, StoredArray]:
@@ -53,7 +49,7 @@ def read_tensor(archive: Archive) -> SymmetricTensor:
     if (
         stored.offset is None
         or stored.offset % stored.dtype.alignment
-        or stored.dtype != _checks.working_dtype(stored.dtype, "amplitudes")
+        or stored.dtype != checks.working_dtype(stored.dtype, "amplitudes")
     ):
         raise ValueError(
             "the amplitudes cannot be mapped, because another program has compressed, moved or "

@@ -11,18 +11,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symlo import _checks, _warnings
-from symlo._checks import Array
-from symlo._optimize import optimize
-from symlo._progress import progress_bar
-from symlo._results import Optimum
+from symlo._analysis.optimize import optimize
+from symlo._analysis.optimum import Optimum
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.progress import progress_bar
+from symlo._infra.warnings import SymloWarning, collected, warn
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
 from symlo._sweep.settings import describe
 from symlo._tensor.protocol import Tensor
 from symlo._tensor.state import JSA, as_tensor
 
 Measure: TypeAlias = Callable[[Tensor, Optimum], Mapping[str, float]]
-Outcome: TypeAlias = tuple[Row, list[_warnings.SymloWarning]]
+Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
 
 _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
 
@@ -84,7 +85,7 @@ def sweep(
             for doubt in doubts:
                 if type(doubt) not in reported:
                     reported.add(type(doubt))
-                    _warnings.warn(
+                    warn(
                         f"at {parameter} = {row[parameter]:g}, the first such point "
                         f"(the 'warnings' column marks all): {doubt}",
                         type(doubt),
@@ -140,7 +141,7 @@ class _Job:
 
     def __call__(self, value: float) -> Outcome:
         try:
-            with _warnings.collected() as doubts:
+            with collected() as doubts:
                 jsa = as_tensor(self.source(**self.fixed, **{self.parameter: value}))
                 best = optimize(jsa, **self.options)
                 row: Row = {self.parameter: value}
@@ -179,7 +180,7 @@ def _as_points(values: Iterable[float]) -> list[float]:
     points = [
         int(value)
         if isinstance(value, numbers.Integral)
-        else _checks.real(value, "each of values", infinite=True)
+        else checks.real(value, "each of values", infinite=True)
         for value in values
     ]
     if not points:

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
+from symlo._infra import PACKAGE
+
 _DEPTH = 32
 
 
@@ -34,7 +37,7 @@ def describe(value: object) -> Any:
 
 
 def _installed(path: str) -> bool:
-    libraries = (os.path.dirname(os.__file__), os.path.dirname(os.path.dirname(__file__)))
+    libraries = (os.path.dirname(os.__file__), PACKAGE)
     return path.startswith(tuple(folder + os.sep for folder in libraries)) or "-packages" in path
 
 
@@ -63,6 +66,8 @@ def _digest(value: Any, seen: dict[int, tuple[Any, bytes]], depth: int) -> bytes
             digest.update(f"{value.shape}{value.dtype.str}".encode())
             for begin in range(0, value.size, 2**20):
                 digest.update(value.flat[begin : begin + 2**20].tobytes())
+            if isinstance(value, Grid):
+                digest.update(value.weights.tobytes() + repr(value.unit).encode())
         elif depth < _DEPTH:
             for part in _parts(value):
                 digest.update(_digest(part, seen, depth + 1))

@@ -1,44 +1,37 @@
 """The probabilities P₀…P_N of finding m photons in one mode f, for stored tensors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._memory import packed_size, require_memory
-
-if TYPE_CHECKING:
-    from symlo._tensor.protocol import Tensor
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size, require_memory
+from symlo._tensor.protocol import Tensor
 
 # Moments magnify rounding errors by about 3^N/4: to 1e-14 at N = 4, and to 1e-10 at N = 12.
-_FEW_PHOTONS, _MOST_PHOTONS = 4, 12
+_FEW_PHOTONS, MOST_MOMENTS = 4, 12
 _BLOCK = 2**21  # the most entries that are split in one go
 _CACHED = 2**16
 _NEGLIGIBLE = 1e-40
 
-Mixture = dict[int, Array]
+_Branches = dict[int, Array]
 """For each number of photons, unnormalised packed states as columns, which add incoherently."""
 
 
 def photon_statistics(
-    tensor: Tensor, f: Array, amplitudes: Any, to_host: Callable[[Any], Array] = np.asarray
+    tensor: Tensor, f: Array, amplitudes: Callable[[], Array], at_hand: bool = False
 ) -> Array:
     """P₀…P_N of the normalised state, in the unit mode f.
 
-    `amplitudes` are the tensor's own, which `to_host` can fetch, or None if this process does not
-    hold them. Beam splitters on them are always accurate, but slow on a large tensor. Moments are
-    quick, and accurate for few photons.
+    Beam splitters on the `amplitudes` are always accurate, but slow on a large tensor or one that
+    is not `at_hand`. Moments are quick, and accurate for few photons.
     """
-    small = amplitudes is not None and amplitudes.size * tensor.dim < _BLOCK
-    if tensor.order <= _FEW_PHOTONS or (tensor.order <= _MOST_PHOTONS and not small):
+    small = at_hand and packed_size(tensor.order, tensor.dim) * tensor.dim < _BLOCK
+    if tensor.order <= _FEW_PHOTONS or (tensor.order <= MOST_MOMENTS and not small):
         return _from_moments(tensor, f)
-    host = tensor._core(np.eye(tensor.dim)) if amplitudes is None else to_host(amplitudes)
-    return _from_beam_splitters(host, tensor.order, f, tensor.norm())
+    return _from_beam_splitters(amplitudes(), tensor.order, f, tensor.norm())
 
 
 def _from_moments(tensor: Tensor, f: Array) -> Array:
@@ -80,7 +73,7 @@ def _from_beam_splitters(amplitudes: Array, order: int, f: Array, norm: float) -
     return probabilities
 
 
-def _count(mixture: Mixture, f: Array, scale: float, probabilities: Array) -> None:
+def _count(mixture: _Branches, f: Array, scale: float, probabilities: Array) -> None:
     """Add the statistics of scale·mixture, whose modes are those of f, to `probabilities`."""
     while len(f) > 1 and mixture:
         gathered = math.hypot(abs(f[0]), abs(f[1]))
@@ -95,7 +88,7 @@ def _count(mixture: Mixture, f: Array, scale: float, probabilities: Array) -> No
         probabilities[photons] += np.sum(np.abs(scale * states) ** 2)
 
 
-def _batches(mixture: Mixture, dim: int) -> Iterator[range]:
+def _batches(mixture: _Branches, dim: int) -> Iterator[range]:
     """Runs of the number of photons left behind: one number, or as many as fill a block."""
     begin = size = 0
     for left in range(max(mixture) + 1):
@@ -107,7 +100,7 @@ def _batches(mixture: Mixture, dim: int) -> Iterator[range]:
     yield range(begin, max(mixture) + 1)
 
 
-def _split(mixture: Mixture, pair: Array, dim: int, left: range, scale: float) -> Mixture:
+def _split(mixture: _Branches, pair: Array, dim: int, left: range, scale: float) -> _Branches:
     """Mix the first two modes so that `pair` becomes one of the `dim` that go on.
 
     Returns the states in which the other holds a number of photons in `left`.

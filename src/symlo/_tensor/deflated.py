@@ -1,13 +1,15 @@
 """A state less a few products, without a copy of the state."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.products import ProductSum
-from symlo._tensor.protocol import Tensor
+from symlo._infra.checks import Array
+from symlo._tensor.abilities import amplitudes, hints
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.products.tensor import ProductSum
+from symlo._tensor.protocol import Tensor, Traits
 from symlo._tensor.state import State
 
 
@@ -26,19 +28,14 @@ class Deflated(Tensor):
         self._change = (modes.T * coefficients) @ images.conj()
 
     @property
-    def _is_real(self) -> bool:
-        return self._state.is_real and self._terms._is_real
-
-    @property
-    def _cost(self) -> int:
-        return self._state.cost + self._terms._cost
-
-    @property
-    def _core_limit(self) -> int:
-        return min(self._state.core_limit, self._terms._core_limit)
-
-    def _hints(self) -> Array:
-        return self._state.tensor._hints()
+    def _traits(self) -> Traits:
+        whole, terms = self._state.traits, self._terms._traits
+        return replace(
+            whole,
+            real=whole.real and terms.real,
+            cost=whole.cost + terms.cost,
+            core_limit=min(whole.core_limit, terms.core_limit),
+        )
 
     def norm(self) -> float:
         return math.sqrt(max(0.0, 1 - 2 * float(np.trace(self._change).real)))
@@ -47,18 +44,18 @@ class Deflated(Tensor):
         return self._state.contract(batch, keep) - self._terms._contract(batch, keep)
 
     def _reduce(self, f: Array, keep: int) -> Tensor:
-        whole, terms = (
-            tensor._reduce(f, keep)._core(np.eye(self.dim))
-            for tensor in (self._state.tensor, self._terms)
-        )
+        whole, terms = (amplitudes(t._reduce(f, keep)) for t in (self._state.tensor, self._terms))
         return SymmetricTensor._wrap(whole / self._state.norm - terms, keep, self.dim, self.grid)
 
     def _density(self, scale: float) -> Array:
         rho = scale**2 * (self._state.density - self._change - self._change.conj().T)
-        return rho.real if self._is_real else rho
+        return rho.real if self._traits.real else rho
 
     def _transform(self, basis: Array) -> Tensor:
-        return SymmetricTensor._wrap(self._core(basis), self.order, basis.shape[1])
+        rest = self._state.core(basis).amplitudes - amplitudes(self._terms._transform(basis))
+        return SymmetricTensor._wrap(rest, self.order, basis.shape[1])
 
-    def _core(self, basis: Array) -> Array:
-        return self._state.core(basis).amplitudes - self._terms._core(basis)
+
+@hints.register
+def _hints(tensor: Deflated) -> Array:
+    return tensor._state.hints

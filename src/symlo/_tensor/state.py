@@ -1,17 +1,20 @@
 """The normalised view of a tensor that one solve works on."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._cached import cached_property
-from symlo._checks import Array
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.protocol import Tensor, check_norm
-from symlo._tensor.terms.arithmetic import times_exp
+from symlo._infra.blas import blas_at_most
+from symlo._infra.cached import cached_property
+from symlo._infra.checks import Array
+from symlo._tensor import abilities
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.products.arithmetic import times_exp
+from symlo._tensor.protocol import Tensor, Traits, check_norm
 
 JSA: TypeAlias = Tensor | ArrayLike
 
@@ -19,14 +22,12 @@ JSA: TypeAlias = Tensor | ArrayLike
 Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
 
 
-def led(function: Algorithm) -> Algorithm:
-    """Marks a public algorithm, so that its tensor decides where it runs: see `Tensor._lead`."""
+def collective(function: Algorithm) -> Algorithm:
+    """Marks a public algorithm, so that its tensor decides where it runs: see `abilities.run`."""
 
     @wraps(function)
     def wrapper(jsa: JSA, *args: Any, **keywords: Any) -> Any:
-        if isinstance(jsa, Tensor):
-            return jsa._lead(function, *args, **keywords)
-        return function(jsa, *args, **keywords)
+        return abilities.run(jsa, function, *args, **keywords)
 
     return cast(Algorithm, wrapper)
 
@@ -56,12 +57,35 @@ class State:
     """
 
     def __init__(self, jsa: JSA) -> None:
-        tensor, self.log_scale = as_tensor(jsa)._rescaled()
-        self.tensor = tensor
-        self.order, self.dim, self.grid = tensor.order, tensor.dim, tensor.grid
-        self.is_real, self.cost = tensor._is_real, tensor._cost
-        self.core_limit = tensor._core_limit
-        self.norm = check_norm(tensor.norm())
+        self.tensor, self.log_scale = abilities.rescaled(as_tensor(jsa))
+        self.order, self.dim, self.grid = self.tensor.order, self.tensor.dim, self.tensor.grid
+        self.norm = check_norm(self.tensor.norm())
+
+    @cached_property
+    def traits(self) -> Traits:
+        return self.tensor._traits
+
+    @cached_property
+    def hints(self) -> Array:
+        return abilities.hints(self.tensor)
+
+    def searching(self) -> AbstractContextManager[None]:
+        """A context for many contractions in a row, with only small matrix work between them."""
+        return blas_at_most(self.traits.blas_threads)
+
+    def known_bound(self) -> float:
+        return abilities.known_bound(self.tensor)
+
+    def photon_statistics(self, f: Array) -> Array:
+        return abilities.photon_statistics(self.tensor, f)
+
+    def pair_probabilities(self) -> Array:
+        return abilities.pair_probabilities(self.tensor, 1 / self.norm)
+
+    def apply_density(self, columns: Array) -> Array:
+        """ρ·columns, without forming ρ if the form can."""
+        image = abilities.apply_density(self.tensor, columns, 1 / self.norm)
+        return self.density @ columns if image is None else image
 
     def unnormalised(self, values: Any) -> Any:
         """values·‖ψ‖, which overflows or underflows only where that product does."""
@@ -81,15 +105,14 @@ class State:
         """The eigenvalues σ² of ρ in descending order, and its eigenvectors as columns."""
         if self.order == 1:  # ρ has rank one, and any completion of ψ to a basis will do.
             weights = np.eye(1, self.dim)[0]
-            modes = np.linalg.qr(self.density[:, [np.argmax(self.density.diagonal())]], "complete")[
-                0
-            ]
+            brightest = self.density[:, [np.argmax(self.density.diagonal())]]
+            modes = np.linalg.qr(brightest, "complete")[0]
         else:
             weights, modes = leading_eigenpairs(self.density)
         return weights, with_positive_peaks(modes)
 
     def core(self, basis: Array) -> SymmetricTensor:
         """The state over the columns of `basis`, packed on the host and not renormalised."""
-        amplitudes = self.tensor._core(basis)
+        amplitudes = abilities.amplitudes(self.tensor._transform(basis))
         amplitudes /= self.norm
         return SymmetricTensor._wrap(amplitudes, self.order, basis.shape[1])

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo import _checks
-from symlo._bounds import paper_knapsack
-from symlo._checks import Array
-from symlo._hosvd import hosvd
-from symlo._solvers.homotopy import penalty_homotopy
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.packing import sample_function
+from symlo._analysis.bounds import paper_knapsack
+from symlo._analysis.hosvd import hosvd
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._search.methods.homotopy import penalty_homotopy
+from symlo._tensor.packed.packing import sample_function
+from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.state import JSA, State
 from symlo.compat._scalars import count, real
 
@@ -23,7 +23,7 @@ def to_complex(x: ArrayLike) -> Array:
 
 
 def _join(x: ArrayLike, name: str) -> Array:
-    parts = _checks.finite(x, name)
+    parts = checks.finite(x, name)
     if parts.ndim != 1 or parts.size % 2:
         raise ValueError(f"{name} must be [Re f, Im f], of even length, not shape {parts.shape}")
     return parts[: parts.size // 2] + 1j * parts[parts.size // 2 :]
@@ -53,7 +53,7 @@ def ho_rsvd(
     ranks = [count(r, "rank") for r in (np.ravel(rank) if np.ndim(rank) else [rank] * order)]
     if len(ranks) != order or max(ranks) > dim:
         raise ValueError(f"rank must be one number or {order}, none above {dim}, not {rank}")
-    _checks.choice(backend, "backend", ("numpy", "jax", "cupy"))
+    checks.choice(backend, "backend", ("numpy", "jax", "cupy"))
     kind = np.result_type(np.dtype(dtype), np.float32)
 
     entries = _symmetric_entries(tensor, order, dim)
@@ -80,10 +80,10 @@ def _symmetric_entries(function: Callable[..., ArrayLike], order: int, dim: int)
         values = np.asarray(function(*coords))
         if values.dtype in (np.float32, np.complex64):  # as JAX computes by default
             tolerance = 1e-3
-        values = _checks.finite(values, "the result of tensor")
+        values = checks.finite(values, "the result of tensor")
         peak = max(peak, np.abs(values).max())
         for other in others:
-            swapped = _checks.finite(function(*other), "the result of tensor")
+            swapped = checks.finite(function(*other), "the result of tensor")
             asymmetry = max(asymmetry, np.abs(swapped - values).max())
         return values
 
@@ -111,7 +111,7 @@ def penalty_norm_relaxation_box_grad_desc(
     Returns x, scaled to unit norm, the overlap there, and one dict for each outer iteration, with
     the keys p, lambda, violation, fun (the penalised objective), converged and exit_code.
     """
-    exponents = _checks.finite(p_schedule, "p_schedule")
+    exponents = checks.finite(p_schedule, "p_schedule")
     if (
         exponents.ndim != 1
         or not exponents.size
@@ -129,10 +129,10 @@ def penalty_norm_relaxation_box_grad_desc(
     start, state = _join(ini_seed, "ini_seed"), State(jsa)
     if start.size != state.dim:
         raise ValueError(f"ini_seed must have length 2n = {2 * state.dim}, not {2 * start.size}")
-    _checks.unit_vectors(start, state.dim, "ini_seed")
+    checks.unit_vectors(start, state.dim, "ini_seed")
 
     iterate, stages = penalty_homotopy(state, start, exponents.tolist(), **settings)
-    f = _checks.unit_vectors(iterate, state.dim, "the last iterate")
+    f = checks.unit_vectors(iterate, state.dim, "the last iterate")
     value = state.unnormalised(state.contract(f[None], keep=0)[0].real)
     info = [
         {

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._memory import require_memory
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
 from symlo._sources.models import gaussian_source
 from symlo.compat._scalars import count, real
 
@@ -95,7 +95,7 @@ def _down_conversion(
     pump = -((real(T0, "T0") / tauf) ** 2) / (2 * chirp_factor)
 
     def down_conversion(*coords: ArrayLike) -> Array:
-        total, squares = _moments([_checks.numeric(x, "coords") for x in coords])
+        total, squares = _moments([checks.numeric(x, "coords") for x in coords])
         phase = mismatch + (walkoff + dispersion * total) * total + squares
         return np.sinc(phase / np.pi) * np.exp(pump * total**2)
 
@@ -126,11 +126,11 @@ def _moments(axes: Sequence[Array]) -> tuple[Array, Array]:
 
 
 def _stretched(coords: Sequence[ArrayLike], half_width: float) -> list[Array]:
-    return [(2 * _checks.numeric(x, "coords") - 1) * half_width for x in coords]
+    return [(2 * checks.numeric(x, "coords") - 1) * half_width for x in coords]
 
 
 def _centre(mean: ArrayLike) -> Array:
-    centre = _checks.finite(mean, "mean")
+    centre = checks.finite(mean, "mean")
     if centre.ndim != 1 or centre.size == 0 or centre.dtype.kind == "c":
         raise ValueError(f"mean must be one real number for each photon, not {mean!r}")
     return centre.copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symlo import _checks
+from symlo._infra import checks
 
 
 def _unwrapped(value: object) -> object:
@@ -10,7 +10,7 @@ def _unwrapped(value: object) -> object:
 
 
 def real(value: object, name: str, *, positive: bool = False) -> float:
-    return _checks.real(_unwrapped(value), name, positive=positive)
+    return checks.real(_unwrapped(value), name, positive=positive)
 
 
 def count(value: object, name: str, minimum: int = 1) -> int:
@@ -18,4 +18,4 @@ def count(value: object, name: str, minimum: int = 1) -> int:
     value = _unwrapped(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return _checks.integer(value, name, minimum)
+    return checks.integer(value, name, minimum)

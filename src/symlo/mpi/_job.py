@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from symlo import _checks
-from symlo._memory import packed_size
-from symlo._tensor.packed import check_order
+from symlo._infra import checks
+from symlo._infra.memory import packed_size
+from symlo._tensor.packed.tensor import check_order
 from symlo._tensor.sharded.team import abort, communicator
 
 
@@ -17,7 +17,7 @@ def world() -> Any:
 
 def local_range(order: int, dim: int, *, comm: Any = None) -> range:
     """This rank's offsets when the packed array is cut evenly, as the sources and `load` cut it."""
-    comm, size = communicator(comm), packed_size(check_order(order), _checks.integer(dim, "dim"))
+    comm, size = communicator(comm), packed_size(check_order(order), checks.integer(dim, "dim"))
     return range(size * comm.rank // comm.size, size * (comm.rank + 1) // comm.size)
 
 

@@ -9,12 +9,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from symlo import _io
-from symlo._checks import Array
+from symlo._infra.checks import Array
 from symlo._storage.archive import open_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.npy import StoredArray, open_npz
 from symlo._storage.tensors import KIND, describe_tensor
-from symlo._tensor.packed import SymmetricTensor
+from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.sharded.team import Team
 from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._making import allocate, checked

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._grid import as_grid
-from symlo._memory import packed_size
+from symlo._grid.points import as_grid
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
 from symlo._sources.fill import fill
 from symlo._sources.models import Filter, Source, gaussian_source, hopdc_source, waveguide_source
 from symlo._storage.tensors import range_scales
-from symlo._tensor.kernels import HOST, Piece
-from symlo._tensor.packed import check_order
+from symlo._tensor.packed.kernels import HOST, Piece
+from symlo._tensor.packed.tensor import check_order
 from symlo._tensor.protocol import check_norm
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.shard import Shard
@@ -91,12 +91,12 @@ def wrap(
     team = Team(comm)
     with team.guard():
         with team.step():
-            order, dim = check_order(order), _checks.integer(dim, "dim")
+            order, dim = check_order(order), checks.integer(dim, "dim")
             size, points = packed_size(order, dim), None if grid is None else as_grid(grid, dim)
             array = HOST.adopt(amplitudes)
             if array.ndim != 1:
                 raise ValueError(f"amplitudes must be a 1-D array, not one of shape {array.shape}")
-            start = -1 if begin is None else _checks.integer(begin, "begin", minimum=0)
+            start = -1 if begin is None else checks.integer(begin, "begin", minimum=0)
             if start > size:
                 raise ValueError(f"begin is {start}, but the tensor has only {size} entries")
         team.agree("wrap", {"order": order, "dim": dim, "grid": points, "begin": begin is None})

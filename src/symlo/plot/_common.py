@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo import _checks
-from symlo._checks import Array
+from symlo._infra import checks
+from symlo._infra.checks import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,14 +16,14 @@ MAIN, ACCENT, MUTED = "#1f5fa8", "#d1495b", "#8d99a6"
 
 
 def new_axes(*shape: int, **options: Any) -> Any:
-    pyplot = _checks.optional("matplotlib.pyplot", "plot", "symlo.plot")
+    pyplot = checks.optional("matplotlib.pyplot", "plot", "symlo.plot")
     return pyplot.subplots(*shape, layout="constrained", **options)[1]
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         return new_axes()
-    expect(ax, _checks.optional("matplotlib.axes", "plot", "symlo.plot").Axes, "ax", "an Axes")
+    expect(ax, checks.optional("matplotlib.axes", "plot", "symlo.plot").Axes, "ax", "an Axes")
     return ax
 
 

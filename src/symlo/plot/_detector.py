@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symlo import _checks
-from symlo._homodyne import Homodyne
+from symlo._analysis.homodyne import Homodyne
+from symlo._infra import checks
 from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, expect, legend_on_top, whole_ticks
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def quadrature(
     photons = statistics.photon_probabilities.size - 1
     reach = math.sqrt(2 * photons + 1) + 2  # past the classical turning point
     x = np.linspace(-reach, reach, 401 + 12 * photons)
-    density = statistics.quadrature(x, _checks.real(phase, "phase"))
+    density = statistics.quadrature(x, checks.real(phase, "phase"))
     ax = axes_or_new(ax)
     ax.plot(x, density, color=ACCENT if label is None else None, label=label or "with this LO")
     if label is None:

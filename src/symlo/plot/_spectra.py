@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo import _checks
-from symlo._checks import Array
-from symlo._grid import grid_weights
-from symlo._hosvd import HOSVD, hosvd
-from symlo._results import Optimum
-from symlo._tensor.marginals import pair_probabilities
+from symlo._analysis.hosvd import HOSVD, hosvd
+from symlo._analysis.optimum import Optimum
+from symlo._grid.points import grid_weights
+from symlo._infra import checks
+from symlo._infra.checks import Array
 from symlo._tensor.state import JSA, State
 from symlo.plot._common import (
     ACCENT,
@@ -46,7 +45,7 @@ def projection(jsa: JSA, ax: Axes | None = None) -> Axes:
     else:
         from matplotlib.colors import PowerNorm
 
-        intensity = pair_probabilities(state) / np.outer(w, w)
+        intensity = state.pair_probabilities() / np.outer(w, w)
         mesh = ax.pcolormesh(
             _edges(x),
             _edges(x),
@@ -73,7 +72,7 @@ def _edges(x: Array) -> Array:
 
 def schmidt_weights(jsa: JSA | HOSVD, ax: Axes | None = None, *, count: int = 12) -> Axes:
     """The weights σ²/‖ψ‖² of the leading `count` HOSVD modes, from a JSA or its `hosvd`."""
-    count, schmidt = _checks.integer(count, "count"), _decomposition(jsa)
+    count, schmidt = checks.integer(count, "count"), _decomposition(jsa)
     ax = axes_or_new(ax)
     weights = schmidt.weights[:count]
     label = f"Schmidt number {schmidt.schmidt_number:.3g}"
@@ -93,7 +92,7 @@ def local_oscillator(
     parts that remain are dotted.
     """
     expect(best, Optimum, "best", "the result of optimize")
-    count, dim = _checks.integer(count, "count"), best.mode.size
+    count, dim = checks.integer(count, "count"), best.mode.size
     modes = np.empty((dim, 0))
     if jsa is not None:
         schmidt = _decomposition(jsa)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from symlo._homodyne import homodyne
-from symlo._hosvd import hosvd
-from symlo._optimize import optimize
-from symlo._results import Optimum
+from symlo._analysis.homodyne import homodyne
+from symlo._analysis.hosvd import hosvd
+from symlo._analysis.optimize import optimize
+from symlo._analysis.optimum import Optimum
 from symlo._tensor.state import JSA, as_tensor
 from symlo.plot._common import axes_or_new, expect, new_axes
 from symlo.plot._detector import photon_numbers, quadrature

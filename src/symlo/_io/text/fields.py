@@ -7,7 +7,7 @@ import re
 from functools import lru_cache
 from typing import Any, BinaryIO
 
-from symlo._memory import format_bytes, require_memory
+from symlo._infra.memory import format_bytes, require_memory
 
 MOST_BYTES = 256_000_000
 DELIMITERS = (";", "\t", ",", "|", None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symlo._checks import Array
+from symlo._infra.checks import Array
 from symlo._io.text.points import Points, are_indices, gather
 from symlo._io.text.sheet import Sheet
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from symlo._checks import Array
+from symlo._infra.checks import Array
 from symlo._io.variables import given_grid, pack
-from symlo._tensor.indexing import ranks
-from symlo._tensor.packed import SymmetricTensor
+from symlo._tensor.packed.indexing import ranks
+from symlo._tensor.packed.tensor import SymmetricTensor
 
 _SAME_COORDINATE = 1e-7  # of the span: columns may be rounded differently
 

@@ -5,13 +5,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from symlo import _checks
+from symlo._infra import checks
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.text import matrix, table
 from symlo._io.text.fields import read_text
 from symlo._io.text.points import Points
 from symlo._io.text.sheet import Sheet, read_sheet
-from symlo._tensor.packed import SymmetricTensor
-from symlo._warnings import SymloWarning, warn
+from symlo._tensor.packed.tensor import SymmetricTensor
 
 _READERS = {"matrix": matrix.bare, "axes": matrix.with_axes, "table": table.guess}
 LAYOUTS = tuple(_READERS)
@@ -27,9 +27,9 @@ def read_tensor(
     decimal: str | None = None,
 ) -> SymmetricTensor:
     if layout is not None:
-        _checks.choice(layout, "layout", LAYOUTS)
+        checks.choice(layout, "layout", LAYOUTS)
     if decimal is not None:
-        _checks.choice(decimal, "decimal", (".", ","))
+        checks.choice(decimal, "decimal", (".", ","))
     if columns is not None and layout not in (None, "table"):
         raise ValueError(f"columns describes a table, but the layout is {layout!r}")
     roles = None if columns is None else table.parse_roles(columns)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._checks import Array
+from symlo._infra.checks import Array
 from symlo._io.text import fields
 
 _SAMPLE_LINES = 200

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symlo import _checks
-from symlo._checks import Array
+from symlo._infra import checks
+from symlo._infra.checks import Array
 from symlo._io.text import fields
 from symlo._io.text.points import Points, gather
 from symlo._io.text.sheet import Sheet
-from symlo._tensor.indexing import index_tuples
+from symlo._tensor.packed.indexing import index_tuples
 
 _ROLES = ("x", "value", "re", "im", "abs", "abs2", "db", "phase", "deg", "skip")
 _PAIRS = (["re", "im"], ["abs", "phase"], ["abs", "deg"])
@@ -35,7 +35,7 @@ SQUARED = r"(?<![a-z])(intensity|abs2)(?![a-z])|\|\s*(\^2|\*\*2|²)"
 
 def parse_roles(columns: str) -> list[str]:
     roles = [
-        _checks.choice(role, "role in columns", _ROLES)
+        checks.choice(role, "role in columns", _ROLES)
         for role in re.split(r"[,\s]+", columns.strip())
     ]
     if not _complete(roles):

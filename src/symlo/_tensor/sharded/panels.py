@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from symlo._checks import Array
-from symlo._memory import packed_size
-from symlo._tensor.indexing import index_tuples, ranks
-from symlo._tensor.kernels import HOST, Piece
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
+from symlo._tensor.packed.indexing import index_tuples, ranks
+from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.team import Team
 
 

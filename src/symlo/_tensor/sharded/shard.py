@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symlo._cached import cached_property
-from symlo._checks import Array
-from symlo._memory import packed_size
-from symlo._tensor import blocks
-from symlo._tensor.kernels import HOST, Piece
+from symlo._infra.cached import cached_property
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
+from symlo._tensor.packed import blocks
+from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.panels import Panels
 from symlo._tensor.sharded.team import Team

@@ -15,8 +15,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from symlo import _checks
-from symlo._checks import Array
+from symlo._infra import checks
+from symlo._infra.checks import Array
 
 _CHUNK = 2**20  # Entries in one reduction. MPI allocates buffers of that size on its own.
 _SPIN, _LONGEST_NAP = 1e-3, 1e-3
@@ -26,7 +26,7 @@ _SHARED = "_raised_on_every_rank"
 def library() -> Any:
     """mpi4py's MPI module. Importing it starts MPI."""
     try:
-        return _checks.optional("mpi4py.MPI", "mpi", "symlo.mpi")
+        return checks.optional("mpi4py.MPI", "mpi", "symlo.mpi")
     except RuntimeError as error:
         raise ImportError(
             "mpi4py found no MPI library: load your cluster's, or run `pip install mpich`"
@@ -183,7 +183,7 @@ def _plain(value: object) -> Array | str:
     if value is None or isinstance(value, str | int | np.integer):
         return str(value)
     with suppress(ValueError, TypeError):
-        return _checks.numeric(value, "argument")  # type: ignore[arg-type]
+        return checks.numeric(value, "argument")  # type: ignore[arg-type]
     return type(value).__name__
 
 

@@ -17,11 +17,11 @@ from weakref import WeakValueDictionary
 
 from numpy.typing import ArrayLike
 
-from symlo._checks import Array
-from symlo._memory import packed_size
-from symlo._tensor import counting
-from symlo._tensor.packed import SymmetricTensor
-from symlo._tensor.protocol import Tensor
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
+from symlo._tensor import abilities, counting
+from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.protocol import Tensor, Traits
 from symlo._tensor.sharded.shard import Shard
 from symlo._tensor.sharded.team import is_shared
 
@@ -70,18 +70,11 @@ class ShardedTensor(Tensor):
         raise TypeError("a sharded tensor cannot be pickled or copied: it spans several processes")
 
     @property
-    def _is_real(self) -> bool:
-        return not self._shard.piece.is_complex
-
-    @property
-    def _cost(self) -> int:
-        return packed_size(self._order, self._dim)
-
-    @property
-    def _core_limit(self) -> int:
+    def _traits(self) -> Traits:
         # Every rank holds a core and the workspace to build it, beside its own range.
-        size = self._shard.team.size
-        return self._cost if size == 1 else max(_SMALL, self._cost // (4 * size))
+        size, ranks = packed_size(self._order, self._dim), self._shard.team.size
+        core_limit = size if ranks == 1 else max(_SMALL, size // (4 * ranks))
+        return Traits(not self._shard.piece.is_complex, size, core_limit)
 
     def contract(self, f: ArrayLike, keep: int = 1) -> Any:
         return self._lead(Tensor.contract, f, keep)
@@ -107,15 +100,7 @@ class ShardedTensor(Tensor):
         return self._ask("density", scale)
 
     def _transform(self, basis: Array) -> SymmetricTensor:
-        return SymmetricTensor._wrap(self._core(basis), self._order, basis.shape[1])
-
-    def _core(self, basis: Array) -> Array:
-        return self._ask("core", basis)
-
-    def _photon_statistics(self, f: Array) -> Array:
-        if self._order <= counting._MOST_PHOTONS or self._cost <= _SMALL:
-            return super()._photon_statistics(f)
-        return self._ask("photon_statistics", f, 1 / self.norm())
+        return SymmetricTensor._wrap(self._ask("core", basis), self._order, basis.shape[1])
 
     def _ask(self, operation: str, *args: Any) -> Any:
         """The result of a method of `Shard`."""
@@ -123,7 +108,7 @@ class ShardedTensor(Tensor):
             return self._lead(ShardedTensor._ask, operation, *args)
         return self._leader.ask(self, operation, args)
 
-    def _lead(self, function: Callable[..., T], *args: Any, **keywords: Any) -> T:
+    def _lead(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> T:
         if self._leader is not None:
             return function(self, *args, **keywords)
         team = self._shard.team
@@ -144,6 +129,16 @@ class ShardedTensor(Tensor):
             data = team.broadcast(None)
             with team.step():
                 return _restore(data, tensors)
+
+
+abilities.run.register(ShardedTensor, ShardedTensor._lead)
+
+
+@abilities.photon_statistics.register
+def _photon_statistics(tensor: ShardedTensor, f: Array) -> Array:
+    if tensor.order <= counting.MOST_MOMENTS or tensor._traits.cost <= _SMALL:
+        return abilities.photon_statistics.dispatch(Tensor)(tensor, f)
+    return tensor._ask("photon_statistics", f, 1 / tensor.norm())
 
 
 class _Leader:

@@ -1,0 +1,119 @@
+"""How far a result moves when the grid is widened or refined."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._analysis.optimize import optimize
+from symlo._analysis.optimum import Optimum
+from symlo._grid.points import as_grid
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
+from symlo._infra.warnings import GridWarning, collected, warn
+from symlo._tensor.protocol import Tensor
+from symlo._tensor.state import JSA
+
+
+@dataclass(frozen=True, eq=False)
+class GridConvergence:
+    """The best overlap on three grids.
+
+    Attributes:
+        eta: The overlap on the given grid.
+        window_change: What the wider grid adds to `eta`.
+        step_change: What the finer grid adds to `eta`.
+        converged: Whether neither change exceeds the tolerance.
+        base: The optimum on the given grid.
+        wider: The optimum on a wider window with the same step.
+        finer: The optimum on the same window with a finer step.
+    """
+
+    eta: float
+    window_change: float
+    step_change: float
+    converged: bool
+    base: Optimum = field(repr=False)
+    wider: Optimum = field(repr=False)
+    finer: Optimum = field(repr=False)
+
+
+def grid_convergence(
+    source: Callable[[Array], JSA],
+    grid: ArrayLike,
+    *,
+    factor: float = 1.5,
+    tolerance: float = 1e-4,
+    **options: Any,
+) -> GridConvergence:
+    """Solve on `grid`, on a wider one and on a finer one, and compare the overlaps.
+
+    It raises no GridWarning, since its result says more.
+
+    Args:
+        source: A function from a grid to the JSA on it, such as
+            `lambda grid: symlo.gaussian(4, grid, 0.6)`. A dense array that it returns is taken
+            as it is, so on an uneven grid use `SymmetricTensor.from_samples`.
+        grid: At least two points. An uneven grid is extended with the step it has at each end.
+        factor: How many times as many points the other two grids have. A packed tensor grows
+            by up to factor^N.
+        tolerance: The largest change of the overlap that counts as converged.
+        **options: Passed to `optimize`. Here `bound` defaults to None.
+    """
+    if not callable(source):
+        raise TypeError(
+            "source must be a function from a grid to a JSA, such as "
+            f"`lambda grid: symlo.gaussian(4, grid, 0.6)`, not {type(source).__name__}"
+        )
+    points = as_grid(grid)
+    if len(points) < 2:
+        raise ValueError("grid must have at least 2 points, or it has no step")
+    if (factor := checks.real(factor, "factor")) <= 1:
+        raise ValueError(f"factor must be greater than 1, not {factor:g}")
+    tolerance = checks.real(tolerance, "tolerance", positive=True)
+    if np.ndim(options.get("starts", 1)):
+        raise ValueError("starts must be a count here: vectors fit only one of the three grids")
+    options.setdefault("bound", None)
+
+    def solve(on: Array) -> Optimum:
+        jsa = source(on.copy())
+        dim = jsa.dim if isinstance(jsa, Tensor) else max(np.shape(jsa), default=0)
+        if dim != len(on):
+            raise ValueError(
+                f"source must use the grid it is given, but for {len(on)} points "
+                f"it returned a JSA on {dim}"
+            )
+        return optimize(jsa, **options)
+
+    # The larger jobs go first, so that one that cannot fit fails before any time is spent.
+    with collected() as doubts:
+        wider, finer, base = (solve(on) for on in (*_larger_grids(points, factor), points))
+    for doubt in doubts:
+        if not isinstance(doubt, GridWarning):
+            warn(str(doubt), type(doubt))
+    window, step = wider.eta - base.eta, finer.eta - base.eta
+    converged = max(abs(window), abs(step)) <= tolerance
+    return GridConvergence(base.eta, window, step, converged, base, wider, finer)
+
+
+def _larger_grids(grid: Array, factor: float) -> tuple[Array, Array]:
+    """The wider and the finer grid, with equally many points."""
+    steps = len(grid) - 1
+    extra = math.ceil(min(factor - 1, 1e30) * steps / 2)
+    count = len(grid) + 2 * extra
+    require_memory(32 * count, f"a grid of {count} points")
+    step = (grid[-1] - grid[0]) / steps
+    if np.allclose(np.diff(grid), step, rtol=1e-9, atol=0):
+        wider = np.linspace(grid[0] - extra * step, grid[-1] + extra * step, count)
+        return wider, np.linspace(grid[0], grid[-1], count)
+    from scipy.interpolate import PchipInterpolator
+
+    outward = np.arange(1, extra + 1)
+    before = grid[0] - (grid[1] - grid[0]) * outward[::-1]
+    after = grid[-1] + (grid[-1] - grid[-2]) * outward
+    finer = PchipInterpolator(np.arange(len(grid)), grid)(np.linspace(0, steps, count))
+    return np.r_[before, grid, after], finer

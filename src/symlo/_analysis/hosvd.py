@@ -1,0 +1,90 @@
+"""The higher-order singular value decomposition, whose factors are the Schmidt modes."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._tensor.state import (
+    JSA,
+    State,
+    as_tensor,
+    collective,
+    leading_eigenpairs,
+    with_positive_peaks,
+)
+
+_OVERSAMPLING = 10
+
+
+@dataclass(frozen=True, eq=False)
+class HOSVD:
+    """The leading eigenpairs of ρ.
+
+    Attributes:
+        modes: The Schmidt modes, as the r orthonormal columns of an n×r matrix.
+        singular_values: σ, descending. They are roots of eigenvalues, so those under 1e-8·σ₁ are
+            rounding noise.
+        weights: σ²/‖ψ‖², the mean fraction of the photons in each mode.
+    """
+
+    modes: Array = field(repr=False)
+    singular_values: Array
+    weights: Array = field(repr=False)
+    _state: State = field(repr=False)
+    _source: Any = field(repr=False)
+
+    @property
+    def grid(self) -> Array | None:
+        """The tensor's grid, or None."""
+        return self._state.grid
+
+    @property
+    def schmidt_number(self) -> float:
+        """1/Σ weights² over all n modes, kept or not. It needs all of ρ."""
+        return 1 / float(np.linalg.norm(self._state.density)) ** 2
+
+    def core(self) -> Any:
+        """The Tucker core: the tensor over `modes`."""
+        return self._source.transform(self.modes)
+
+
+@collective
+def hosvd(jsa: JSA, rank: int | None = None, *, method: str = "auto", seed: int = 0) -> HOSVD:
+    """The `rank` leading Schmidt modes of a JSA, or all of them.
+
+    "exact" diagonalises ρ. "randomized" applies ρ to a few random vectors, without forming it, and
+    repeats until the residuals fall under 1e-10. "auto" takes the second only where it is cheaper:
+    for a few modes out of hundreds.
+    """
+    checks.choice(method, "method", ("auto", "exact", "randomized"))
+    rng = checks.generator(seed)
+    source = as_tensor(jsa)
+    rank = source.dim if rank is None else checks.integer(rank, "rank")
+    if rank > source.dim:
+        raise ValueError(f"rank must be at most the number of modes, {source.dim}, not {rank}")
+    state = State(source)
+    if method == "exact" or (method == "auto" and state.dim < 40 * (rank + _OVERSAMPLING)):
+        weights, modes = state.schmidt
+    else:
+        weights, modes = _block_krylov(state, rank, rng)
+    weights, modes = weights[:rank].copy(), modes[:, :rank].copy()
+    return HOSVD(modes, state.unnormalised(np.sqrt(weights)), weights, state, source)
+
+
+def _block_krylov(state: State, rank: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    block = rng.standard_normal((state.dim, min(rank + _OVERSAMPLING, state.dim)))
+    basis = images = np.empty((state.dim, 0))
+    while True:
+        # Householder QR stays orthonormal even where ρ has low rank and the block adds nothing.
+        fresh = np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
+        block = state.apply_density(fresh)
+        basis, images = np.hstack([basis, fresh]), np.hstack([images, block])
+        weights, mixing = leading_eigenpairs(basis.conj().T @ images)
+        weights, mixing = weights[:rank], mixing[:, :rank]
+        modes = basis @ mixing
+        residuals = np.linalg.norm(images @ mixing - modes * weights, axis=0)
+        if residuals.max() <= 1e-10 * weights[0] or basis.shape[1] == state.dim:
+            return weights, with_positive_peaks(modes)

@@ -1,6 +1,0 @@
-"""Packed tensors on an NVIDIA GPU. CuPy and the CUDA module are imported on first use."""
-
-from symlo._gpu.device import status
-from symlo._gpu.operations import build_source, kernels
-
-__all__ = ["build_source", "kernels", "status"]

@@ -1,0 +1,1 @@
+"""Grid points with their weights and unit, and the checks on them."""

@@ -1,0 +1,120 @@
+"""Frequency grids, and the quadrature weight of each point."""
+
+import itertools
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+
+# A step is a gap between bands if it is this many times the steps on both sides of it. One missing
+# sample doubles a step, and is best bridged.
+_GAP = 2.5
+# A grid is orderly if most steps are within this ratio of the next. Among random points such long
+# steps are common, so there a gap must be this many median steps too, as one in a million is.
+_ORDERLY, _GAP_IN_DISORDER = 1.25, 20
+
+
+class Grid(np.ndarray[Any, np.dtype[np.float64]]):
+    """A read-only array of grid points that knows their quadrature weights and their unit.
+
+    Every `grid` argument takes one, and tensors and results hand it on. Its slices, its copies and
+    the results of arithmetic are plain arrays.
+
+    Args:
+        points: Strictly ascending or descending.
+        weights: The positive width w that each point stands for. A sample carries √w for each
+            index. The default is |numpy.gradient| of each band of points.
+        unit: That of the points, if they have one. A laboratory's grid is in "rad/s".
+    """
+
+    _weights: Array | None = None
+    unit: str | None = None
+
+    def __new__(
+        cls, points: ArrayLike, weights: ArrayLike | None = None, unit: str | None = None
+    ) -> Self:
+        if not isinstance(unit, str | None):
+            raise TypeError(f"unit must be a string or None, not {unit!r}")
+        grid = as_grid(checks.numeric(points, "grid")).view(cls)
+        if weights is not None:
+            grid._weights = checks.finite(weights, "weights").copy()
+            if grid._weights.shape != grid.shape:
+                raise ValueError(
+                    f"weights must have the grid's shape {grid.shape}, not {grid._weights.shape}"
+                )
+            if np.iscomplexobj(grid._weights) or grid._weights.min() <= 0:
+                raise ValueError("weights must be real and positive: leave out a point of no width")
+            grid._weights.flags.writeable = False
+        grid.unit = unit
+        return grid
+
+    @property
+    def weights(self) -> Array:
+        """The width that each point stands for."""
+        return grid_weights(np.asarray(self)) if self._weights is None else self._weights
+
+    def copy(self, order: Any = "C") -> Any:
+        return np.array(self, order=order)
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, (np.asarray(self), self._weights, self.unit)
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self
+
+    __copy__ = __deepcopy__
+
+
+def as_grid(values: ArrayLike, dim: int | None = None) -> Array:
+    """A read-only copy of a strictly ascending or descending grid, or a `Grid` itself."""
+    grid = checks.finite(values, "grid").copy()
+    if grid.dtype.kind == "c":
+        raise TypeError("grid must be real, not complex")
+    if grid.ndim != 1 or grid.size == 0:
+        raise ValueError(f"grid must be a non-empty 1-D array, not one of shape {grid.shape}")
+    if dim is not None and grid.size != dim:
+        raise ValueError(f"grid has {grid.size} points, but the tensor has {dim} modes")
+    direction = np.sign(np.diff(grid))
+    turns = np.flatnonzero((direction == 0) | (direction != direction[:1]))
+    if turns.size:
+        at = turns[0]
+        raise ValueError(
+            f"grid must be strictly monotonic, but grid[{at}] = {grid[at]:g} "
+            f"is followed by {grid[at + 1]:g}"
+        )
+    grid.flags.writeable = False
+    return values if isinstance(values, Grid) and not values.flags.writeable else grid
+
+
+def bands(grid: Array) -> list[slice]:
+    """The runs of points between the gaps of a grid, such as one for each resonance of a ring."""
+    if len(grid) < 4:
+        return [slice(0, len(grid))]
+    steps = np.abs(np.diff(np.asarray(grid) / 2))
+    shorter, longer = np.sort([steps[:-1], steps[1:]], axis=0)
+    gaps = steps[1:-1] / _GAP > np.maximum(steps[:-2], steps[2:])
+    if gaps.any() and np.mean(longer / _ORDERLY < shorter) < 0.5:
+        gaps &= steps[1:-1] / _GAP_IN_DISORDER > np.median(steps)
+    edges = [0, *(np.flatnonzero(gaps) + 2).tolist(), len(grid)]
+    return [slice(*ends) for ends in itertools.pairwise(edges)]
+
+
+def grid_weights(grid: Array) -> Array:
+    """The width w that each point stands for. A sample carries √w per index."""
+    if isinstance(grid, Grid):
+        return grid.weights
+    return np.concatenate([plain_weights(grid[band]) for band in bands(grid)])
+
+
+def plain_weights(grid: Array) -> Array:
+    """The weights of a single band."""
+    return np.abs(np.gradient(np.asarray(grid))) if grid.size > 1 else np.ones(1)

@@ -1,0 +1,52 @@
+"""The package's warning classes."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from symlo._infra import PACKAGE
+
+
+class SymloWarning(UserWarning):
+    """Base class of every doubt that symlo raises."""
+
+
+class GridWarning(SymloWarning):
+    """The window or the step of the grid, not the source, sets the answer."""
+
+
+class ConvergenceWarning(SymloWarning):
+    """An iteration stopped before it reached its tolerance."""
+
+
+class AccuracyWarning(SymloWarning):
+    """Rounding or quadrature costs a result some of its digits."""
+
+
+_collector: ContextVar[list[SymloWarning] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[SymloWarning]]:
+    """List this thread's doubts instead of warning. `catch_warnings` is not thread-safe."""
+    doubts: list[SymloWarning] = []
+    token = _collector.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collector.reset(token)
+
+
+def warn(message: str, category: type[SymloWarning]) -> None:
+    """Warn at the first caller outside the package."""
+    if (doubts := _collector.get()) is not None:
+        doubts.append(category(message))
+        return
+    package = PACKAGE + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

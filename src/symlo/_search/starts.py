@@ -1,0 +1,129 @@
+"""Where the searches begin."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._search.ascent import UNDERFLOW
+from symlo._tensor.state import State
+
+Starts = Iterator[tuple[str, Array]]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _noise(rng: np.random.Generator, size: int) -> Array:
+    return rng.standard_normal(size) + 1j * rng.standard_normal(size)
+
+
+def _occupied(state: State) -> int:
+    """How many Schmidt modes are more than rounding noise."""
+    weights = state.schmidt[0]
+    return int(np.count_nonzero(weights > 1e-12 * weights[0]))
+
+
+def hosvd_starts(state: State, rng: np.random.Generator) -> Starts:
+    """The paper's starts, without end: the leading modes and real combinations of them."""
+    weights, modes = state.schmidt
+    count = min(_occupied(state), 4)
+    for k in range(count):
+        yield f"hosvd {k}", modes[:, k]
+    for (j, k), sign in itertools.product(itertools.combinations(range(count), 2), "+-"):
+        yield f"hosvd {j}{sign}{k}", _unit(modes[:, j] + float(f"{sign}1") * modes[:, k])
+    for k in itertools.count():
+        yield f"hosvd mix {k}", _unit(modes @ (np.sqrt(weights) * rng.standard_normal(state.dim)))
+
+
+def _localised_starts(state: State, rng: np.random.Generator) -> Starts:
+    """Single grid points, brightest first, and then wave packets of random width, delay and chirp.
+
+    A strongly correlated state has an optimum at nearly every frequency, and its Schmidt modes
+    spread over all of them.
+    """
+    brightness = np.maximum(state.density.diagonal().real, 0)
+    points, brightest = np.arange(state.dim), np.argsort(-brightness, kind="stable")
+    for k in itertools.count():
+        if k % 2 == 0 and k // 2 < state.dim and brightness[brightest[k // 2]] > 0:
+            centre = brightest[k // 2]
+            packet = (points == centre) + 0.1 * _unit(_noise(rng, state.dim) * np.sqrt(brightness))
+        else:
+            centre = rng.choice(state.dim, p=brightness / brightness.sum())
+            offsets = (points - centre) / max(state.dim / 4, 1) ** rng.random()
+            delay, chirp = rng.standard_normal(2)
+            packet = np.exp(-(offsets**2) / 2 + 1j * offsets * (delay + chirp * offsets / 2))
+        yield f"localised {k}", _unit(packet)
+
+
+def _random_starts(state: State, rng: np.random.Generator) -> Starts:
+    """Complex mixtures of the Schmidt modes, from a few leading ones to all of them."""
+    weights, modes = state.schmidt
+    count = _occupied(state)
+    for k in itertools.count():
+        sizes = (weights[:count] / weights[0]) ** (0.5, 1, 0.25, 0.1)[k % 4]
+        yield f"random {k}", _unit(modes[:, :count] @ (sizes * _noise(rng, count)))
+
+
+def _kicked_modes(state: State, rng: np.random.Generator) -> Starts:
+    """Each Schmidt mode, with the complex noise that it needs to leave its symmetry class."""
+    noises = _random_starts(state, rng)
+    for k in range(_occupied(state)):
+        yield (
+            f"hosvd {k} kicked",
+            _unit(state.schmidt[1][:, k] + _kick(state) * next(noises)[1] / 3),
+        )
+
+
+def _kick(state: State) -> float:
+    """The distance over which the overlap of a product state falls by about e."""
+    return (2 / state.order) ** 0.5
+
+
+def nearby_starts(state: State, f: Array, rng: np.random.Generator) -> Starts:
+    """The neighbours of an optimum, without end: its shifts and mirror image, then random hops."""
+    noises = _random_starts(state, rng)
+    images = {"mirrored": f[::-1], **{f"shifted {by:+}": np.roll(f, by) for by in (1, -1, 2, -2)}}
+    for label, image in images.items() if state.grid is not None else ():
+        yield label, _unit(image + 0.03 * next(noises)[1])
+    for k in itertools.count():
+        yield f"hop {k}", _unit(f + rng.uniform(0.5, 2) * _kick(state) * next(noises)[1])
+
+
+def mixed_starts(state: State, rng: np.random.Generator) -> Starts:
+    """The leading mode, and then every kind of start in turn, without end."""
+    yield "hosvd 0", state.schmidt[1][:, 0]
+    hints = ((f"hint {k}", hint) for k, hint in enumerate(state.hints))
+    random, localised = _random_starts(state, rng), _localised_starts(state, rng)
+    kicked = _kicked_modes(state, rng)
+    for family in itertools.cycle([hints, random, localised, kicked]):
+        yield from itertools.islice(family, 1)
+
+
+def take(starts: Starts, count: int) -> tuple[Array, list[str]]:
+    labels, vectors = zip(*itertools.islice(starts, count), strict=True)
+    return np.array(vectors), list(labels)
+
+
+def revived(state: State, starts: Array, rng: np.random.Generator) -> Array:
+    """`starts`, each moved just far enough toward the leading modes to have an overlap.
+
+    An odd mode can have none by symmetry, and at large N that of most vectors underflows.
+    """
+    noises, hints = _random_starts(state, rng), state.hints
+    alive, leading = starts[:0], state.schmidt[1][:, 0]
+    for pull in (0.03, 0.3, 0.5, 0.7, 1, 1.5, 2, 4, 8, 16):
+        sizes = np.abs(state.contract(starts, 0))
+        dead = np.flatnonzero(sizes <= UNDERFLOW * 1e10)
+        if not dead.size:
+            break
+        starts = starts.astype(np.complex128)
+        alive = np.vstack([np.delete(starts, dead, axis=0), hints])
+        for row in dead:
+            target = alive[np.argmax(np.abs(alive @ starts[row].conj()))] if len(alive) else leading
+            target = target * np.exp(1j * np.angle(np.vdot(target, starts[row])))
+            noise = next(noises)[1] * (0.03 if len(alive) else min(pull, 1 / pull))
+            starts[row] = _unit(starts[row] + pull * target + noise)
+    return starts

@@ -1,0 +1,73 @@
+"""What only some forms can do well. Each has a default, and a form registers its own version.
+
+Algorithms reach these through `State`.
+"""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._tensor import counting
+from symlo._tensor.protocol import Tensor
+
+_UNLIT = 1e-7  # A point with less of the light than this shows in no picture.
+
+
+@singledispatch
+def amplitudes(tensor: Tensor) -> Array:
+    """The packed Fock amplitudes on the host. The default needs a `_transform` that packs."""
+    return amplitudes(tensor._transform(np.eye(tensor.dim)))
+
+
+@singledispatch
+def rescaled(tensor: Tensor) -> tuple[Tensor, float]:
+    """ψ/s and log s, for an s that brings the norm within the range of a double."""
+    return tensor, 0.0
+
+
+@singledispatch
+def run(tensor: Any, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
+    """Run an algorithm on a tensor. A form that spans processes runs it on one of them."""
+    return function(tensor, *args, **keywords)
+
+
+@singledispatch
+def known_bound(tensor: Tensor) -> float:
+    """A bound on the normalised overlap that the form's structure gives cheaply."""
+    return 1.0
+
+
+@singledispatch
+def hints(tensor: Tensor) -> Array:
+    """Unit rows that the form knows to be promising starts for a search."""
+    return np.empty((0, tensor.dim))
+
+
+@singledispatch
+def apply_density(tensor: Tensor, columns: Array, scale: float) -> Array | None:
+    """ρ·columns for scale·ψ, or None if that is no cheaper than forming ρ."""
+    return None
+
+
+@singledispatch
+def photon_statistics(tensor: Tensor, f: Array) -> Array:
+    """The probabilities of 0…N photons in the unit mode f, for the normalised state."""
+    return counting.photon_statistics(tensor, f, lambda: amplitudes(tensor))
+
+
+@singledispatch
+def pair_probabilities(tensor: Tensor, scale: float) -> Array:
+    """P[i, j] = Σ |scale·ψ[i, j, …]|² for N ≥ 2. Row i is the diagonal of ρ for ψ[i, …]."""
+    points = np.eye(tensor.dim)
+    if tensor.order == 2:
+        return np.abs(scale * tensor._contract(points[:1], 2)[0]) ** 2
+    pairs = np.zeros_like(points)
+    for i in np.flatnonzero(tensor._density(scale).diagonal().real > _UNLIT):
+        if tensor.order == 3:
+            pairs[i] = (np.abs(scale * tensor._contract(points[i : i + 1], 2)[0]) ** 2).sum(axis=1)
+        else:
+            pairs[i] = tensor._reduce(points[i], tensor.order - 1)._density(scale).diagonal().real
+    return np.maximum(pairs, pairs.T)

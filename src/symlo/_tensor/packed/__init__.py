@@ -1,0 +1,1 @@
+"""The tensor that stores every Fock amplitude."""

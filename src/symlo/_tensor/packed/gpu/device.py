@@ -1,0 +1,155 @@
+"""One GPU, as CuPy and the CUDA module see it, or the reasons why there is none."""
+
+import importlib
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._infra.memory import format_bytes
+
+_ALWAYS_FITS = 2**20
+
+
+@dataclass(frozen=True)
+class Device:
+    """CuPy owns the memory and the stream. `cuda` is the module that launches the kernels."""
+
+    cupy: Any
+    cuda: Any
+    index: int
+
+    def active(self) -> Any:
+        """A context in which this is CuPy's current device."""
+        return self.cupy.cuda.Device(self.index)
+
+    def queue(self) -> tuple[int, int]:
+        """Where to launch: on this device, in the calling thread's current stream."""
+        return self.index, self.cupy.cuda.get_current_stream(self.index).ptr
+
+    def available_bytes(self) -> int:
+        """What the driver and CuPy's pool have free, within the pool's limit."""
+        with self.active():
+            pool = self.cupy.get_default_memory_pool()
+            room = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            limit = pool.get_limit()
+            return max(0, min(room, limit - pool.used_bytes())) if limit else room
+
+    def require(self, count: int, what: str) -> None:
+        if count > _ALWAYS_FITS and count > (room := self.available_bytes()):
+            raise MemoryError(
+                f"{what} needs {format_bytes(count)} of device memory, but GPU {self.index} has "
+                f"{format_bytes(room)} available. Free other arrays on it, use fewer points, "
+                'or work with device="cpu"'
+            )
+
+    def upload(self, array: Array) -> Any:
+        """A copy on the device, which is complete on return and so safe in any stream."""
+        with self.active():
+            # cupy.asarray would stage the whole array in pinned memory, and keep that.
+            copy = self.cupy.empty(array.shape, array.dtype)
+            copy.set(np.ascontiguousarray(array))
+        self.synchronize()
+        return copy
+
+    def upload_bytes(self, table: memoryview) -> Any:
+        self.require(table.nbytes, "a table of indices")
+        return self.upload(np.frombuffer(table, np.uint8).copy())
+
+    def synchronize(self) -> None:
+        with self.active():
+            self.cupy.cuda.get_current_stream().synchronize()
+
+
+def find_device(array: object = None) -> Device:
+    """The GPU that holds a CuPy `array`, or else the current one.
+
+    Raises ImportError if installing something would help, and RuntimeError if that is not enough.
+    """
+    cuda, cupy, problems = _libraries()
+    if cuda is not None and (fault := _driver_fault(cuda)):
+        raise RuntimeError(_message([fault, *problems]))
+    if cuda is None or cupy is None:
+        raise ImportError(_message(problems))
+    try:
+        index = array.device.id if isinstance(array, cupy.ndarray) else cupy.cuda.Device().id
+        device = Device(cupy, cuda, index)
+        with device.active():
+            cuda.probe(index)
+    except RuntimeError as error:
+        advice = (
+            "Check that CuPy's CUDA version suits the driver, and reinstall symlo with "
+            "CUDAARCHS=native in the environment to compile for this GPU"
+        )
+        raise RuntimeError(_message([f"the kernels cannot start ({error}). {advice}"])) from error
+    return device
+
+
+def status() -> dict[str, Any]:
+    """Whether the GPU can be used, and a message that names it or says what is missing."""
+    try:
+        device = find_device()
+        name = device.cupy.cuda.runtime.getDeviceProperties(device.index)["name"].decode()
+        room = format_bytes(device.available_bytes())
+    except Exception as error:  # A report on a broken installation must not break with it.
+        return {"available": False, "message": str(error)}
+    return {
+        "available": True,
+        "message": f"{name} (GPU {device.index}), {room} available, with CuPy "
+        f"{device.cupy.__version__} and CUDA {_version(device.cuda.runtime_version())}",
+    }
+
+
+def _libraries() -> tuple[ModuleType | None, ModuleType | None, list[str]]:
+    cuda, cuda_fault = _load("symlo._cuda", "was not built")
+    cupy, cupy_fault = _load("cupy", "is not installed")
+    problems = []
+    if cuda is None:
+        problems.append(
+            f"symlo's CUDA module {cuda_fault}. With nvcc 12 or later on PATH, reinstall symlo "
+            "with `pip install . -C cmake.define.SYMLO_CUDA=ON`"
+        )
+    if cupy is None:
+        major = cuda.runtime_version() // 1000 if cuda else 13
+        problems.append(
+            f"CuPy {cupy_fault}. For CUDA {major}, install it with `pip install cupy-cuda{major}x`"
+        )
+    return cuda, cupy, problems
+
+
+def _load(name: str, if_absent: str) -> tuple[ModuleType | None, str]:
+    try:
+        return importlib.import_module(name), ""
+    except (ImportError, OSError, RuntimeError) as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == name:
+            return None, if_absent
+        return None, f"fails to load ({' '.join(str(error).split())})"
+
+
+def _driver_fault(cuda: ModuleType) -> str:
+    try:
+        cuda.device_count()
+    except RuntimeError as error:
+        driver, major = cuda.driver_version(), cuda.runtime_version() // 1000
+        if not driver:
+            return f"there is no NVIDIA driver. Install one that supports CUDA {major}"
+        if driver // 1000 < major:
+            return (
+                f"the NVIDIA driver supports CUDA {_version(driver)}, but symlo was built with "
+                f"CUDA {major}. Update the driver, or rebuild symlo with an older nvcc"
+            )
+        return (
+            f"the NVIDIA driver offers no device ({error}). "
+            "Check nvidia-smi and CUDA_VISIBLE_DEVICES"
+        )
+    return ""
+
+
+def _version(number: int) -> str:
+    return f"{number // 1000}.{number % 1000 // 10}"
+
+
+def _message(problems: list[str]) -> str:
+    return f"the GPU cannot be used: {'. Also, '.join(problems)}"

@@ -1,0 +1,138 @@
+"""The operations that a device supplies on packed arrays, and the host's version of them."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from symlo import _core
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
+from symlo._infra.threads import get_threads
+from symlo._tensor.packed.indexing import layout
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The tensor that equals `amplitudes` from offset `begin` on, and is zero elsewhere.
+
+    Contractions and changes of basis are linear, so the results for the pieces of a tensor add up.
+    """
+
+    kernels: Kernels
+    amplitudes: Any
+    order: int
+    dim: int
+    begin: int = 0
+
+    @property
+    def is_complex(self) -> bool:
+        return self.amplitudes.dtype.kind == "c"
+
+
+class Kernels(Protocol):
+    """`Any` stands for an array on the device, and `Array` for a NumPy array on the host."""
+
+    device: str
+    workspace: int
+    """The bytes that one intermediate array of a change of basis should stay within."""
+
+    def active(self) -> AbstractContextManager[Any]:
+        """A context in which array arithmetic runs on this device."""
+
+    def require(self, count: int, what: str) -> None:
+        """Raise MemoryError if the device has no room for `count` more bytes."""
+
+    def adopt(self, amplitudes: Any) -> Any:
+        """A user's array as contiguous float64 or complex128, copied only if it is not."""
+
+    def zeros(self, size: int, dtype: np.dtype[Any]) -> Any: ...
+
+    def to_host(self, array: Any) -> Array: ...
+
+    def from_host(self, array: Array) -> Any: ...
+
+    def norm(self, amplitudes: Any) -> float: ...
+
+    def contract(self, piece: Piece, batch: Array) -> Array:
+        """ψ·conj(f)^(N−1) for each row f."""
+
+    def flattening(self, piece: Piece, scale: float, first_row: int, end_row: int) -> Any:
+        """Rows β of scale·F, where F[β, i] = √((β_i + 1)/N)·c[β + e_i] and ρ = Fᵀ·conj(F)."""
+
+    def density(self, whole: Piece, scale: float) -> Array:
+        """ρ of scale·ψ."""
+
+    def transfer(self, matrix: Any, left: int, moved: int, basis: Array) -> Any:
+        """Move a photon into the modes of `basis`. cpp/core/transfer.hpp has the formula."""
+
+
+@lru_cache(maxsize=32)
+def _plan(
+    shape: tuple[int, int, int, int],
+    amplitudes: np.dtype[Any],
+    vectors: np.dtype[Any],
+    count: int,
+    threads: int,
+) -> _core.Contraction:
+    order, dim, begin, size = shape
+    kinds = (amplitudes.kind == "c", vectors.kind == "c")
+    return _core.Contraction(layout(order, dim), begin, begin + size, *kinds, count, threads)
+
+
+class _Host:
+    device = "cpu"
+    workspace = 2**25
+
+    def active(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def require(self, count: int, what: str) -> None:
+        require_memory(count, what)
+
+    def adopt(self, amplitudes: Any) -> Array:
+        array = np.require(checks.numeric(amplitudes, "amplitudes"), requirements=["C", "A"])
+        # Keep a memory map's own class, which tells its owner where the data is.
+        mapped = isinstance(amplitudes, np.memmap) and np.may_share_memory(array, amplitudes)
+        return amplitudes if mapped else array
+
+    def zeros(self, size: int, dtype: np.dtype[Any]) -> Array:
+        return np.zeros(size, dtype)
+
+    def to_host(self, array: Array) -> Array:
+        return array
+
+    def from_host(self, array: Array) -> Array:
+        return array
+
+    def norm(self, amplitudes: Array) -> float:
+        return _core.norm(amplitudes, get_threads())
+
+    def contract(self, piece: Piece, batch: Array) -> Array:
+        amplitudes, threads = piece.amplitudes, get_threads()
+        dtype = amplitudes.dtype if batch.dtype.kind == "f" else batch.dtype
+        tuned_for = 1 if len(batch) < 3 else 8
+        shape = (piece.order, piece.dim, piece.begin, amplitudes.size)
+        plan = _plan(shape, amplitudes.dtype, dtype, tuned_for, threads)
+        return plan.run(amplitudes, np.array(batch, dtype, order="C"), threads)
+
+    def flattening(self, piece: Piece, scale: float, first_row: int, end_row: int) -> Array:
+        shape = layout(piece.order, piece.dim)
+        return _core.flattening(
+            shape, piece.amplitudes, piece.begin, scale, first_row, end_row, get_threads()
+        )
+
+    def density(self, whole: Piece, scale: float) -> Array:
+        require_memory(3 * whole.dim**2 * whole.amplitudes.itemsize, "the density matrix")
+        return _core.density(layout(whole.order, whole.dim), whole.amplitudes, scale, get_threads())
+
+    def transfer(self, matrix: Array, left: int, moved: int, basis: Array) -> Array:
+        return _core.transfer(matrix, left, moved, np.array(basis, order="C"), get_threads())
+
+
+HOST: Kernels = _Host()

@@ -1,0 +1,150 @@
+"""Between packed amplitudes and dense arrays, unique entries or functions, a chunk at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._grid.points import grid_weights
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory, require_packed
+from symlo._tensor.packed.indexing import layout, root_multinomials, tuple_chunks
+from symlo._tensor.packed.kernels import HOST
+from symlo._tensor.protocol import check_norm
+
+_CHUNK = 2**18
+
+
+def as_dense(array: Any) -> Any:
+    """`array` with its shape checked. One that can be sliced, as a file can, is not read yet."""
+    lazy = isinstance(getattr(array, "dtype", None), np.dtype) and hasattr(array, "__getitem__")
+    if hasattr(array, "toarray"):
+        raise TypeError("the JSA is a sparse matrix: pass its .toarray()")
+    if isinstance(array, np.ndarray) and array.dtype.kind != "O" and not np.ma.is_masked(array):
+        array = np.asarray(array)
+    elif isinstance(array, np.ndarray) or not lazy:
+        array = checks.numeric(array, "the JSA")
+    checks.working_dtype(array.dtype, "the JSA")
+    shape = tuple(array.shape)
+    if not shape or 0 in shape:
+        raise ValueError(f"the JSA must have at least one axis and one point, not shape {shape}")
+    if len(set(shape)) > 1:
+        raise ValueError(f"the JSA's axes must all have equal length, but its shape is {shape}")
+    return array
+
+
+def pack_dense(array: Any, symmetrize: bool) -> Array:
+    """The Fock amplitudes of the symmetric part of an array from `as_dense`."""
+    order, dim = len(array.shape), array.shape[0]
+    if isinstance(array, np.ndarray) and array.flags.f_contiguous:
+        array = array.T  # It has the same symmetric part, and reads faster.
+    dtype = checks.working_dtype(array.dtype, "the JSA")
+    entries = np.empty(require_packed(order, dim, 2 * dtype.itemsize), dtype)
+    whole = 0.0
+    for where, ranks in _dense_chunks(order, dim):
+        entries[ranks] = values = checks.finite(array[where], "the JSA").flatten()
+        whole = math.hypot(whole, HOST.norm(values))
+    check_norm(whole)
+
+    # Averaging the deviations from one member of each orbit keeps a symmetric array exact.
+    excess, spread = np.zeros(entries.shape, dtype), 0.0
+    for where, ranks in _dense_chunks(order, dim):
+        deviations = np.asarray(array[where], dtype).reshape(-1) - entries[ranks]
+        if deviations.any():
+            np.add.at(excess, ranks, deviations)
+            spread = math.hypot(spread, HOST.norm(deviations))
+    for part, tuples in tuple_chunks(order, dim):
+        roots = root_multinomials(tuples)
+        excess[part] /= roots
+        entries[part] = entries[part] * roots + excess[part]
+    if not symmetrize:
+        squared = (spread / whole) ** 2 - (HOST.norm(excess) / whole) ** 2
+        _check_symmetry(math.sqrt(max(squared, 0)), array.dtype)
+    elif HOST.norm(entries) <= 1e-14 * whole:
+        raise ValueError("the JSA's symmetric part is zero, so it describes no state of photons")
+    return entries
+
+
+def _check_symmetry(asymmetry: float, dtype: np.dtype[Any]) -> None:
+    precision = np.finfo(dtype).eps if dtype.kind in "fc" else 0
+    if asymmetry > min(max(1e-10, 100 * float(precision)), 2e-3):
+        raise ValueError(
+            f"the JSA is not symmetric: it differs from its symmetric part by {asymmetry:.2g} "
+            "of its norm. Pass symmetrize=True to use that part"
+        )
+
+
+def unpack(amplitudes: Array, order: int, dim: int) -> Array:
+    if order > 64:
+        raise ValueError(f"a dense array cannot have {order} axes: NumPy allows 64")
+    require_memory(
+        (dim**order + amplitudes.size) * amplitudes.itemsize,
+        f"a dense array of {dim}^{order} entries",
+        "The packed tensor's own methods need none.",
+    )
+    entries = np.empty(amplitudes.shape, amplitudes.dtype)
+    for part, tuples in tuple_chunks(order, dim):
+        entries[part] = amplitudes[part] / root_multinomials(tuples)
+    dense = np.empty((dim,) * order, entries.dtype)
+    for where, ranks in _dense_chunks(order, dim):
+        dense[where] = entries[ranks].reshape(dense[where].shape)
+    return dense
+
+
+def _dense_chunks(order: int, dim: int) -> Iterator[tuple[tuple[Any, ...], Array]]:
+    """Index expressions that cover a dense tensor in C order, each with its packed offsets."""
+    if order == 1:
+        yield (slice(None),), np.arange(dim)
+        return
+    axis = next((k for k in range(order - 2) if dim ** (order - 1 - k) <= _CHUNK), order - 2)
+    rows_each = dim ** (order - 2 - axis)
+    step, row = max(1, _CHUNK // (rows_each * dim)), 0
+    for leading in np.ndindex((dim,) * axis):
+        for start in range(0, dim, step):
+            count = min(step, dim - start)
+            ranks = layout(order, dim).dense_ranks(row, row + count * rows_each)
+            yield (*leading, slice(start, start + count)), ranks.reshape(-1)
+            row += count * rows_each
+
+
+def weigh_entries(entries: Array, order: int, dim: int) -> Array:
+    """Turn unique entries into Fock amplitudes, in place."""
+    for part, tuples in tuple_chunks(order, dim):
+        with np.errstate(over="ignore", invalid="ignore"):
+            entries[part] *= np.where(entries[part] == 0, 0, root_multinomials(tuples))
+    return entries
+
+
+def weigh_samples(amplitudes: Array, order: int, grid: Array) -> Array:
+    """Apply √w for each index, in place and up to a common factor."""
+    weights = grid_weights(grid)
+    roots = np.sqrt(weights / weights.max())
+    for part, tuples in tuple_chunks(order, grid.size):
+        amplitudes[part] *= roots[tuples].prod(axis=1)
+    return amplitudes
+
+
+def sample_function(fn: Callable[..., ArrayLike], order: int, grid: Array) -> Array:
+    """fn at every sorted tuple of grid points."""
+    if not callable(fn):
+        raise TypeError(f"fn must be a function of {order} coordinates, not {type(fn).__name__}")
+    entries: Array = np.empty(require_packed(order, grid.size, 8))
+    for part, tuples in tuple_chunks(order, grid.size):
+        values = checks.numeric(fn(*grid[np.ascontiguousarray(tuples.T)]), "the result of fn")
+        if values.shape not in ((), (len(tuples),)):
+            raise ValueError(
+                f"fn must be vectorised: for coordinates of shape ({len(tuples)},) "
+                f"it returned shape {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            point = grid[tuples[np.argmin(np.isfinite(values))]].tolist()
+            raise ValueError(f"fn returned NaN or infinity at {point}: it must be finite")
+        if values.dtype.kind == "c" and entries.dtype.kind != "c":
+            done, entries = entries, np.empty(require_packed(order, grid.size, 16), np.complex128)
+            entries[: part.start] = done[: part.start]
+            del done
+        entries[part] = values
+    return entries

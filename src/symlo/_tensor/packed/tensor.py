@@ -1,0 +1,235 @@
+"""The symmetric tensor, stored as its Fock amplitudes."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo import _core
+from symlo._grid.points import as_grid
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
+from symlo._tensor import abilities, counting
+from symlo._tensor.packed import blocks, packing, panels
+from symlo._tensor.packed.indexing import ranks, root_multinomials
+from symlo._tensor.packed.kernels import HOST, Kernels, Piece
+from symlo._tensor.protocol import Tensor, Traits, check_norm
+
+DEVICES = ("cpu", "cuda")
+_MOST_SERIAL_MODES = 500  # With many more, diagonalising ρ is worth BLAS's threads.
+
+
+def check_order(order: object, name: str = "order") -> int:
+    if (count := checks.integer(order, name)) > _core.MAX_ORDER:
+        raise ValueError(f"a packed tensor holds at most {_core.MAX_ORDER} photons, not {count}")
+    return count
+
+
+def _kernels_for(array: object) -> Kernels:
+    if not hasattr(array, "__cuda_array_interface__"):
+        return HOST
+    from symlo._tensor.packed import gpu
+
+    return gpu.kernels(array)
+
+
+class SymmetricTensor(Tensor):
+    """A symmetric tensor of `order` photons over `dim` modes, packed as Fock amplitudes.
+
+    There is one amplitude c = √(N!/Πα_i!)·ψ for each index tuple of
+    `itertools.combinations_with_replacement(range(dim), order)`, where α counts the photons in
+    each mode. A contiguous float64 or complex128 array is wrapped without a copy, be it read-only,
+    memory-mapped or a CuPy array, and later changes to it show in the tensor.
+    """
+
+    def __init__(
+        self, amplitudes: ArrayLike, order: int, dim: int, grid: ArrayLike | None = None
+    ) -> None:
+        order, dim = check_order(order), checks.integer(dim, "dim")
+        kernels = _kernels_for(amplitudes)
+        array = kernels.adopt(amplitudes)
+        _check_length(array.shape, order, dim, "amplitudes")
+        super().__init__(order, dim, None if grid is None else as_grid(grid, dim))
+        self._piece = Piece(kernels, array, order, dim)
+        check_norm(self.norm())
+
+    @classmethod
+    def _wrap(
+        cls, amplitudes: Any, order: int, dim: int, grid: Array | None = None
+    ) -> SymmetricTensor:
+        """Wrap without checks, and so without a pass over the amplitudes."""
+        tensor = cls.__new__(cls)
+        Tensor.__init__(tensor, order, dim, grid)
+        tensor._piece = Piece(_kernels_for(amplitudes), amplitudes, order, dim)
+        return tensor
+
+    @classmethod
+    def from_dense(
+        cls, array: ArrayLike, grid: ArrayLike | None = None, symmetrize: bool = False
+    ) -> SymmetricTensor:
+        """Pack a dense array as it is, with no grid weights and no normalisation.
+
+        Asymmetry beyond rounding is an error, unless `symmetrize` asks for the symmetric part.
+        """
+        dense = packing.as_dense(array)
+        order, dim = len(dense.shape), dense.shape[0]
+        points = None if grid is None else as_grid(grid, dim)
+        return cls(packing.pack_dense(dense, symmetrize), order, dim, points)
+
+    @classmethod
+    def from_entries(cls, entries: ArrayLike, order: int, dim: int) -> SymmetricTensor:
+        """Take the unique entries ψ[i₁ ≤ … ≤ i_N], in packed order."""
+        order, dim = check_order(order), checks.integer(dim, "dim")
+        values = checks.finite(entries, "entries")
+        _check_length(values.shape, order, dim, "entries")
+        return cls(packing.weigh_entries(values.copy(), order, dim), order, dim)
+
+    @classmethod
+    def from_samples(
+        cls, array: ArrayLike, grid: ArrayLike, symmetrize: bool = False
+    ) -> SymmetricTensor:
+        """Take dense samples of a continuous JSA, apply √w for each index and normalise."""
+        dense = packing.as_dense(array)
+        points = as_grid(grid, dense.shape[0])
+        return cls._sampled(packing.pack_dense(dense, symmetrize), len(dense.shape), points)
+
+    @classmethod
+    def from_function(
+        cls, fn: Callable[..., ArrayLike], order: int, grid: ArrayLike
+    ) -> SymmetricTensor:
+        """Sample a continuous JSA, apply √w for each index and normalise.
+
+        `fn(x1, …, xN)` gets 1-D arrays, a chunk at a time. It sees each set of grid points in one
+        order only, so it must be symmetric in its arguments: that cannot be checked.
+        """
+        order, points = check_order(order), as_grid(grid)
+        entries = packing.sample_function(fn, order, points)
+        return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
+
+    @classmethod
+    def _sampled(cls, amplitudes: Array, order: int, grid: Array) -> SymmetricTensor:
+        amplitudes /= check_norm(HOST.norm(amplitudes))
+        packing.weigh_samples(amplitudes, order, grid)
+        amplitudes /= check_norm(HOST.norm(amplitudes))
+        return cls._wrap(amplitudes, order, grid.size, grid)
+
+    @property
+    def amplitudes(self) -> Any:
+        """The packed Fock amplitudes: the state vector itself, not a copy."""
+        return self._piece.amplitudes
+
+    @property
+    def device(self) -> str:
+        """Where the amplitudes are: "cpu" or "cuda"."""
+        return self._piece.kernels.device
+
+    def to(self, device: str) -> SymmetricTensor:
+        """This tensor on "cpu" or "cuda". The amplitudes are copied only if they must move."""
+        if checks.choice(device, "device", DEVICES) == self.device:
+            return self
+        if device == "cpu":
+            moved = self._piece.kernels.to_host(self.amplitudes)
+        else:
+            from symlo._tensor.packed import gpu
+
+            moved = gpu.kernels().from_host(self.amplitudes)
+        return self._wrap(moved, self._order, self._dim, self._grid)
+
+    def to_dense(self) -> Array:
+        """The full NumPy array of nᴺ entries."""
+        return packing.unpack(self.to("cpu").amplitudes, self._order, self._dim)
+
+    def __getitem__(self, index: Any) -> Any:
+        """The tensor entry ψ[i₁, …, i_N], with the indices in any order."""
+        try:
+            modes = [operator.index(i) for i in (index if isinstance(index, tuple) else (index,))]
+        except TypeError:
+            raise TypeError(f"indices must be integers, not {index!r}") from None
+        if len(modes) != self._order:
+            raise IndexError(f"an entry takes {self._order} indices, not {len(modes)}")
+        if not all(-self._dim <= i < self._dim for i in modes):
+            raise IndexError(f"index {index} is out of range for {self._dim} modes")
+        row = np.sort(np.array([modes]) % self._dim)
+        at = int(ranks(row, self._dim)[0])
+        amplitude = self._piece.kernels.to_host(self.amplitudes[at : at + 1])[0]
+        return amplitude / root_multinomials(row)[0]
+
+    __iter__ = None  # Python would otherwise iterate through __getitem__, and find nothing.
+
+    def __repr__(self) -> str:
+        return (
+            f"<SymmetricTensor: order {self._order}, dim {self._dim}, {self.amplitudes.size:,} "
+            f"{self.amplitudes.dtype} amplitudes on {self.device}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        array = np.asarray(self.amplitudes) if self.device == "cpu" else self.amplitudes
+        return _restore, (array, self._order, self._dim, self._grid)
+
+    def norm(self) -> float:
+        return self._piece.kernels.norm(self.amplitudes)
+
+    @property
+    def _traits(self) -> Traits:
+        traits = Traits(real=not self._piece.is_complex, cost=self.amplitudes.size)
+        return replace(traits, blas_threads=1) if self._dim <= _MOST_SERIAL_MODES else traits
+
+    def _contract(self, batch: Array, keep: int) -> Array:
+        if keep == 1:  # The solvers' inner loop, where every microsecond shows.
+            return self._piece.kernels.contract(self._piece, batch)
+        with self._piece.kernels.active():
+            return blocks.contract(self._piece, batch, keep)
+
+    def _reduce(self, f: Array, keep: int) -> SymmetricTensor:
+        with self._piece.kernels.active():
+            return self._wrap(blocks.lower(self._piece, f, keep), keep, self._dim, self._grid)
+
+    def _density(self, scale: float) -> Array:
+        return self._piece.kernels.density(self._piece, scale)
+
+    def _transform(self, basis: Array) -> SymmetricTensor:
+        with self._piece.kernels.active():
+            return self._wrap(blocks.transform(self._piece, basis), self._order, basis.shape[1])
+
+
+@abilities.amplitudes.register
+def _amplitudes(tensor: SymmetricTensor) -> Array:
+    return tensor.to("cpu").amplitudes
+
+
+@abilities.photon_statistics.register
+def _photon_statistics(tensor: SymmetricTensor, f: Array) -> Array:
+    return counting.photon_statistics(tensor, f, lambda: _amplitudes(tensor), at_hand=True)
+
+
+@abilities.apply_density.register
+def _apply_density(tensor: SymmetricTensor, columns: Array, scale: float) -> Array:
+    return panels.apply_density(tensor._piece, columns, scale)
+
+
+@abilities.pair_probabilities.register
+def _pair_probabilities(tensor: SymmetricTensor, scale: float) -> Array:
+    return panels.pair_probabilities(tensor._piece, scale)
+
+
+def _restore(amplitudes: Any, order: int, dim: int, grid: Array | None) -> SymmetricTensor:
+    array = _kernels_for(amplitudes).adopt(amplitudes)
+    return SymmetricTensor._wrap(array, order, dim, None if grid is None else as_grid(grid))
+
+
+def _check_length(shape: tuple[int, ...], order: int, dim: int, name: str) -> None:
+    try:
+        size = packed_size(order, dim)
+    except MemoryError as error:
+        raise ValueError(f"{name} has the wrong length: {error}") from None
+    if shape != (size,):
+        raise ValueError(
+            f"{name} must be a 1-D array of length {size} for order {order} and dim {dim}, "
+            f"not one of shape {shape}"
+        )

@@ -1,0 +1,128 @@
+"""The vectors a_k of a sum of products: what is asked of them, and their plain storage."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._tensor.products.arithmetic import power, slices, split_norms
+
+_TILE = 256
+_NEGLIGIBLE = 1e-40
+
+
+class Factors(ABC):
+    """K vectors a_k = exp(log_norms[k])·u_k over n modes, with each u_k a unit vector or zero.
+
+    `weights`, where a method takes them, are those of ψ = Σ w_k u_k^⊗N, and at most 1 in modulus.
+
+    Attributes:
+        log_norms: log‖a_k‖.
+        dim: n.
+    """
+
+    log_norms: Array
+    dim: int
+
+    @abstractmethod
+    def vectors(self) -> Array:
+        """The a_k as rows."""
+
+    @abstractmethod
+    def units(self, terms: slice | Array) -> Array:
+        """The chosen u_k as rows."""
+
+    @abstractmethod
+    def project(self, batch: Array) -> Array:
+        """⟨f|u_k⟩ for each row f: shape (B, K)."""
+
+    @abstractmethod
+    def combine(self, coefficients: Array) -> Array:
+        """Σ c_k u_k for each row c: shape (B, n)."""
+
+    @abstractmethod
+    def squared_norm(self, weights: Array, order: int) -> tuple[float, float]:
+        """‖ψ‖², and Σ |w_k w_l| |⟨u_l|u_k⟩|^(N−1), which sets its rounding error."""
+
+    @abstractmethod
+    def density(self, weights: Array, order: int) -> Array:
+        """ρ = Σ w_k conj(w_l) ⟨u_l|u_k⟩^(N−1) u_k u_l†."""
+
+    @abstractmethod
+    def conjugates(self, weights: Array) -> Array | None:
+        """For each term the index of its exact complex conjugate, or None if one has none."""
+
+    @abstractmethod
+    def fields(self) -> dict[str, Array]:
+        """The constructor's arguments, by name."""
+
+
+class StoredFactors(Factors):
+    """Factors kept as the rows of an array. The norm and ρ cost K²n, by the Gram matrix."""
+
+    def __init__(self, factors: Array) -> None:
+        self._factors, self.dim = factors, factors.shape[1]
+        self._units, self.log_norms = split_norms(factors)
+
+    def vectors(self) -> Array:
+        return self._factors
+
+    def units(self, terms: slice | Array) -> Array:
+        return self._units[terms]
+
+    def project(self, batch: Array) -> Array:
+        return _matmul(batch.conj(), self._units.T)
+
+    def combine(self, coefficients: Array) -> Array:
+        return _matmul(coefficients, self._units)
+
+    def squared_norm(self, weights: Array, order: int) -> tuple[float, float]:
+        total = gross = 0.0
+        for _, _, gram, pairs in self._tiles(weights, order):
+            total += 2 * float(np.sum(gram * pairs).real)
+            gross += 2 * float(np.abs(pairs).sum())
+        return total, gross
+
+    def density(self, weights: Array, order: int) -> Array:
+        partial = np.zeros(self._units.shape, np.result_type(weights, self._units))
+        for rows, columns, _, pairs in self._tiles(weights, order):
+            partial[rows] += pairs @ self._units[columns].conj()
+        half = self._units.T @ partial
+        return half + half.conj().T
+
+    def _tiles(self, weights: Array, order: int) -> Iterator[tuple[slice, slice, Array, Array]]:
+        """The upper tiles of G = ⟨u_l|u_k⟩ and of w_k conj(w_l) G^(N−1), halved on the diagonal."""
+        blocks = list(slices(len(weights), _TILE))
+        for index, rows in enumerate(blocks):
+            for columns in blocks[index:]:
+                gram = self._units[rows] @ self._units[columns].conj().T
+                if min(np.abs(gram).max(), 1) ** (order - 1) < _NEGLIGIBLE:
+                    continue
+                left = weights[rows] / (2 if rows == columns else 1)
+                pairs = power(gram, order - 1) * np.outer(left, weights[columns].conj())
+                yield rows, columns, gram, pairs
+
+    def conjugates(self, weights: Array) -> Array | None:
+        if not (weights.imag.any() or self._factors.imag.any()):
+            return np.arange(len(weights))
+        terms = np.column_stack([weights, self._factors])
+        # Adding zero turns −0.0 into 0.0, so that equal terms have equal bytes.
+        mine, theirs = (
+            np.ascontiguousarray(rows + 0j).view(f"V{16 * terms.shape[1]}")[:, 0].argsort()
+            for rows in (terms, terms.conj())
+        )
+        partners = np.empty_like(mine)
+        partners[theirs] = mine
+        return partners if np.array_equal(terms[partners], terms.conj()) else None
+
+    def fields(self) -> dict[str, Array]:
+        return {"factors": self._factors}
+
+
+def _matmul(left: Array, right: Array) -> Array:
+    """left @ right, without the complex copy that NumPy would make of a real `right`."""
+    if np.iscomplexobj(left) and not np.iscomplexobj(right):
+        parts = np.concatenate([left.real, left.imag]) @ right
+        return parts[: len(left)] + 1j * parts[len(left) :]
+    return left @ right

@@ -1,0 +1,338 @@
+"""A symmetric tensor as a sum of N-th tensor powers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._grid.points import as_grid
+from symlo._infra import checks
+from symlo._infra.cached import cached_property
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
+from symlo._infra.warnings import AccuracyWarning, warn
+from symlo._tensor import abilities
+from symlo._tensor.packed.tensor import SymmetricTensor, check_order
+from symlo._tensor.products.arithmetic import (
+    WORKSPACE,
+    log_abs,
+    power,
+    slices,
+    split_norms,
+    times_exp,
+)
+from symlo._tensor.products.counting import photon_statistics
+from symlo._tensor.products.factors import Factors, StoredFactors
+from symlo._tensor.products.flattening import balanced_flattening
+from symlo._tensor.products.packing import pack, packing_cost
+from symlo._tensor.products.waves import WaveFactors
+from symlo._tensor.protocol import Tensor, Traits
+
+_DOUBTFUL, _HOPELESS = 1e-10, 1e-6  # relative errors of the squared norm
+_CORE_WORK = 4 * 10**9  # multiply-adds: a second or two
+_MOST_FLATTENED = 1200  # terms, whose number it cubes
+_HINTS, _HINT_WORK = 16, 10**8
+
+
+class ProductSum(Tensor):
+    """ψ = Σ_k w_k a_k^⊗N. A contraction costs K·n multiply-adds, whatever N is.
+
+    The arguments are copied and kept as they are. Powers are taken through logarithms, so
+    ‖a_k‖^N may lie far outside the range of a float: only a result that is itself out of range,
+    such as the norm of such a sum, comes out as inf or 0. Results about the normalised state
+    do not suffer.
+
+    Where the terms cancel so far that the norm may be wrong by more than 1e-10, whatever needs it
+    raises an AccuracyWarning, and beyond 1e-6 a ValueError.
+
+    Args:
+        weights: The K numbers w_k.
+        factors: The vectors a_k as rows: shape (K, n). They need not be normalised.
+        order: The number of photons, N.
+        grid: The frequency of each mode. As for `SymmetricTensor`, no grid weights are applied.
+    """
+
+    def __init__(
+        self, weights: ArrayLike, factors: ArrayLike, order: int, grid: ArrayLike | None = None
+    ) -> None:
+        rows = checks.finite(factors, "factors")
+        if rows.ndim != 2 or not rows.size:
+            raise ValueError(f"factors must have shape (K ≥ 1, n ≥ 1), not {rows.shape}")
+        self._set_up(weights, StoredFactors(rows.copy()), order, grid)
+
+    @classmethod
+    def _from_factors(
+        cls, weights: ArrayLike, factors: Factors, order: int, grid: ArrayLike | None
+    ) -> ProductSum:
+        tensor = cls.__new__(cls)
+        tensor._set_up(weights, factors, order, grid)
+        return tensor
+
+    def _set_up(
+        self, weights: ArrayLike, factors: Factors, order: int, grid: ArrayLike | None
+    ) -> None:
+        order = checks.integer(order, "order")
+        if order > 2**53:
+            raise ValueError(f"order must be at most 2**53, not {order}")
+        super().__init__(order, factors.dim, None if grid is None else as_grid(grid, factors.dim))
+        self._factors, self._weights = factors, checks.finite(weights, "weights").copy()
+        if self._weights.shape != factors.log_norms.shape or not self._weights.size:
+            raise ValueError(
+                f"weights must have shape {factors.log_norms.shape}, one for each row of factors, "
+                f"not {self._weights.shape}"
+            )
+        self._conjugates = factors.conjugates(self._weights)
+        # ψ = exp(_log_scale)·Σ _phases·exp(_logs)·u^⊗N, over unit vectors u, with max(_logs) = 0.
+        phases, logs = split_norms(self._weights[:, None])
+        logs += order * factors.log_norms
+        self._log_scale = float(logs.max()) if logs.max() > -math.inf else 0.0
+        self._phases, self._logs = phases[:, 0], logs - self._log_scale
+
+    def __repr__(self) -> str:
+        return f"ProductSum(terms={len(self._weights)}, order={self.order}, dim={self.dim})"
+
+    @property
+    def weights(self) -> Array:
+        """The w_k, read-only."""
+        return _read_only(self._weights)
+
+    @property
+    def log_weights(self) -> Array:
+        """log w_k, complex unless every weight is real and none is negative."""
+        with np.errstate(divide="ignore"):
+            return np.emath.log(self._weights)
+
+    @property
+    def factors(self) -> Array:
+        """The a_k as rows, read-only. For a built-in source they may be computed on each access."""
+        return _read_only(self._factors.vectors())
+
+    def norm(self) -> float:
+        """The Frobenius norm ‖ψ‖, which is inf or 0 if it lies outside the range of a float."""
+        return float(times_exp(np.array(self._scaled_norm()), self._log_scale))
+
+    def to_packed(self) -> SymmetricTensor:
+        """The same tensor with every amplitude stored. It costs K multiply-adds for each."""
+        order = check_order(self.order)
+        return SymmetricTensor._wrap(self._amplitudes(), order, self.dim, self.grid)
+
+    @property
+    def _is_real(self) -> bool:
+        return self._conjugates is not None
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self._is_real, self._cost, self._core_limit, self._rounding)
+
+    @property
+    def _cost(self) -> int:
+        return len(self._weights) * (self.dim + 30 + 4 * self.order.bit_length())
+
+    @cached_property
+    def _core_limit(self) -> int:
+        rank = 1
+        while rank < self.dim:
+            if packing_cost(len(self._weights) + 8, self.order, rank + 1) > _CORE_WORK:
+                break
+            rank += 1
+        return math.comb(self.order + rank - 1, rank - 1)
+
+    @property
+    def _unit_weights(self) -> Array:
+        """The weights of the unit factors, with the largest scaled to 1."""
+        return self._phases * np.exp(self._logs)
+
+    @cached_property
+    def _squared_norms(self) -> tuple[float, float]:
+        return self._factors.squared_norm(self._unit_weights, self.order)
+
+    @property
+    def _rounding(self) -> float:
+        net, gross = self._squared_norms
+        if not self._unit_weights.any():
+            return 0.0
+        return (self.order + 2) * math.ulp(1.0) * gross / net if net > 0 else math.inf
+
+    def _scaled_norm(self) -> float:
+        """‖ψ‖/exp(_log_scale), once rounding is known to have left enough of it."""
+        if (error := self._rounding) > _DOUBTFUL:
+            net, gross = self._squared_norms
+            if net > 0 and gross / net < self.order:
+                cause = f"powers as high as {self.order} magnify rounding errors"
+            else:
+                cause = "the terms cancel (the packed form does not suffer from this)"
+            loss = f"may be wrong by a part in {1 / error:.0e}" if error < 0.1 else "is lost"
+            message = f"the norm of this sum of products {loss}, because {cause}"
+            if error > _HOPELESS:
+                raise ValueError(message)
+            warn(message, AccuracyWarning)
+        return math.sqrt(self._squared_norms[0])
+
+    def _normalised(self) -> ProductSum:
+        """ψ/‖ψ‖, for a sum whose norm is in range."""
+        weights = self._weights / self.norm()
+        tensor = self._from_factors(weights, self._factors, self.order, self.grid)
+        tensor._squared_norms = self._squared_norms  # they do not depend on the scale
+        return tensor
+
+    def _coefficients(self, batch: Array, keep: int) -> tuple[Array, Array]:
+        """For each row f, |c_k| ≤ 1 and s with ψ·conj(f)^(N−keep) = exp(s)·Σ c_k u_k^⊗keep."""
+        exponent = self.order - keep
+        if exponent == 0:
+            scales = np.full(len(batch), self._log_scale)
+            return np.tile(self._unit_weights, (len(batch), 1)), scales
+        units, log_norms = split_norms(batch)
+        # With the weights under the power, one scale for each f keeps its largest term at 1.
+        roots = self._factors.project(units) * np.exp(self._logs / exponent)
+        peaks = np.maximum(np.abs(roots).max(axis=1), 1e-300)
+        roots *= 1 / peaks[:, None]
+        scales = self._log_scale + exponent * (np.log(peaks) + log_norms)
+        return power(roots, exponent) * self._phases, scales
+
+    def _contract(self, batch: Array, keep: int) -> Array:
+        real = self._is_real and not np.iscomplexobj(batch)
+        shape = (len(batch),) + (self.dim,) * keep
+        require_memory(16 * math.prod(shape), f"a contraction of shape {shape}")
+        result = np.empty(shape, np.float64 if real else np.complex128)
+        for rows in slices(len(batch), WORKSPACE // 8 // len(self._weights)):
+            coefficients, scales = self._coefficients(batch[rows], keep)
+            if keep == 0:
+                values = coefficients.sum(axis=1)
+            elif keep == 1:
+                values = self._factors.combine(coefficients)
+            else:
+                values = np.zeros(result[rows].shape, np.complex128)
+                for terms, units in self._chunks():
+                    for matrix, row in zip(values, coefficients[:, terms], strict=True):
+                        matrix += (units.T * row) @ units
+            values = values.real if real else values
+            result[rows] = times_exp(values, scales.reshape((-1,) + (1,) * keep))
+        return result
+
+    def _reduce(self, f: Array, keep: int) -> ProductSum:
+        (coefficients,), (scale,) = self._coefficients(f[None], keep)
+        logs = scale - keep * np.nan_to_num(self._factors.log_norms, neginf=0)
+        real = not np.iscomplexobj(f)
+        if np.abs(logs).max() < 500:
+            weights = times_exp(coefficients, logs)
+            weights = self._paired(weights) if real else weights
+            return self._from_factors(weights, self._factors, keep, self.grid)
+        # The weights alone would leave the range of a float, so the factors take the scale.
+        factors = times_exp(self._factors.units(slice(None)), scale / keep)
+        return self._derived(coefficients, factors, keep, self.grid, real)
+
+    def _density(self, scale: float) -> Array:
+        require_memory(64 * self.dim**2, f"the density matrix of {self.dim} modes")
+        rho = self._factors.density(self._unit_weights, self.order)
+        self._scaled_norm()
+        logarithm = 2 * (self._log_scale + float(log_abs(np.array(scale))))
+        return times_exp(rho.real if self._is_real else rho, logarithm)
+
+    def _transform(self, basis: Array) -> ProductSum:
+        count, rank = len(self._weights), basis.shape[1]
+        require_memory(96 * count * rank, f"a sum of {count} products on {rank} modes")
+        factors = times_exp(self._factors.project(basis.T).T, self._factors.log_norms[:, None])
+        return self._derived(self._weights, factors, self.order, None, not np.iscomplexobj(basis))
+
+    def _amplitudes(self) -> Array:
+        weights = self._unit_weights
+        chunks = ((weights[terms], units) for terms, units in self._chunks())
+        amplitudes = pack(chunks, self.order, self.dim, self._is_real)
+        for part in slices(len(amplitudes), WORKSPACE):
+            amplitudes[part] = times_exp(amplitudes[part], self._log_scale)
+        return amplitudes
+
+    @cached_property
+    def _best_factors(self) -> Array:
+        """The unit factors that overlap most with ψ, no two of them alike, as rows."""
+        heaviest = np.argsort(-self._logs, kind="stable")[: max(_HINTS, _HINT_WORK // self._cost)][
+            :256
+        ]
+        units = self._factors.units(heaviest[self._logs[heaviest] > -math.inf])
+        sizes = np.empty(len(units))
+        for rows in slices(len(units), WORKSPACE // len(self._weights)):
+            coefficients, scales = self._coefficients(units[rows], 0)
+            sizes[rows] = log_abs(coefficients.sum(axis=1)) + scales
+        units = units[np.argsort(-sizes, kind="stable")]
+        chosen: list[Array] = []
+        while len(units) and len(chosen) < _HINTS:
+            chosen.append(units[0])
+            units = units[np.abs(units @ units[0].conj()) < 0.5 ** (1 / self.order)]
+        return np.array(chosen).reshape(-1, self.dim)
+
+    def _chunks(self) -> Iterator[tuple[slice, Array]]:
+        for terms in slices(len(self._weights), WORKSPACE // self.dim):
+            yield terms, self._factors.units(terms)
+
+    def _paired(self, values: Array) -> Array:
+        """Values, one for each term, rid of the rounding that would hide that ψ is real."""
+        if self._conjugates is None:
+            return values
+        return values / 2 + values[self._conjugates].conj() / 2
+
+    def _derived(
+        self, weights: Array, factors: Array, order: int, grid: Array | None, real_map: bool
+    ) -> ProductSum:
+        """A sum with one term for each of these. A real map keeps a real tensor real."""
+        if real_map:
+            weights, factors = self._paired(weights), self._paired(factors)
+        return ProductSum(weights, factors, order, grid)
+
+    def _saved_fields(self) -> dict[str, Array]:
+        """The arrays that `_from_saved` turns back into this very tensor, given its grid."""
+        order = np.array(self.order, np.int64)
+        return {"order": order, "weights": self._weights, **self._factors.fields()}
+
+    @classmethod
+    def _from_saved(cls, fields: Mapping[str, Any]) -> ProductSum:
+        try:
+            weights, grid = fields["weights"], fields.get("grid")
+            order: Any = np.asarray(fields["order"])[()]
+            if "envelope" in fields:
+                return cls._from_factors(weights, WaveFactors.from_fields(fields), order, grid)
+            return cls(weights, fields["factors"], order, grid)
+        except KeyError as error:
+            raise ValueError(f"the saved sum of products has no field {error}") from None
+        except TypeError as error:
+            raise ValueError(f"the saved sum of products is damaged: {error}") from None
+
+
+abilities.amplitudes.register(ProductSum, ProductSum._amplitudes)
+abilities.hints.register(ProductSum, lambda tensor: tensor._best_factors.copy())
+
+
+@abilities.rescaled.register
+def _rescaled(tensor: ProductSum) -> tuple[Tensor, float]:
+    if abs(tensor._log_scale) < 200:
+        return tensor, 0.0
+    units = tensor._factors.units(slice(None))
+    scaled = tensor._derived(tensor._unit_weights, units, tensor.order, tensor.grid, True)
+    return scaled, tensor._log_scale
+
+
+@abilities.photon_statistics.register
+def _photon_statistics(tensor: ProductSum, f: Array) -> Array:
+    weights = tensor._unit_weights / tensor._scaled_norm()
+    return photon_statistics(tensor._factors, weights, tensor.order, f)
+
+
+@abilities.known_bound.register
+def _known_bound(tensor: ProductSum) -> float:
+    """The balanced flattening's bound on the normalised overlap, unless the terms are many."""
+    if len(tensor._weights) > _MOST_FLATTENED:
+        return 1.0
+    weights, units = (
+        tensor._unit_weights / tensor._scaled_norm(),
+        tensor._factors.units(slice(None)),
+    )
+    return min(balanced_flattening(weights, units, tensor.order) * (1 + tensor._rounding), 1.0)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
