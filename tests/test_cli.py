@@ -111,6 +111,25 @@ def test_check_grid(run, answer):
     assert "NOT converged" in run("hopdc --photons 2 --points 6 --filter-width 2 --check-grid")[1]
 
 
+def test_check_grid_builds_its_larger_tensors_beside_the_file(answer, monkeypatch, tmp_path):
+    mapped, gaussian = [], symlo.gaussian
+
+    def watched(**keywords):
+        jsa = gaussian(**keywords)
+        mapped.append(isinstance(jsa.amplitudes, np.memmap))
+        assert len(list(tmp_path.rglob("*.npz"))) == 1
+        return jsa
+
+    monkeypatch.setattr(symlo, "gaussian", watched)
+    assert answer(f"{SMALL} --check-grid --file jsa.npz")["grid_convergence"]["converged"]
+    assert mapped == [True] * 4
+    assert os.listdir(tmp_path) == ["jsa.npz"]
+
+
+def test_the_help_holds_no_python(run):
+    assert ">>>" not in run("--help")[1]
+
+
 def test_product_form(answer):
     words = "gaussian --photons 20 --points 200 --half-width 8 --correlation 0.5 --form products"
     assert answer(words)["eta"] == pytest.approx(0.6524374394, abs=1e-8)

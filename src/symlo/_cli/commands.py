@@ -1,22 +1,26 @@
 """What each command does."""
 
+import itertools
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 import symlo
 from symlo._analysis.convergence import GridConvergence
-from symlo._cli import report, sources
+from symlo._cli import info, reading, report, sources
 from symlo._cli.errors import UsageError, error_line
 from symlo._cli.executors import open_executor
 from symlo._cli.outputs import Outputs
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import available_bytes, require_memory
+from symlo._infra.memory import require_memory
+from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
 
 
@@ -50,20 +54,34 @@ def _source(args: Namespace, speaks: bool) -> None:
     check = None
     if args.check_grid:
         search = {name: value for name, value in options.items() if name != "bound"}
-        check = symlo.grid_convergence(build, grid, **search)
+        with _scratch_files(args.file) as files:
+            check = symlo.grid_convergence(lambda on: build(on, next(files)), grid, **search)
     _solve(build(grid, args.file), options, outputs, args, speaks, check)
+
+
+@contextmanager
+def _scratch_files(beside: str | None) -> Iterator[Iterator[str | None]]:
+    """Names on the same disk as a file, if there is one. Taking a name deletes the one before."""
+    if beside is None:
+        yield itertools.repeat(None)
+        return
+
+    def names(folder: str) -> Iterator[str]:
+        for k in itertools.count():
+            yield str(path := Path(folder, f"{k}.npz"))
+            path.unlink()
+
+    with TemporaryDirectory(".partial", "symlo-", as_path(beside).parent, True) as folder:
+        yield names(folder)
 
 
 def _file(args: Namespace, speaks: bool) -> None:
     options = _search_options(args)
     outputs = Outputs.of_solve(args, speaks, others={"the input": args.path})
-    names = ("variable", "symmetrize", "layout", "columns", "decimal")
-    reading = {name: getattr(args, name) for name in names}
-    reading["grid"] = False if args.no_grid else args.grid
     if args.mpi:
-        jsa = symlo.mpi.load(args.path, **reading)
+        jsa = symlo.mpi.load(args.path, **reading.keywords(args))
     else:
-        jsa = symlo.load(args.path, **reading, mmap=args.mmap)
+        jsa = symlo.load(args.path, **reading.keywords(args), mmap=args.mmap)
     if not isinstance(jsa, Tensor):
         raise ValueError(f"{args.path} holds a saved result, not a JSA to solve")
     if args.device != "cpu":
@@ -148,21 +166,10 @@ def _sweep_values(args: Namespace, parameter: sources.Parameter) -> list[float]:
     return [parameter.kind(value) for value in values]
 
 
-def _info(args: Namespace, speaks: bool) -> None:
-    from symlo import _core
-    from symlo._tensor.packed import gpu
-
-    facts = {
-        "version": symlo.__version__,
-        "python": sys.version.split()[0],
-        "packages": report.package_versions(),
-        "instruction_set": _core.instruction_set(),
-        "instruction_sets": list(_core.instruction_sets()),
-        "threads": symlo.get_threads(),
-        "available_bytes": available_bytes(),
-        "gpu": gpu.status(),
-    }
-    report.show(report.as_json(facts) if args.json else report.info(facts))
-
-
-COMMANDS = {"gaussian": _source, "hopdc": _source, "solve": _file, "sweep": _sweep, "info": _info}
+COMMANDS = {
+    "gaussian": _source,
+    "hopdc": _source,
+    "solve": _file,
+    "sweep": _sweep,
+    "info": info.show,
+}

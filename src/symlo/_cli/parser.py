@@ -8,11 +8,13 @@ from typing import Any, NoReturn
 import symlo
 from symlo._analysis import optimize as _optimize
 from symlo._bounds import prover
+from symlo._cli import info, reading
 from symlo._cli.errors import UsageError
 from symlo._cli.sources import PARAMETERS
-from symlo._io import LAYOUTS
 from symlo._sources import FORMS
 from symlo._tensor.packed.tensor import DEVICES
+
+_PURPOSE = "Optimal local oscillators for the homodyne detection of multiphoton states."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog="symlo", description=symlo.__doc__)
+    parser = _Parser(prog="symlo", description=_PURPOSE)
     parser.add_argument("--version", action="version", version=f"symlo {symlo.__version__}")
     parser.set_defaults(mpi=False, threads=None)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -48,8 +50,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for source, summary in _SOURCES.items():
         _add_sweep(_add_command(sources, source, f"vary one parameter of {summary}"), source)
 
-    command = _add_command(commands, "info", "show the versions and hardware in use")
-    command.add_argument("--json", action="store_true", help="print one JSON object")
+    info.add_flags(_add_command(commands, "info", "show the versions and hardware in use"))
     return parser.parse_args(argv)
 
 
@@ -85,30 +86,7 @@ def _add_source(command: argparse.ArgumentParser, source: str, *, varied: bool) 
 
 
 def _add_input(command: argparse.ArgumentParser) -> Any:
-    command.add_argument("path", metavar="FILE", help=".npy, .npz, .mat, HDF5 or text")
-    group = command.add_argument_group("file")
-    group.add_argument("--variable", metavar="NAME", help="the array that holds the JSA")
-    grid = group.add_mutually_exclusive_group()
-    grid.add_argument("--grid", metavar="NAME", help="the array that holds the grid")
-    grid.add_argument(
-        "--no-grid", action="store_true", help="take the array as it is, with no grid weights"
-    )
-    group.add_argument(
-        "--symmetrize", action="store_true", help="average a JSA over the orders of its axes"
-    )
-    text = command.add_argument_group("text files, where the content leaves a doubt")
-    text.add_argument(
-        "--layout",
-        choices=LAYOUTS,
-        help="a bare matrix, one with the grid along its edges, or one point a row",
-    )
-    text.add_argument(
-        "--columns",
-        metavar="ROLES",
-        help="what each column holds, as in x,x,re,im: "
-        "x, value, re, im, abs, abs2, db, phase, deg or skip",
-    )
-    text.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    reading.add_flags(command)
     storage = command.add_argument_group("storage")
     storage.add_argument(
         "--mmap", action="store_true", help="stream a saved tensor from the disk, not from memory"

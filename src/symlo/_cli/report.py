@@ -11,10 +11,7 @@ import numpy as np
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.optimum import Optimum
 from symlo._infra.checks import Array
-from symlo._infra.memory import format_bytes
 from symlo._sweep.journal import csv_line
-
-_PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "distributed")
 
 
 def show(text: str) -> None:
@@ -34,7 +31,7 @@ def solution(best: Optimum, check: GridConvergence | None, *, in_json: bool) -> 
             f"{'converged' if check.converged else 'NOT converged'}: eta changes by "
             f"{check.window_change:+.1e} on a wider one and {check.step_change:+.1e} on a finer one"
         )
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def _summary(best: Optimum) -> dict[str, object]:
@@ -56,30 +53,7 @@ def _summary(best: Optimum) -> dict[str, object]:
     }
 
 
-def info(facts: Mapping[str, Any]) -> str:
-    rows = {"symlo": facts["version"], "python": facts["python"]}
-    rows |= {name: version or "not installed" for name, version in facts["packages"].items()}
-    rows["kernels"] = f"{facts['instruction_set']} (of {', '.join(facts['instruction_sets'])})"
-    rows["threads"] = facts["threads"]
-    rows["memory"] = f"{format_bytes(facts['available_bytes'])} available"
-    rows["gpu"] = facts["gpu"]["message"]
-    return _aligned(rows)
-
-
-def package_versions() -> dict[str, str | None]:
-    """Read from the packages' metadata: importing mpi4py could start MPI."""
-    from importlib import metadata
-
-    versions: dict[str, str | None] = {}
-    for name in _PACKAGES:
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            versions[name] = None
-    return versions
-
-
-def _aligned(rows: Mapping[str, object]) -> str:
+def aligned(rows: Mapping[str, object]) -> str:
     width = max(map(len, rows)) + 2
     return "\n".join(f"{name:<{width}}{value}" for name, value in rows.items())
 
