@@ -64,6 +64,14 @@ def test_unfiltered_hopdc_always_depends_on_the_window(photons, half_width, opti
     assert "window" in doubts(hopdc(photons, **options)(np.linspace(-half_width, half_width, 32)))
 
 
+@pytest.mark.parametrize("points", [41, 60, 61, 120])
+@pytest.mark.parametrize("passed", [lambda x: abs(x) < 1, lambda x: bell(2 * x) * (1 + (x > 0.3))])
+def test_a_hard_edge_between_two_points_is_reported(points, passed):
+    jsa = hopdc(3, 0, pump_bandwidth=0.7, filter=passed)(np.linspace(-3, 3, points))
+    with pytest.warns(symlo.GridWarning, match="hard edge|not resolve"):
+        symlo.optimize(jsa, starts=1, bound=None)
+
+
 def test_a_delay_an_uneven_grid_or_no_grid_raises_no_doubt():
     grid = np.linspace(-4, 4, 30)
     assert not doubts(hopdc(3, 0.25, filter=lambda x: bell(x) * np.exp(11j * x))(grid))

@@ -124,7 +124,7 @@ def test_a_tensor_larger_than_the_workspace_is_counted_in_parts(monkeypatch, zer
     huge = symlo.SymmetricTensor(1e200 * packed.amplitudes, 14, 5)
     expected = cat_statistics(*terms, f)
     assert_allclose(symlo.homodyne(huge, f).photon_probabilities, expected, rtol=0, atol=1e-13)
-    elsewhere = counting.photon_statistics(packed, f / np.linalg.norm(f), None)
+    elsewhere = abilities.photon_statistics.dispatch(symlo.Tensor)(packed, f / np.linalg.norm(f))
     assert_allclose(elsewhere, expected, rtol=0, atol=1e-13)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -18,7 +19,8 @@ from reference import CASES, build, label
 import symlo
 from symlo import SymmetricTensor
 from symlo._search.ascent import ascend
-from symlo._search.driver import finish
+from symlo._search.driver import Search
+from symlo._search.sphere import Sphere
 from symlo._tensor.state import State
 
 METHODS = ["auto", "sphere", "homotopy", "basinhopping"]
@@ -107,6 +109,61 @@ def test_a_narrow_optimum_beside_many_broad_equal_ones():
     assert best.eigenvalue == pytest.approx(amplitudes[-1], abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 10))]
+)
+def test_many_tied_lesser_optima_do_not_end_the_search(seed, monkeypatch):
+    """With no hints, so that the search alone must find the one factor that is entered twice."""
+    monkeypatch.setattr(State, "hints", np.empty((0, 12)))
+    factors = random_array(np.random.default_rng(seed), (301, 12), True)
+    factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+    jsa = symlo.ProductSum([1] * 300 + [0.6] * 2, factors[[*range(301), 300]], 100)
+    best = symlo.optimize(jsa, bound=None, seed=seed)
+    assert best.eigenvalue == pytest.approx(1.2, abs=1e-4)
+
+
+def test_a_ridge_of_optima_does_not_use_up_the_budget():
+    amplitudes = [t == (0, 1, 2, 3) for t in unique_tuples(4, 4)]
+    assert len(symlo.optimize(SymmetricTensor(amplitudes, 4, 4), bound=None).runs) < 200
+
+
+def test_starts_enter_a_complex_core_where_they_are(rng):
+    """Each start lies at its own peak, and the core's basis is far from real."""
+    peaks = np.linalg.qr(random_array(rng, (48, 4), True))[0].T
+    sphere = Sphere(State(symlo.ProductSum([4, 3, 2, 1], peaks, 4).to_packed()))
+    sketch = sphere.sketch(0.7)
+    assert sketch.basis.shape == (48, 4)
+    runs = Search(sphere, rng)._round(sketch, (("", peak) for peak in peaks), 4)
+    assert [run.eta * 30**0.5 for run in runs] == pytest.approx([4, 3, 2, 1])
+    assert max(run.contractions for run in runs) <= 3
+
+
+def test_two_photons_climb_from_the_starts_they_are_given():
+    best = symlo.optimize(np.diag([4.0, 3]), starts=[[0, 1], [0, 2]])
+    assert [(run.start, run.eta) for run in best.runs] == [("given 0", 0.6), ("given 1", 0.6)]
+    assert (best.upper_bound, best.proven) == (pytest.approx(0.8), False)
+    counted = symlo.optimize([[0, 1], [1, 0]], starts=3)
+    assert (len(counted.runs), counted.proven) == (3, True)
+
+
+def test_a_dense_array_takes_a_grid_and_may_be_symmetrised():
+    x = np.sinh(np.linspace(-2.4, 2.4, 60))
+    samples = np.exp(-(x[:, None] ** 2 + x**2 - 1.2 * x[:, None] * x) / 2)
+    exact = math.sqrt(2 * 0.8 / 1.8)  # Mehler's formula
+    best = symlo.optimize(samples, grid=x)
+    assert best.eta == pytest.approx(exact, abs=1e-5)
+    assert np.array_equal(best.grid, x)
+    with pytest.warns(symlo.GridWarning, match="window"):
+        symlo.optimize(samples[20:40, 20:40], grid=x[20:40])
+    skewed = samples + 1e-3 * (x[:, None] - x) * samples
+    with pytest.raises(ValueError, match="symmetrize=True"):
+        symlo.optimize(skewed, grid=x)
+    with warnings.catch_warnings(action="ignore", category=symlo.SymloWarning):
+        assert symlo.optimize(skewed, grid=x, symmetrize=True).eta == pytest.approx(best.eta)
+    with pytest.raises(ValueError, match="for a dense array"):
+        symlo.optimize(symlo.gaussian(2, x, 0.5), grid=x)
+
+
 def test_a_nearly_flat_ridge_is_followed_to_its_top(rng):
     """The state |2, 2⟩ has a circle of optima, which the faint term tilts."""
     rotation = np.linalg.qr(random_array(rng, (3, 3), True))[0]
@@ -114,8 +171,8 @@ def test_a_nearly_flat_ridge_is_followed_to_its_top(rng):
     amplitudes = [heights.get(t, 0) for t in unique_tuples(4, 3)]
     state = State(SymmetricTensor(amplitudes, 4, 3).transform(rotation))
     start = rotation.conj().T @ [1, np.exp(-1j), 0] / 2**0.5
-    (stalled,) = ascend(state, start[None], ["ridge"], max_steps=1)
-    (run,) = finish(state, [stalled])
+    (stalled,) = ascend(Sphere(state), start[None], ["ridge"], max_steps=1)
+    run = Sphere(state).refined(stalled)
     assert stalled.residual > 1e-9
     assert run.residual < 1e-12
     assert run.eta == pytest.approx(math.sqrt(6) / 4 + 1e-8 / 2, abs=1e-14)

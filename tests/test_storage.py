@@ -120,7 +120,7 @@ def test_no_damage_goes_unnoticed(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"symlo_format": 2}, "version 2.*upgrade"),
+        ({"symlo_format": 3}, "version 3.*upgrade"),
         ({"kind": "Hologram"}, "Hologram"),
         ({"order": 4}, "'amplitudes' has the shape"),
         ({"order": 10**6, "dim": 10**6}, "impossible"),

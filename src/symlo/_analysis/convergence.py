@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
-from symlo._grid.points import as_grid
+from symlo._grid.points import Grid, as_grid, bands, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.warnings import GridWarning, collected, warn
 from symlo._tensor.protocol import Tensor
 from symlo._tensor.state import JSA
+
+_EVEN = 1e-9  # Steps or weights this close differ only by the rounding of the points.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,8 @@ def grid_convergence(
         source: A function from a grid to the JSA on it, such as
             `lambda grid: symlo.gaussian(4, grid, 0.6)`. A dense array that it returns is taken
             as it is, so on an uneven grid use `SymmetricTensor.from_samples`.
-        grid: At least two points. An uneven grid is extended with the step it has at each end.
+        grid: At least two points. An uneven grid is extended with the step it has at each end,
+            and separate bands are treated one by one.
         factor: How many times as many points the other two grids have. A packed tensor grows
             by up to factor^N.
         tolerance: The largest change of the overlap that counts as converged.
@@ -80,7 +83,7 @@ def grid_convergence(
     options.setdefault("bound", None)
 
     def solve(on: Array) -> Optimum:
-        jsa = source(on.copy())
+        jsa = source(on if isinstance(on, Grid) else on.copy())
         dim = jsa.dim if isinstance(jsa, Tensor) else max(np.shape(jsa), default=0)
         if dim != len(on):
             raise ValueError(
@@ -100,14 +103,39 @@ def grid_convergence(
     return GridConvergence(base.eta, window, step, converged, base, wider, finer)
 
 
-def _larger_grids(grid: Array, factor: float) -> tuple[Array, Array]:
-    """The wider and the finer grid, with equally many points."""
+def _larger_grids(grid: Array, factor: float) -> list[Array]:
+    """The wider and the finer grid. Bands that would meet stop short of the middle of their gap."""
+    points, parts = np.asarray(grid), bands(grid)
+    if not np.allclose(grid_weights(grid), grid_weights(points), rtol=_EVEN, atol=0):
+        raise ValueError(
+            "a grid with weights of its own cannot be widened or refined: pass its points, and "
+            "let source make the weights"
+        )
+    pairs = [_larger_bands(points[band], factor) for band in parts]
+    wider, finer = (list(side) for side in zip(*pairs, strict=True))
+    for k, band in enumerate(parts[1:], 1):
+        middle = (points[band.start - 1] + points[band.start]) / 2
+        for side, ends in ((k - 1, slice(-2, None)), (k, slice(1, None, -1))):
+            inner, outer = wider[side][ends]
+            wider[side] = wider[side][(middle - wider[side]) / (outer - inner) >= 1 / 2]
+    # The weights are fixed here, because a narrow gap would no longer be seen as one.
+    unit = getattr(grid, "unit", None)
+    return [
+        Grid(np.concatenate(side), np.concatenate([grid_weights(band) for band in side]), unit)
+        if len(side) > 1 or unit
+        else side[0]
+        for side in (wider, finer)
+    ]
+
+
+def _larger_bands(grid: Array, factor: float) -> tuple[Array, Array]:
+    """The wider and the finer band, with equally many points."""
     steps = len(grid) - 1
     extra = math.ceil(min(factor - 1, 1e30) * steps / 2)
     count = len(grid) + 2 * extra
     require_memory(32 * count, f"a grid of {count} points")
     step = (grid[-1] - grid[0]) / steps
-    if np.allclose(np.diff(grid), step, rtol=1e-9, atol=0):
+    if np.allclose(np.diff(grid), step, rtol=_EVEN, atol=0):
         wider = np.linspace(grid[0] - extra * step, grid[-1] + extra * step, count)
         return wider, np.linspace(grid[0], grid[-1], count)
     from scipy.interpolate import PchipInterpolator

@@ -16,8 +16,9 @@ from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
 from symlo._tensor.state import JSA, State, collective
 
-_STORE_BELOW = 1e-3
-_MOST_STORED = 2**22
+_STORE_BELOW = 1e-3  # A rest this small has lost six digits in the difference of squares.
+_MOST_STORED = 2**22  # Entries, which take a second to compute.
+_LARGEST_LOG = 600  # Of a weight, with room to spare in a double.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Decomposition:
 
     def to_product_sum(self) -> ProductSum:
         """The sum of the terms, as a tensor."""
-        if abs(peak := self.log_coefficients.max()) < 600:
+        if abs(peak := self.log_coefficients.max()) < _LARGEST_LOG:
             return ProductSum(self.coefficients, self.modes.T, self.order, self.grid)
         # The factors carry a scale that no weight could.
         weights, scale = np.exp(self.log_coefficients - peak), math.exp(peak / self.order)

@@ -16,17 +16,16 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, warn
-from symlo._search import driver as search
-from symlo._search.ascent import Tick
-from symlo._search.methods.basinhopping import basinhopping
-from symlo._search.methods.homotopy import homotopy
+from symlo._search.census import distinct, points_of
+from symlo._search.driver import Search
+from symlo._search.methods import METHODS as TABLE
 from symlo._search.run import Run
-from symlo._search.starts import hosvd_starts, mixed_starts, revived, take
-from symlo._tensor.state import JSA, State, collective
+from symlo._search.sphere import Sphere
+from symlo._search.tuning import CONVERGED_RESIDUAL
+from symlo._tensor.state import JSA, State, as_tensor, collective
 
-_DEFAULT_STARTS = {"auto": 1, "sphere": 16, "homotopy": 6, "basinhopping": 1}
-METHODS = tuple(_DEFAULT_STARTS)
-_RESIDUAL = 1e-10
+METHODS = tuple(TABLE)
+_BYTES_PER_POINT, _BYTES_PER_HISTORY = 500, 20_000  # of each start, with its L-BFGS pairs
 
 
 @collective
@@ -39,6 +38,8 @@ def optimize(
     budget: float = 1.0,
     seed: int = 0,
     progress: bool = False,
+    grid: ArrayLike | None = None,
+    symmetrize: bool = False,
 ) -> Optimum:
     """Find the unit vector f that maximises |η(f)| = |ψ·conj(f)^N|/‖ψ‖, and bound that maximum.
 
@@ -53,23 +54,30 @@ def optimize(
         budget: Scales the work and the memory that the bounds may use.
         seed: For the random starts. On a CPU, a seed and a thread count fix every bit.
         progress: Whether to show a progress bar on standard error during long work.
+        grid: Makes a dense array samples of a function, as in `SymmetricTensor.from_samples`.
+        symmetrize: Whether to use the symmetric part of a dense array.
     """
     checks.choice(method, "method", METHODS)
     if bound is not None:
         checks.choice(bound, "bound method", BOUNDS)
     checks.real(budget, "budget", positive=True)
-    rng, state = checks.generator(seed), State(jsa)
-    given = _given_starts(starts, state.dim)
+    rng, state = checks.generator(seed), State(as_tensor(jsa, grid, symmetrize))
+    given, sphere = _given_starts(starts, state.dim), Sphere(state)
     prover = None if bound is None else Prover(state, bound, budget)
+
+    def is_proven(run: Run) -> bool:
+        ceiling = prover.bound(run.mode[None], quick=True).value if prover else 1
+        return ceiling - run.eta <= PROOF_GAP
+
     with progress_bar(progress, description="searching") as bar:
         with state.searching():
-            runs = search.finish(state, _search(state, method, given, prover, rng, bar.update))
-        optima = search.distinct(runs)
+            runs = Search(sphere, rng, is_proven, bar.update).run(TABLE[method], given)
+        optima = distinct(sphere, runs)
         bar.set_description("bounding", refresh=False)
-        found = prover.bound(np.array([run.mode for run in optima])) if prover else None
+        found = prover.bound(points_of(optima)) if prover else None
 
     best, eta = optima[0], min(optima[0].eta, 1.0)
-    if not (converged := best.residual <= _RESIDUAL and eta > 0):
+    if not (converged := best.residual <= CONVERGED_RESIDUAL and eta > 0):
         warn(
             f"the search stopped at overlap {eta:.6g} with a residual of {best.residual:.1e}, "
             "short of a stationary point",
@@ -109,52 +117,11 @@ def _given_starts(starts: int | ArrayLike | None, dim: int) -> int | Array | Non
         return None
     if isinstance(starts, numbers.Number | str):
         count = checks.integer(starts, "starts")
-        require_memory(count * (500 * dim + 20_000), f"a search from {count} starts")
+        require_memory(
+            count * (_BYTES_PER_POINT * dim + _BYTES_PER_HISTORY), f"a search from {count} starts"
+        )
         return count
     vectors = np.atleast_2d(checks.unit_vectors(starts, dim, "starts"))
     if not len(vectors):
         raise ValueError("starts is empty: give at least one vector")
     return vectors
-
-
-def _search(
-    state: State,
-    method: str,
-    given: int | Array | None,
-    prover: Prover | None,
-    rng: np.random.Generator,
-    tick: Tick,
-) -> list[Run]:
-    if method == "auto" and state.order == 2:
-        return [search.takagi(state)]
-    if isinstance(given, np.ndarray):
-        return _run(state, method, given, [f"given {k}" for k in range(len(given))], rng, tick)
-    sequence = (hosvd_starts if method == "homotopy" else mixed_starts)(state, rng)
-    runs = _run(state, method, *take(sequence, given or _DEFAULT_STARTS[method]), rng, tick)
-    if method == "auto" and given is None and state.order > 2 and state.dim > 1:
-        first = runs[0]
-        ceiling = prover.bound(first.mode[None], quick=True).value if prover else 1
-        if ceiling - first.eta > PROOF_GAP or first.residual > _RESIDUAL:
-            runs += search.explore(state, sequence, first, rng, tick)
-    return runs
-
-
-def _run(
-    state: State,
-    method: str,
-    starts: Array,
-    labels: list[str],
-    rng: np.random.Generator,
-    tick: Tick,
-) -> list[Run]:
-    if method in ("auto", "sphere"):
-        return search.climb(state, starts, labels, rng, tick)
-    runs = []
-    for start, label in zip(starts, labels, strict=True):
-        f = revived(state, start[None], rng)[0]
-        if method == "homotopy":
-            runs.append(homotopy(state, f, label, tick))
-        else:
-            runs.append(basinhopping(state, f, label, rng, tick))
-    best = search.ranked(runs)[0]
-    return [search.polish(state, [run], tick)[0] if run is best else run for run in runs]

@@ -44,7 +44,7 @@ def check_grid(grid: Array, order: int, density: Array, mode: Array) -> None:
     elif errors.edge > TOLERANCE:
         doubts.append(
             "the JSA has a hard edge between two points (η is right only if that lies midway "
-            "between them: move the points, or use a finer step)"
+            "between them: move the points, or use more)"
         )
     if doubts:
         warn(

@@ -100,9 +100,10 @@ def bands(grid: Array) -> list[slice]:
     if len(grid) < 4:
         return [slice(0, len(grid))]
     steps = np.abs(np.diff(np.asarray(grid) / 2))
-    shorter, longer = np.sort([steps[:-1], steps[1:]], axis=0)
     gaps = steps[1:-1] / _GAP > np.maximum(steps[:-2], steps[2:])
-    if gaps.any() and np.mean(longer / _ORDERLY < shorter) < 0.5:
+    others = np.delete(steps, np.flatnonzero(gaps) + 1)
+    shorter, longer = np.sort([others[:-1], others[1:]], axis=0)
+    if np.mean(longer / _ORDERLY < shorter) <= 0.5:
         gaps &= steps[1:-1] / _GAP_IN_DISORDER > np.median(steps)
     edges = [0, *(np.flatnonzero(gaps) + 2).tolist(), len(grid)]
     return [slice(*ends) for ends in itertools.pairwise(edges)]

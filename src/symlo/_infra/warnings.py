@@ -1,5 +1,6 @@
 """The package's warning classes."""
 
+import functools
 import inspect
 import os
 import warnings
@@ -45,8 +46,8 @@ def warn(message: str, category: type[SymloWarning]) -> None:
     if (doubts := _collector.get()) is not None:
         doubts.append(category(message))
         return
-    package = PACKAGE + os.sep
+    inside = PACKAGE + os.sep, functools.__file__  # whose dispatch lies between our frames
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -1,64 +1,24 @@
-"""L-BFGS ascent on the unit sphere, for many starts at once.
+"""L-BFGS ascent on any `Problem`, for many starts at once.
 
-The objective is log|η(f)|/N − log‖f‖, whose gradient at a unit f is ψ·conj(f)^(N−1)/η − f. At a
-maximum its curvatures lie between 0 and 2, whatever N and η are, so one set of constants serves
-every tensor. SciPy's L-BFGS takes one start at a time, and stops once the objective's own rounding
-hides its progress, at a residual near 1e-8.
+SciPy's L-BFGS takes one start at a time, and stops once the objective's own rounding hides its
+progress, at a residual near 1e-8.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
-from symlo._infra.checks import Array, unit_vectors
+from symlo._infra import lbfgs
+from symlo._infra.checks import Array
+from symlo._search import tuning
+from symlo._search.problem import Problem
 from symlo._search.run import Run
-from symlo._tensor.state import State
 
-FINE = 1e-13
-"""The gradient norm, residual/η, at which an ascent has nothing more to gain."""
-UNDERFLOW = 1e-140
-"""An overlap below this counts as none: its gradient could overflow when squared."""
+Tick: TypeAlias = Callable[[int], object] | None
 
-_MEMORY = 10
-_NOISE = 1e-10  # Changes of the objective this small are judged by its slope instead.
-# Under a tiny gradient, rounding may set the limit. So many steps without a gain show that it has.
-_ROUNDING, _PATIENCE = 1e-11, 4
-
-Tick = Callable[[int], object]
-
-
-def evaluate(state: State, batch: Array) -> tuple[Array, Array]:
-    """The complex overlap of each unit row, and the part of ψ·conj(f)^(N−1) orthogonal to it."""
-    images = state.contract(batch)
-    overlaps = np.einsum("bi,bi->b", images, batch.conj())
-    return overlaps, images - overlaps[:, None] * batch
-
-
-def aligned(f: Array, overlap: complex, order: int) -> Array:
-    """f with a phase that makes its overlap positive, and its peak as nearly so as that allows."""
-    turn = 2 * np.pi / order
-    angle = float(np.angle(overlap)) / order
-    angle -= turn * round((angle + float(np.angle(f[np.argmax(np.abs(f))]))) / turn)
-    if f.dtype.kind != "c" and (overlap.real >= 0 or order % 2):
-        flip = overlap.real < 0 if order % 2 else f[np.argmax(np.abs(f))] < 0
-        return -f if flip else f.copy()
-    return f * np.exp(1j * angle)
-
-
-def finished_run(
-    state: State,
-    f: Array,
-    label: str,
-    converged: bool,
-    contractions: int,
-    history: list[dict[str, float]],
-) -> Run:
-    """The run that ended at f, which need not be normalised."""
-    f = unit_vectors(f, state.dim, "the last iterate")
-    (overlap,), (tangent,) = evaluate(state, f[None])
-    mode, residual = aligned(f, overlap, state.order), float(np.linalg.norm(tangent))
-    return Run(label, float(abs(overlap)), mode, residual, converged, contractions, tuple(history))
+_TINY = np.finfo(float).tiny
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -69,19 +29,19 @@ def _dot(a: Array, b: Array) -> Array:
 class _Points:
     """One point for each start that is still climbing."""
 
-    f: Array
+    x: Array
     overlap: Array
     gradient: Array
     value: Array
     steepness: Array
 
     @classmethod
-    def at(cls, state: State, f: Array) -> "_Points":
-        overlap, tangent = evaluate(state, f)
-        size = np.abs(overlap)
-        gradient = tangent / np.where(size > UNDERFLOW, overlap, np.inf)[:, None]
-        value = np.log(np.maximum(size, UNDERFLOW)) / state.order
-        return cls(f, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)))
+    def at(cls, problem: Problem, x: Array) -> "_Points":
+        overlap, gradient = problem.evaluate(x)
+        value = np.log(np.maximum(np.abs(overlap), tuning.LEAST_OVERLAP)) / problem.order
+        # A real start turns complex here if the state is.
+        x = np.array(x, gradient.dtype, order="C")
+        return cls(x, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)))
 
     def take(self, rows: Array) -> "_Points":
         return _Points(*(array[rows] for array in vars(self).values()))
@@ -93,31 +53,26 @@ class _Points:
 
 @dataclass
 class _Curvature:
-    """The L-BFGS model of the inverse Hessian. A pair with weight 0 is one that was skipped."""
+    """The L-BFGS model of the inverse Hessian at each point."""
 
     scale: Array
-    pairs: list[tuple[Array, Array, Array]] = field(default_factory=list)
+    pairs: list[lbfgs.Pair] = field(default_factory=list)
 
     def apply(self, gradient: Array) -> Array:
-        direction, amounts = gradient.copy(), []
-        for step, change, weight in reversed(self.pairs):
-            amounts.append(weight * _dot(step, direction))
-            direction -= amounts[-1][:, None] * change
-        direction *= self.scale[:, None]
-        for step, change, weight in self.pairs:
-            direction += (amounts.pop() - weight * _dot(change, direction))[:, None] * step
-        return direction
+        parts = gradient.view(np.float64)
+        return lbfgs.inverse_hessian_times(parts, self.pairs, self.scale[:, None]).view(
+            gradient.dtype
+        )
 
     def learn(self, step: Array, change: Array, accepted: Array) -> Array:
         """Take in the pairs of sound curvature, and say where the surface is not concave."""
         along, squared = _dot(step, change), _dot(change, change)
-        # A far larger curvature than 2 comes from a zero of the overlap, and says nothing else.
-        sound = accepted & (along > 1e-2 * squared) & (along > 1e-300)
+        sound = accepted & (along > squared / tuning.MOST_CURVATURE) & (along > _TINY)
+        scale = np.clip(along / np.where(sound, squared, 1), *tuning.SCALES)
+        self.scale = np.where(sound, scale, self.scale)
         weight = sound / np.where(sound, along, 1)
-        self.scale = np.where(
-            sound, np.clip(along / np.where(sound, squared, 1), 0.2, 20), self.scale
-        )
-        self.pairs = [*self.pairs[1 - _MEMORY :], (step, change, weight)]
+        pair = step.view(np.float64), change.view(np.float64), weight[:, None]
+        self.pairs = [*self.pairs[1 - tuning.MEMORY :], pair]
         return accepted & (along <= 0)
 
     def take(self, rows: Array) -> "_Curvature":
@@ -125,17 +80,15 @@ class _Curvature:
 
 
 def ascend(
-    state: State,
+    problem: Problem,
     starts: Array,
     labels: list[str],
-    tolerance: float = FINE,
-    max_steps: int = 300,
-    tick: Tick | None = None,
+    tolerance: float = tuning.FINE_GRADIENT,
+    max_steps: int = tuning.MOST_STEPS,
+    tick: Tick = None,
 ) -> list[Run]:
-    """Climb from each unit row of `starts`. Real starts on a real tensor stay real."""
-    dtype = np.result_type(starts.dtype, np.float64 if state.traits.real else np.complex128)
-    here = _Points.at(state, np.array(starts, dtype, order="C"))
-    count = len(starts)
+    """Climb from each row of `starts`. The `mode` of each run is a point of the problem."""
+    here, count = _Points.at(problem, starts), len(starts)
     active, model = np.arange(count), _Curvature(np.ones(count))
     length, flattest, waited = np.ones(count), np.full(count, np.inf), np.zeros(count, int)
     histories: list[list[dict[str, float]]] = [[] for _ in range(count)]
@@ -153,40 +106,49 @@ def ascend(
 
         waited = np.where(here.steepness < flattest, 0, waited + 1)
         flattest = np.minimum(flattest, here.steepness)
-        at_rounding = (waited >= _PATIENCE) & (here.steepness < _ROUNDING)
-        converged = (here.steepness <= tolerance) | at_rounding
-        stuck = (length < 1e-12) | ((waited >= 10 * _PATIENCE) & (here.steepness < 1e-7))
-        done = converged | stuck | (steps == max_steps)
+        rounded = (waited >= tuning.ROUNDING_PATIENCE) & (here.steepness < tuning.ROUNDING_GRADIENT)
+        converged = (here.steepness <= tolerance) | rounded
+        stuck = (waited >= tuning.STUCK_PATIENCE) & (here.steepness < tuning.STUCK_GRADIENT)
+        done = converged | stuck | (length < tuning.SHORTEST_STEP) | (steps == max_steps)
         if done.any():
             for row in np.flatnonzero(done):
                 k, eta = int(active[row]), float(etas[row])
-                mode = aligned(here.f[row], here.overlap[row], state.order)
-                met = bool(converged[row]) and eta > UNDERFLOW
+                point = problem.aligned(here.x[row], here.overlap[row])
+                met = bool(converged[row]) and eta > tuning.LEAST_OVERLAP
                 history = tuple(histories[k])
-                runs[k] = Run(labels[k], eta, mode, float(residuals[row]), met, steps, history)
+                runs[k] = Run(labels[k], eta, point, float(residuals[row]), met, steps, history)
             if done.all():
                 break
             here, model = here.take(~done), model.take(~done)
             active, length = active[~done], length[~done]
             flattest, waited = flattest[~done], waited[~done]
-        accepted, length = _step(state, here, model, length)
+        accepted, length = _step(problem, here, model, length)
     return [runs[k] for k in range(count)]
 
 
-def _step(state: State, here: _Points, model: _Curvature, length: Array) -> tuple[Array, Array]:
+def _step(problem: Problem, here: _Points, model: _Curvature, length: Array) -> tuple[Array, Array]:
     """Try one step from each point. Returns which were taken, and the next step lengths."""
-    direction = model.apply(here.gradient)
-    direction -= np.einsum("bi,bi->b", here.f.conj(), direction)[:, None] * here.f
-    size = np.maximum(np.sqrt(_dot(direction, direction)), 1e-300)
+    direction = problem.project(here.x, model.apply(here.gradient))
+    size = np.maximum(np.sqrt(_dot(direction, direction)), _TINY)
     step = direction * np.minimum(length * np.minimum(1, 1 / size), 1 / size)[:, None]
-    moved = here.f + step
-    trial = _Points.at(state, moved / np.sqrt(_dot(moved, moved))[:, None])
+    trial = _Points.at(problem, problem.retract(here.x, step))
 
     slope, gain = _dot(here.gradient, step), trial.value - here.value
-    level = (np.abs(gain) <= _NOISE) & (slope <= 10 * _NOISE)
-    accepted = np.where(level, _dot(trial.gradient, step) >= -0.9 * slope, gain >= 1e-4 * slope)
+    level = (np.abs(gain) <= tuning.NOISE) & (slope <= 10 * tuning.NOISE)
+    flattened = _dot(trial.gradient, step) >= -tuning.SUFFICIENT_FLATTENING * slope
+    accepted = np.where(level, flattened, gain >= tuning.SUFFICIENT_GAIN * slope)
     convex = model.learn(step, here.gradient - trial.gradient, accepted)
     here.replace(accepted, trial)
-    return accepted, np.where(
-        accepted, np.where(convex, np.minimum(3 * length, 1e6), 1), length / 3
-    )
+    longer = np.where(convex, np.minimum(tuning.STEP_FACTOR * length, tuning.LONGEST_STEP), 1)
+    return accepted, np.where(accepted, longer, length / tuning.STEP_FACTOR)
+
+
+def moved_to(problem: Problem, runs: list[Run], points: Array) -> list[Run]:
+    """These runs, had they ended at these points."""
+    here = _Points.at(problem, points)
+    return [
+        replace(run, eta=eta, mode=problem.aligned(x, overlap), residual=eta * float(steepness))
+        for run, x, overlap, eta, steepness in zip(
+            runs, here.x, here.overlap, np.abs(here.overlap).tolist(), here.steepness, strict=True
+        )
+    ]

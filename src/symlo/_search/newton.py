@@ -4,19 +4,21 @@ Such ridges come from symmetries that the grid only just breaks, such as a shift
 curved, so a step along one is judged only after the stiff directions have settled again.
 """
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._search.ascent import finished_run
-from symlo._search.run import Run
 from symlo._tensor.state import State
 
-_SOFT = 1e-4  # Curvatures run from 0 to 2.
-_FLAT = 1e-12
-_MOST_STEPS = 40
+_SOFT = 1e-4  # Curvatures run from 0 to 2. L-BFGS copes with those above this one.
+_FLAT = 1e-12  # The gradient to reach: a hundredth of the residual that counts as converged.
+_ROUNDING = 1e-14  # Of a curvature, and of η.
+# Of the trust region, which doubles after a gain and is quartered after a loss. A ridge bends
+# over a distance of order 1.
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.1, 1e-6, 0.4
+_MOST_STEPS = 40  # Enough to go round a circle of optima twice.
+_MOST_SETTLING = 8  # Each step doubles the digits.
 
 
 class _Point(NamedTuple):
@@ -27,23 +29,20 @@ class _Point(NamedTuple):
     contractions: int
 
 
-def newton(state: State, run: Run) -> Run:
-    """`run`, carried on to the top of its ridge. It comes back unchanged if that gains nothing."""
-    here, radius = _settled(state, run.mode.astype(np.complex128)), 0.1
-    contractions = run.contractions + here.contractions
+def ridge_top(state: State, f: Array) -> tuple[Array, bool, int]:
+    """The top of the ridge that f lies on, whether it was reached, and the contractions made."""
+    here, radius = _settled(state, f.astype(np.complex128)), _FIRST_RADIUS
+    contractions = here.contractions
     for _ in range(_MOST_STEPS):
-        if here.steepness <= _FLAT or radius < 1e-6:
+        if here.steepness <= _FLAT or radius < _LEAST_RADIUS:
             break
         trial = _settled(state, here.f + _capped(here.along, radius))
         contractions += trial.contractions
-        if trial.eta >= here.eta * (1 - 1e-14):
-            here, radius = trial, min(2 * radius, 0.4)
+        if trial.eta >= here.eta * (1 - _ROUNDING):
+            here, radius = trial, min(2 * radius, _MOST_RADIUS)
         else:
             radius /= 4
-    end = finished_run(state, here.f, run.start, here.steepness <= 10 * _FLAT, contractions, [])
-    if end.eta < run.eta * (1 - 1e-13) or (end.eta < run.eta and end.residual > run.residual):
-        return run
-    return dataclasses.replace(end, history=run.history)
+    return here.f, here.steepness <= 10 * _FLAT, contractions
 
 
 def _capped(step: Array, radius: float) -> Array:
@@ -52,7 +51,7 @@ def _capped(step: Array, radius: float) -> Array:
 
 def _settled(state: State, f: Array) -> _Point:
     """The point near f where the gradient has only soft components."""
-    for count in range(1, 9):
+    for count in range(1, _MOST_SETTLING + 1):
         f = f / np.linalg.norm(f)
         matrix = state.contract(f[None], 2)[0]
         image = matrix @ f.conj()
@@ -67,12 +66,12 @@ def _settled(state: State, f: Array) -> _Point:
         curvatures, directions = np.linalg.eigh(hessian)
         slopes = np.concatenate([gradient.real, gradient.imag]) @ directions
         steps = (directions[: state.dim] + 1j * directions[state.dim :]) * (
-            slopes / np.maximum(np.abs(curvatures), 1e-14)
+            slopes / np.maximum(np.abs(curvatures), _ROUNDING)
         )
         soft = curvatures < _SOFT
         steepness = float(np.linalg.norm(gradient))
         point = _Point(f, abs(overlap), steepness, steps[:, soft].sum(axis=1), count)
         if np.linalg.norm(slopes[~soft]) <= _FLAT / 10:
             break
-        f = f + _capped(steps[:, ~soft].sum(axis=1), 0.1)
+        f = f + _capped(steps[:, ~soft].sum(axis=1), _FIRST_RADIUS)
     return point

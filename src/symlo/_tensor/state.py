@@ -32,8 +32,15 @@ def collective(function: Algorithm) -> Algorithm:
     return cast(Algorithm, wrapper)
 
 
-def as_tensor(jsa: JSA) -> Tensor:
-    return jsa if isinstance(jsa, Tensor) else SymmetricTensor.from_dense(jsa)
+def as_tensor(jsa: JSA, grid: ArrayLike | None = None, symmetrize: bool = False) -> Tensor:
+    """A dense array is taken as it is, or with a grid as samples of a function."""
+    if isinstance(jsa, Tensor):
+        if grid is not None:
+            raise ValueError("grid is for a dense array: a tensor gets its grid when it is made")
+        return jsa
+    if grid is None:
+        return SymmetricTensor.from_dense(jsa, symmetrize=symmetrize)
+    return SymmetricTensor.from_samples(jsa, grid, symmetrize)
 
 
 def leading_eigenpairs(matrix: Array) -> tuple[Array, Array]:

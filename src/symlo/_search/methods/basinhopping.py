@@ -7,16 +7,19 @@ import numpy as np
 
 from symlo._infra.blas import blas_at_most
 from symlo._infra.checks import Array
-from symlo._search.ascent import Tick, evaluate, finished_run
+from symlo._search.ascent import Tick
 from symlo._search.run import Run
-from symlo._tensor.state import State
+from symlo._search.sphere import Sphere
 
-_MOST_HOPS = 300
-_HOPS_WITHOUT_GAIN = 25
+_MOST_HOPS, _HOPS_WITHOUT_GAIN = 300, 25  # The second ends nearly every search.
+_GAIN = 1e-9  # Above the error that these tolerances leave in the overlap.
+_TOLERANCES = {"maxiter": 1000, "ftol": 1e-12, "gtol": 1e-8}
+_TEMPERATURE = 0.05  # A usual difference between the overlaps of neighbouring optima.
+_KICKS = 0.5, 3  # A kick of s/√N lowers the overlap by about exp(−s²/2).
 
 
 def basinhopping(
-    state: State, start: Array, label: str, rng: np.random.Generator, tick: Tick | None = None
+    sphere: Sphere, start: Array, label: str, rng: np.random.Generator, tick: Tick
 ) -> Run:
     from scipy import optimize
 
@@ -30,35 +33,32 @@ def basinhopping(
         if tick:
             tick(1)
         length = np.linalg.norm(x)
-        (overlap,), (tangent,) = evaluate(state, (x / length).view(np.complex128)[None])
-        gradient = tangent * (state.order * np.exp(-1j * np.angle(overlap)) / length)
-        return -abs(overlap), -gradient.view(np.float64)
+        (overlap,), (gradient,) = sphere.evaluate((x / length).view(np.complex128)[None])
+        return -abs(overlap), -sphere.order * abs(overlap) / length * gradient.view(np.float64)
 
     def hop(x: Array) -> Array:
-        # A kick of size s lowers the overlap by about exp(−N·s²/2).
-        size = rng.uniform(0.5, 3) / math.sqrt(state.order * x.size)
+        size = rng.uniform(*_KICKS) / math.sqrt(sphere.order * x.size)
         x = x / np.linalg.norm(x) + size * rng.standard_normal(x.size)
         return x / np.linalg.norm(x)
 
     def record(_: Array, value: float, accepted: bool) -> bool:
         nonlocal best, waited
-        waited = 0 if -value > best + 1e-9 else waited + 1
+        waited = 0 if -value > best + _GAIN else waited + 1
         best = max(best, -float(value))
         hops.append({"eta": -float(value), "best": best, "accepted": float(accepted)})
         return waited >= _HOPS_WITHOUT_GAIN
 
     seeding = "rng" if "rng" in inspect.signature(optimize.basinhopping).parameters else "seed"
-    options = {"maxiter": 1000, "ftol": 1e-12, "gtol": 1e-8}
     with blas_at_most(1):
         result = optimize.basinhopping(
             objective,
             start.astype(np.complex128).view(np.float64),
             niter=_MOST_HOPS,
-            T=0.05,
-            minimizer_kwargs={"method": "L-BFGS-B", "jac": True, "options": options},
+            T=_TEMPERATURE,
+            minimizer_kwargs={"method": "L-BFGS-B", "jac": True, "options": _TOLERANCES},
             take_step=hop,
             callback=record,
             **{seeding: rng},
         )
     f = np.ascontiguousarray(result.x).view(np.complex128)
-    return finished_run(state, f, label, waited >= _HOPS_WITHOUT_GAIN, contractions, hops)
+    return sphere.run(f, label, waited >= _HOPS_WITHOUT_GAIN, contractions, tuple(hops))

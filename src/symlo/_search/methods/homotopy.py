@@ -7,22 +7,28 @@ import numpy as np
 
 from symlo._infra.blas import blas_at_most
 from symlo._infra.checks import Array
-from symlo._search.ascent import Tick, aligned, finished_run
+from symlo._search.ascent import Tick
 from symlo._search.run import Run
+from symlo._search.sphere import Sphere
 from symlo._tensor.state import State
 
+# These and the defaults of `penalty_homotopy` are the authors' own.
 _STAGES = 30
 _BOX = 5.0  # For N ≥ 3 the objective is unbounded without one.
-_NEARLY_FEASIBLE = 1e-2
-_TIGHTENING = 5.0
+_NEARLY_FEASIBLE, _TIGHTENING = 1e-2, 5.0
+_ON_THE_PATH = {"ftol": 1e-8, "gtol": 1e-8}
+_AT_THE_END = {"ftol": 1e-13, "gtol": 1e-8}  # Unlike theirs, so that the overlap is converged.
+
+_LEAST_SIZE = 1e-100  # Of a component beside the peak, whose power p − 2 may be negative.
+_MOST_GROWTH = 200  # Of log ‖f‖^N, which the box lets overflow at high orders.
 
 
-def homotopy(state: State, start: Array, label: str, tick: Tick | None = None) -> Run:
-    start = aligned(start, state.contract(start[None], 0)[0], state.order)
-    exponents = np.linspace(2 * state.order, 2, _STAGES).tolist()
-    f, stages = penalty_homotopy(state, start, exponents, tick=tick)
+def homotopy(sphere: Sphere, start: Array, label: str, _: np.random.Generator, tick: Tick) -> Run:
+    start = sphere.aligned(start, sphere.state.contract(start[None], 0)[0])
+    exponents = np.linspace(2 * sphere.order, 2, _STAGES).tolist()
+    f, stages = penalty_homotopy(sphere.state, start, exponents, tick=tick)
     contractions = sum(int(stage["contractions"]) for stage in stages)
-    return finished_run(state, f, label, bool(stages[-1]["settled"]), contractions, stages)
+    return sphere.run(f, label, bool(stages[-1]["settled"]), contractions, tuple(stages))
 
 
 def penalty_homotopy(
@@ -35,7 +41,7 @@ def penalty_homotopy(
     tolerance: float = 1e-6,
     max_outer: int = 100,
     max_inner: int = 500,
-    tick: Tick | None = None,
+    tick: Tick = None,
 ) -> tuple[Array, list[dict[str, float]]]:
     """The last iterate, not normalised, and a record of each stage.
 
@@ -55,15 +61,14 @@ def penalty_homotopy(
         peak = float(sizes.max())
         if peak == 0:
             return 0, 0, f, 0, f
-        sizes = np.maximum(sizes / peak, 1e-100)
+        sizes = np.maximum(sizes / peak, _LEAST_SIZE)
         length, normal = peak * math.sqrt(sizes @ sizes), sizes ** (p - 2)
         power_sum = (normal * sizes) @ sizes
         norm = peak * power_sum ** (1 / p)
         normal = f * (normal * (norm / peak / power_sum / peak))
         image = state.contract(f[None] / length)[0]
         overlap = complex(np.vdot(f, image)) / length
-        # The cap matters only at orders where the box lets ‖f‖^N overflow.
-        gain = math.exp(min((state.order - 1) * math.log(length), 200))
+        gain = math.exp(min((state.order - 1) * math.log(length), _MOST_GROWTH))
         return overlap, overlap.real * gain * length, state.order * gain * image, norm, normal
 
     def objective(x: Array, p: float, alpha: float) -> tuple[float, Array]:
@@ -76,8 +81,7 @@ def penalty_homotopy(
     previous = math.inf
     for k in range(max_outer):
         p = float(exponents[min(k, len(exponents) - 1)])
-        # The paper's tolerances follow the path well enough. The end of it is solved properly.
-        options = {"maxiter": max_inner, "ftol": 1e-8 if p > exponents[-1] else 1e-13, "gtol": 1e-8}
+        options = {"maxiter": max_inner, **(_ON_THE_PATH if p > exponents[-1] else _AT_THE_END)}
         with blas_at_most(1):
             result = minimize(
                 objective, x, (p, alpha), "L-BFGS-B", True, bounds=box, options=options

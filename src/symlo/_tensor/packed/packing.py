@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.protocol import check_norm
 
 _CHUNK = 2**18
+_SPOTS = 2048  # Comparing twice as many adds a few percent to a full chunk of tuples.
 
 
 def as_dense(array: Any) -> Any:
@@ -127,10 +129,48 @@ def weigh_samples(amplitudes: Array, order: int, grid: Array) -> Array:
     return amplitudes
 
 
+class SymmetryCheck:
+    """A function of N coordinates that compares some of its values with those in other orders.
+
+    Of each call it takes the largest values, and others spread evenly among the rest.
+    """
+
+    def __init__(self, fn: Callable[..., ArrayLike]) -> None:
+        if not callable(fn):
+            raise TypeError(f"fn must be a function of the coordinates, not {type(fn).__name__}")
+        self._fn, self._random = fn, np.random.default_rng(0)
+        self._peak = self._change = self._precision = 0.0
+
+    def __call__(self, *coordinates: Array) -> ArrayLike:
+        originals = np.array(coordinates)  # fn may overwrite its arguments.
+        result = self._fn(*coordinates)
+        # A fault in the result is the caller's to report, and fn may refuse unsorted arguments.
+        with suppress(Exception), np.errstate(all="ignore"):
+            self._compare(originals, np.array(result))
+        return result
+
+    def _compare(self, coordinates: Array, values: Array) -> None:
+        sizes, step = np.abs(values), max(1, len(values) // _SPOTS)
+        spots = np.r_[np.argpartition(sizes, -len(sizes[::step]))[-_SPOTS:], : len(sizes) : step]
+        self._peak = max(self._peak, sizes.max())
+        self._precision = float(np.finfo(np.result_type(values, np.float32)).eps)
+        chosen = coordinates[:, spots]
+        for other in (chosen[::-1].copy(), self._random.permuted(chosen, axis=0)):
+            self._change = max(self._change, np.nanmax(np.abs(self._fn(*other) - values[spots])))
+
+    @property
+    def fault(self) -> str | None:
+        """What shows that the function is not symmetric, if it has lost half of its digits."""
+        if self._change <= math.sqrt(self._precision) * self._peak:
+            return None
+        return (
+            f"is not symmetric: exchanging its arguments changes it by {self._change:.2g}, "
+            f"where its values reach {self._peak:.2g}"
+        )
+
+
 def sample_function(fn: Callable[..., ArrayLike], order: int, grid: Array) -> Array:
     """fn at every sorted tuple of grid points."""
-    if not callable(fn):
-        raise TypeError(f"fn must be a function of {order} coordinates, not {type(fn).__name__}")
     entries: Array = np.empty(require_packed(order, grid.size, 8))
     for part, tuples in tuple_chunks(order, grid.size):
         values = checks.numeric(fn(*grid[np.ascontiguousarray(tuples.T)]), "the result of fn")

@@ -15,6 +15,7 @@ from symlo._grid.points import as_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor import abilities, counting
 from symlo._tensor.packed import blocks, packing, panels
 from symlo._tensor.packed.indexing import ranks, root_multinomials
@@ -105,11 +106,17 @@ class SymmetricTensor(Tensor):
     ) -> SymmetricTensor:
         """Sample a continuous JSA, apply √w for each index and normalise.
 
-        `fn(x1, …, xN)` gets 1-D arrays, a chunk at a time. It sees each set of grid points in one
-        order only, so it must be symmetric in its arguments: that cannot be checked.
+        `fn(x1, …, xN)` gets 1-D arrays, a chunk at a time. It must be symmetric in its arguments,
+        because each set of grid points is sampled in one order only. Spot checks warn if it is not.
         """
         order, points = check_order(order), as_grid(grid)
-        entries = packing.sample_function(fn, order, points)
+        entries = packing.sample_function(checked := packing.SymmetryCheck(fn), order, points)
+        if checked.fault:
+            warn(
+                f"fn {checked.fault}. The tensor is that of fn with its arguments in the grid's "
+                "order, so its overlap is not that of fn",
+                SymloWarning,
+            )
         return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
 
     @classmethod
