@@ -1,5 +1,6 @@
 """Sweeps: the table, the file, and resuming."""
 
+import errno
 import functools
 import json
 import os
@@ -95,6 +96,16 @@ def test_own_dense_source_options_and_measure(tmp_path):
         assert list(table["bound_method"]) == ["", ""]
 
 
+def test_dense_samples_take_a_grid_and_symmetrize():
+    def samples(r):
+        x, y = np.meshgrid(grid, grid)
+        return np.exp(-(x * x + y * y - 2 * r * x * y) / (2 * (1 - r * r))) * (1 + 1e-9 * x)
+
+    grid = 2 * np.sinh(np.linspace(-2, 2, 200))
+    table = symlo.sweep(samples, "r", [0.5], grid=grid, symmetrize=True)
+    assert table["eta"] == pytest.approx(pair_overlap(0.5), abs=1e-6)
+
+
 def test_resume_solves_only_what_is_missing(tmp_path, solves):
     path = tmp_path / "s.csv"
     sweep_pair([0.1, 0.2, 0.7], file=path)
@@ -154,14 +165,85 @@ def test_a_killed_sweep_resumes_in_another_process(tmp_path):
     np.testing.assert_allclose(frame["eta"], pair_overlap([0.1, 0.2, 0.3, 0.4]), atol=1e-9)
 
 
-def test_two_processes_cannot_write_one_file(tmp_path):
-    hold = "import symlo; symlo.sweep(lambda a: input('in\\n'), 'a', [1], file='s.csv')"
+def test_the_lock_outlasts_a_reader_and_ends_with_the_sweep_not_its_workers(tmp_path):
+    hold = """if True:
+        import os, symlo
+        def source(a):
+            open("s.csv").close()
+            if os.fork() == 0:
+                print("in", flush=True)
+            os.read(0, 1)
+            os._exit(0)
+        symlo.sweep(source, "a", [1], file="s.csv")
+    """
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", hold], cwd=tmp_path, **pipes) as other:
         assert other.stdout.readline() == b"in\n"
         with pytest.raises(ValueError, match="another sweep is writing"):
             sweep_pair([0.1], file=tmp_path / "s.csv")
         other.kill()
+        other.wait()
+        assert sweep_pair([0.1], file=tmp_path / "s.csv")["proven"].all()
+
+
+def test_one_process_cannot_sweep_twice_into_a_file_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with pytest.raises(ValueError, match="another sweep is writing"):
+        symlo.sweep(lambda a: sweep_pair([a], file=tmp_path / "s"), "a", [0], file="~/s")
+
+
+def test_a_file_system_without_locks_draws_a_warning(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with pytest.warns(symlo.SymloWarning, match="cannot be locked"):
+        sweep_pair([0.1], file=tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize("folder", ["my-packages", "site-packages"])
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from lab.model import f as source",
+        "import lab.model; source = lambda a: lab.model.f(a)",
+        "def source(a):\n from lab.model import f\n return f(a)",
+    ],
+)
+def test_an_edit_of_ones_own_module_is_noticed(tmp_path, monkeypatch, folder, source):
+    (package := tmp_path / folder / "lab").mkdir(parents=True)
+    monkeypatch.syspath_prepend(package.parent)
+
+    def run(other):
+        (package / "model.py").write_text(f"f = lambda a: [[a, 0], [0, {other}]]")
+        exec(source, scope := {})
+        try:
+            return symlo.sweep(scope["source"], "a", [3], file=tmp_path / "s")["eta"]
+        finally:
+            sys.modules.pop("lab", None), sys.modules.pop("lab.model", None)
+
+    assert run("4") == run("4") == pytest.approx(0.8)
+    with pytest.raises(ValueError, match="source was"):
+        run("40")
+
+
+def test_a_library_is_known_by_name():
+    assert describe(pd.read_csv) == "pandas.read_csv"
+    assert describe(textwrap.dedent) == "textwrap.dedent"
+
+
+def test_a_key_stands_for_the_code(tmp_path, solves):
+    run = functools.partial(symlo.sweep, parameter="a", values=[3], file=tmp_path / "s")
+    run(lambda a: np.diag([a, 4]), key="v1")
+    assert run(lambda a: np.diag([4, a]), key="v1")["eta"] == pytest.approx(0.8)
+    assert len(solves) == 1
+    with pytest.raises(ValueError, match="key was v1 and is now v2"):
+        run(lambda a: np.diag([a, 4]), key="v2")
+
+
+def test_rows_that_the_first_release_weighed_wrongly_are_refused():
+    assert describe(np.array([0.0, 1, 2, 3, 4, 5])) == "6 values #b7f3feb6d1a2"
+    assert describe(np.array([0.0, 1, 2, 30, 31, 32])) != "6 values #6bcde3b025c1"
 
 
 @pytest.mark.parametrize(
@@ -280,6 +362,8 @@ def defined(text, **scope):
         "class F:\n  def __call__(self): return {}\nf = F()",
         "class F:\n  w = {}\n  def __call__(self): return self.w\nf = F()",
         "class F:\n  def g(self): return self.w\no = F(); o.w = {}; f = o.g",
+        "class F:\n  def __init__(self): self.w = {}\nf = lambda: F().w",
+        "g = functools.cache(lambda: {}); f = lambda: g()",
         "import threading; lock = threading.Lock(); f = lambda: (lock, {})",
     ],
 )

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -137,6 +138,57 @@ def test_a_dask_cluster_that_loses_a_worker_finishes_the_sweep(client, tmp_path)
     assert int(fixed["grave"].read_text()) in workers
     assert_matches_serial(table)
     assert sorted(pd.read_csv(tmp_path / "s.csv")["r"]) == VALUES
+
+
+def from_file(a, path):
+    return np.diag([a, float(path.read_text())])
+
+
+def test_dask_replays_no_old_error_or_value(client, tmp_path):
+    path = tmp_path / "number"
+
+    def run():
+        return symlo.sweep(from_file, "a", [3], {"path": path}, executor=client.get_executor())
+
+    # The traceback keeps the futures alive, as it does in a notebook.
+    with pytest.raises(FileNotFoundError) as kept:
+        run()
+    for number, eta in [(4, 0.8), (0, 1)]:
+        path.write_text(str(number))
+        assert run()["eta"] == pytest.approx(eta)
+    assert "stopped at a = 3" in kept.value.__notes__[0]
+
+
+def fails_beside_another(a, folder):
+    """The first point to start fails, once a second is under way."""
+    (folder / f"started{a}").touch()
+    try:
+        (folder / "first").mkdir()
+    except FileExistsError:
+        time.sleep(0.5)
+        return np.diag([a, 4])
+    while len(list(folder.glob("started*"))) < 2:
+        time.sleep(0.01)
+    raise ArithmeticError(a)
+
+
+def test_a_failure_on_dask_keeps_the_points_under_way_and_starts_few_more(client, tmp_path):
+    client.wait_for_workers(2)
+    fixed, keywords = {"folder": tmp_path}, {"executor": client.get_executor()}
+    with pytest.raises(ArithmeticError) as failed:
+        symlo.sweep(fails_beside_another, "a", range(12), fixed, file=tmp_path / "s", **keywords)
+    started = {int(path.name[7:]) for path in tmp_path.glob("started*")}
+    assert set(pd.read_csv(tmp_path / "s")["a"]) == started - {failed.value.args[0]}
+    assert 2 <= len(started) < 12
+
+
+def test_the_command_on_dask_keeps_rows_beside_a_failure(client, tmp_path, capsys):
+    words = f"sweep gaussian --points 16 --dask {client.scheduler.address} --vary photons"
+    words += f" --correlation 0.2 --output {tmp_path / 's'} --values 3 60"
+    for _ in range(2):
+        assert main(words.split()) != 0
+        assert "stopped at photons = 60" in capsys.readouterr().err
+        assert list(pd.read_csv(tmp_path / "s")["photons"]) == [3]
 
 
 def test_errors_come_back_from_dask(client):

@@ -3,8 +3,8 @@
 import inspect
 import numbers
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -18,7 +18,8 @@ from symlo._infra.checks import Array
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import SymloWarning, collected, warn
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
-from symlo._sweep.settings import describe
+from symlo._sweep.parallel import outcomes
+from symlo._sweep.settings import describe, known_by_name
 from symlo._tensor.protocol import Tensor
 from symlo._tensor.state import JSA, as_tensor
 
@@ -35,6 +36,7 @@ def sweep(
     fixed: Mapping[str, Any] | None = None,
     *,
     file: str | os.PathLike[str] | None = None,
+    key: str | int | None = None,
     measure: Measure | None = None,
     executor: Executor | None = None,
     progress: bool = False,
@@ -49,6 +51,8 @@ def sweep(
         fixed: The other arguments of `source`.
         file: A CSV file that gains a row as each point finishes. Points that it already holds
             are not solved again. A file written with other settings is refused.
+        key: Your own name for this version of `source` and `measure`, which the file records in
+            place of their code. Change it whenever their results would change.
         measure: `measure(jsa, best)` returns a dict of real numbers, which become columns.
         executor: Solves the points in parallel. It is left running.
         progress: Whether to show a progress bar.
@@ -61,6 +65,8 @@ def sweep(
     points = _as_points(values)
     job = _Job(source, parameter, dict(fixed or {}), options, measure)
     job.check()
+    if not isinstance(key, str | int | None):
+        raise TypeError(f"key must be a string or an integer, not {key!r}")
     if executor is not None and not isinstance(executor, Executor):
         hint = ": pass its get_executor()" if hasattr(executor, "get_executor") else ""
         raise TypeError(
@@ -71,12 +77,12 @@ def sweep(
         journal = None
         rows: dict[float, Row] = {}
         if file is not None:
-            journal = stack.enter_context(closing(Journal(file, parameter, job.settings())))
+            journal = stack.enter_context(Journal(file, parameter, job.settings(key)))
             rows = {row[parameter]: row for row in journal.recover()}
         missing = [value for value in dict.fromkeys(points) if value not in rows]
         bar = stack.enter_context(progress_bar(progress, len(missing), parameter))
         reported: set[type] = set()
-        for row, doubts in stack.enter_context(closing(_outcomes(job, missing, executor))):
+        for row, doubts in stack.enter_context(closing(outcomes(job, missing, executor))):
             row = _in_order_of(next(iter(rows.values()), row), row)
             if journal is not None:
                 journal.append(row)
@@ -123,11 +129,13 @@ class _Job:
         except TypeError as error:
             raise TypeError(f"`parameter` and `fixed` do not fit the source: {error}") from None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, key: str | int | None) -> dict[str, Any]:
         """What two sweeps must agree on to share a file. Arguments at their default drop out."""
-        settings = {"source": describe(self.source)}
-        if self.measure is not None:
-            settings["measure"] = describe(self.measure)
+        settings: Row = {} if key is None else {"key": key}
+        for name, code in (("source", self.source), ("measure", self.measure)):
+            if code is not None:
+                by_key = key is not None and not known_by_name(code)
+                settings[name] = "named by the key" if by_key else describe(code)
         for group, function, given in (
             ("fixed", self.source, self.fixed),
             ("options", optimize, self.options),
@@ -142,8 +150,13 @@ class _Job:
     def __call__(self, value: float) -> Outcome:
         try:
             with collected() as doubts:
-                jsa = as_tensor(self.source(**self.fixed, **{self.parameter: value}))
-                best = optimize(jsa, **self.options)
+                options = dict(self.options)
+                jsa = as_tensor(
+                    self.source(**self.fixed, **{self.parameter: value}),
+                    options.pop("grid", None),
+                    options.pop("symmetrize", False),
+                )
+                best = optimize(jsa, **options)
                 row: Row = {self.parameter: value}
                 row |= {name: getattr(best, name) for name in RESULT_COLUMNS}
                 row["bound_method"] = best.bound_method or ""
@@ -192,34 +205,3 @@ def _in_order_of(model: Row, row: Row) -> Row:
     if differing := sorted(model.keys() ^ row.keys()):
         raise ValueError(f"every point must have the same columns, but only some have {differing}")
     return {name: row[name] for name in model}
-
-
-def _outcomes(
-    job: _Job, values: list[float], executor: Executor | None
-) -> Generator[Outcome, None, None]:
-    """Each point's outcome, as it finishes. After a failure, points under way still finish."""
-    if executor is None:
-        yield from (job(value) for value in values)
-        return
-    futures: list[Future[Outcome]] = []
-    failure = None
-    try:
-        for value in values:
-            futures.append(executor.submit(job, value))
-        waiting = set(futures)
-        for future in as_completed(futures):
-            waiting.remove(future)
-            if (failure := future.exception()) is not None:
-                break
-            yield future.result()
-        # A broken pool fails its own futures, and in Python 3.11 hangs on meeting a cancelled one.
-        if not isinstance(failure, BrokenExecutor):
-            waiting = {future for future in waiting if not future.cancel()}
-        for future in as_completed(waiting):
-            if future.exception() is None:
-                yield future.result()
-    finally:
-        for future in futures:
-            future.cancel()
-    if failure is not None:
-        raise failure

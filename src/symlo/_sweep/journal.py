@@ -1,14 +1,19 @@
 """The CSV file of a sweep: appended to row by row, and read back to resume."""
 
 import csv
-import errno
 import io
 import json
 import os
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any, TypeAlias
 
+from symlo._storage.atomic import FilePath, as_path
+from symlo._sweep.lock import locked
+
 Row: TypeAlias = dict[str, Any]
+
+_LONGEST_HEADER = 2**16  # bytes, so that a huge file of something else is not read whole
 
 
 def _boolean(text: str) -> bool:
@@ -38,24 +43,22 @@ def csv_line(cells: Iterable[object]) -> str:
     return text.getvalue()
 
 
-class Journal:
+class Journal(ExitStack):
     """Every row ends with the settings as JSON, which also shows whether it was written whole."""
 
-    def __init__(self, path: str | os.PathLike[str], parameter: str, settings: Row) -> None:
-        self._path, self._parameter, self._settings = os.fspath(path), parameter, settings
-        if os.path.exists(path) and not os.path.isfile(path):
+    def __init__(self, path: FilePath, parameter: str, settings: Row) -> None:
+        super().__init__()
+        self._path, self._parameter, self._settings = as_path(path), parameter, settings
+        if self._path.exists() and not self._path.is_file():
             raise ValueError(f"{self._path} is not a regular file, so it cannot hold a sweep")
-        self._file = open(path, "a+b")  # noqa: SIM115 (closed by `close`)
+        self._file = self.enter_context(open(self._path, "a+b"))  # noqa: SIM115
         self._readers = {parameter: _number, **RESULT_COLUMNS, "warnings": str}
-
-    def close(self) -> None:
-        self._file.close()
 
     def recover(self) -> list[Row]:
         """The finished rows. Nothing changes unless all of them belong to this sweep."""
-        self._lock()
+        self.enter_context(locked(self._file))
         self._file.seek(0)
-        header = self._file.readline(2**16)
+        header = self._file.readline(_LONGEST_HEADER)
         names = self._column_names(header)
         rows, end, line = [], self._file.tell(), header
         for number, line in enumerate(self._file, start=2):
@@ -85,18 +88,6 @@ class Journal:
         self._file.write(text.encode())
         self._file.flush()
         os.fsync(self._file.fileno())
-
-    def _lock(self) -> None:
-        if os.name != "posix":
-            return
-        import fcntl
-
-        try:
-            # Unlike flock, this lock is not inherited by workers that outlive a killed sweep.
-            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EACCES, errno.EAGAIN):  # Else the file system has no locks.
-                raise ValueError(f"another sweep is writing to {self._path} right now") from None
 
     def _column_names(self, header: bytes) -> list[str]:
         text = header.decode("utf-8-sig", "replace")

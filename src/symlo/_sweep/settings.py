@@ -1,10 +1,11 @@
 """Short descriptions of a sweep's settings that are the same in every process."""
 
 import contextlib
+import dis
 import hashlib
+import inspect
 import math
 import numbers
-import os
 import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
@@ -12,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import Grid
-from symlo._infra import PACKAGE
+from symlo._grid.points import Grid, as_grid, bands
+from symlo._sweep.own_code import is_library, is_own, own_source
 
-_DEPTH = 32
+_DEPTH = 200  # References followed in a row. Each takes one of Python's 1000 frames.
+_BLOCK = 2**20  # Entries hashed at a time, so that no large array is copied whole.
 
 
 def describe(value: object) -> Any:
@@ -29,29 +31,17 @@ def describe(value: object) -> Any:
     if isinstance(value, list | tuple) and all(isinstance(x, numbers.Number) for x in value):
         value = np.array(value)
     label = getattr(value, "__name__", type(value).__name__)
-    if isinstance(value, FunctionType) and _known_by_name(value):
+    if known_by_name(value):
         return f"{value.__module__.partition('.')[0]}.{label}"
     if isinstance(value, np.ndarray):
         label = f"{'x'.join(map(str, value.shape))} values"
     return f"{label} #{_digest(value, {}, 0).hex()[:12]}"
 
 
-def _installed(path: str) -> bool:
-    libraries = (os.path.dirname(os.__file__), PACKAGE)
-    return path.startswith(tuple(folder + os.sep for folder in libraries)) or "-packages" in path
-
-
-def _is_own(module: ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return True
-    path = vars(module).get("__file__")
-    return path is not None and not _installed(path)
-
-
-def _known_by_name(function: FunctionType) -> bool:
+def known_by_name(value: Any) -> bool:
     """A library's functions are: upgrading it must not orphan a sweep."""
-    code = function.__code__
-    return _installed(code.co_filename) and "<" not in code.co_qualname
+    code = value.__code__ if isinstance(value, FunctionType) else None
+    return code is not None and is_library(code.co_filename) and "<" not in code.co_qualname
 
 
 def _digest(value: Any, seen: dict[int, tuple[Any, bytes]], depth: int) -> bytes:
@@ -64,15 +54,24 @@ def _digest(value: Any, seen: dict[int, tuple[Any, bytes]], depth: int) -> bytes
         digest = hashlib.sha256(type(value).__name__.encode())
         if isinstance(value, np.ndarray) and value.dtype.kind != "O":
             digest.update(f"{value.shape}{value.dtype.str}".encode())
-            for begin in range(0, value.size, 2**20):
-                digest.update(value.flat[begin : begin + 2**20].tobytes())
+            for begin in range(0, value.size, _BLOCK):
+                digest.update(value.flat[begin : begin + _BLOCK].tobytes())
             if isinstance(value, Grid):
                 digest.update(value.weights.tobytes() + repr(value.unit).encode())
+            elif _has_gaps(value):
+                digest.update(b"bands")  # The first release weighed them wrongly: refuse its rows.
         elif depth < _DEPTH:
             for part in _parts(value):
                 digest.update(_digest(part, seen, depth + 1))
         seen[id(value)] = value, digest.digest()
     return seen[id(value)][1]
+
+
+def _has_gaps(array: Any) -> bool:
+    try:
+        return array.ndim == 1 and len(bands(as_grid(array))) > 1
+    except (TypeError, ValueError):
+        return False
 
 
 def _parts(value: Any) -> list[Any]:
@@ -89,35 +88,56 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, ModuleType):
         return [value.__name__]
     if isinstance(value, type):
-        own = [base for base in value.__mro__ if _is_own(sys.modules.get(base.__module__))]
+        own = [base for base in value.__mro__ if is_own(sys.modules.get(base.__module__))]
         members = (item for base in own for item in vars(base).items())
-        return [value.__qualname__, *(m for m in members if m[0] == "__call__" or m[0][:2] != "__")]
+        return [value.__qualname__, *(item for item in members if _shapes_a_class(*item))]
     if isinstance(value, staticmethod | classmethod | property):
         return [value.fget if isinstance(value, property) else value.__func__]
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:  # Open files, locks and the like hold no settings.
-        return []
-    if isinstance(recipe, str):
-        return [recipe]
+        recipe = ()
+    if isinstance(recipe, str) or not recipe:
+        # A cached or compiled function pickles as its name, or not at all.
+        inner = inspect.getattr_static(value, "__wrapped__", None)
+        edited = isinstance(inner, FunctionType) and not known_by_name(inner)
+        return [recipe] * bool(recipe) + [inner] * edited
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _shapes_a_class(name: str, member: Any) -> bool:
+    """Special members are bookkeeping, but for methods that the user, not a dataclass, wrote."""
+    if not name.startswith("__") or name == "__call__":
+        return True
+    return isinstance(member, FunctionType) and not (
+        is_library(member.__code__.co_filename) or "__create_fn__" in member.__code__.co_qualname
+    )
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
     """A function is its code and the values that it can see."""
-    if _known_by_name(function):
+    if known_by_name(function):
         return [function.__qualname__]
     parts: list[Any] = [function.__defaults__, function.__kwdefaults__]
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # The variable has no value yet.
             parts.append(cell.cell_contents)
-    if _installed(function.__code__.co_filename):
+    if is_library(function.__code__.co_filename):
         return [function.__qualname__, *parts]
-    names = list(dict.fromkeys(_names(function.__code__)))
+    codes = list(_nested(function.__code__))
+    names = list(dict.fromkeys(name for code in codes for name in code.co_names))
     parts += [function.__code__, *_lookup(function.__globals__, names)]
-    for part in list(parts):
-        if isinstance(part, ModuleType) and _is_own(part):
+    opened: list[ModuleType] = []
+    for part in parts:  # It grows on the way, for `package.module.function`.
+        if isinstance(part, ModuleType) and is_own(part) and part not in opened:
+            opened.append(part)
             parts += _lookup(vars(part), names)
+    # A module that the function itself imports may not have been loaded yet.
+    steps = [s for code in codes for s in dis.get_instructions(code) if s.opname != "EXTENDED_ARG"]
+    for level, step in zip(steps, steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            name = function.__module__ if level.argval else step.argval
+            parts += own_source(name.partition(".")[0])
     return parts
 
 
@@ -125,8 +145,8 @@ def _lookup(scope: dict[str, Any], names: list[str]) -> list[Any]:
     return [scope[name] for name in names if name in scope]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _nested(constant)
