@@ -3,6 +3,7 @@
 import io
 import pickle
 import struct
+import subprocess
 import sys
 import tracemalloc
 import zipfile
@@ -268,6 +269,41 @@ def test_hdf5_groups_attributes_and_records(tmp_path):
     assert_samples(symlo.load(tmp_path / "a.h5", variable="/run/psi", grid="run/psi@axis"))
 
 
+def test_hdf5_links(tmp_path):
+    write_hdf5(tmp_path / "other.h5", {"jsa": JSA})
+    with h5py.File(path := tmp_path / "links.h5", "w") as file:
+        file.update({"raw/data": JSA, "raw/omega": GRID})
+        file["second"], file["raw/up"] = file["raw/data"], file["/"]
+        soft = {"latest": "/raw", "view/jsa": "/latest/data", "raw/near": "data", "loop": "/loop"}
+        file.update({name: h5py.SoftLink(to) for name, to in soft.items()})
+        file["far"] = h5py.ExternalLink("other.h5", "/")
+        file["through"] = h5py.SoftLink("/far/jsa")
+    for name in (None, "second", "/view/jsa", "latest/near", "raw/near"):
+        tensor = symlo.load(path, variable=name, grid=name and "latest/omega")
+        assert_allclose(tensor.to_dense(), STATE, atol=1e-15)
+    for name, message in [("far", "another file"), ("through", "broken"), ("loop", "broken")]:
+        with pytest.raises(ValueError, match=f": '{name}' .[a-z ]*{message}"):
+            symlo.load(path, variable=name)
+
+
+def test_a_missing_hdf5_filter_is_named(tmp_path):
+    with h5py.File(path := tmp_path / "packed.h5", "w") as file:
+        options = {"chunks": (2, 2), "compression": 300, "allow_unknown_filter": True}
+        file.create_dataset("jsa", (2, 2), float, **options).id.write_direct_chunk((0, 0), b"1234")
+        file.create_dataset("skipped", data=np.eye(2), **options)
+    with pytest.raises(ValueError, match="filter 300, which is not installed"):
+        symlo.load(path, variable="jsa")
+    assert_array_equal(symlo.load(path, variable="skipped").to_dense(), np.eye(2))
+
+
+@pytest.mark.parametrize("limits", [(0.01, 2**40), (100, 2**20)], ids=["time", "memory"])
+def test_where_the_system_sets_no_limits_the_parent_does(monkeypatch, limits):
+    monkeypatch.setattr(isolated, "_limits", lambda file_bytes: limits)
+    endless = [sys.executable, "-S", "-c", "for k in range(10**9): pass"]
+    with subprocess.Popen(endless) as parser, isolated._watch(parser.pid, 0):
+        assert parser.wait() != 0
+
+
 def test_matlab_structs(tmp_path):
     data = {"data": {"jsa": JSA, "axes": {"w": GRID}, "note": "text"}, "cell": [[U], "a"]}
     data["cell"] = np.array(data["cell"], object)
@@ -306,7 +342,8 @@ def test_through_a_child_process(tmp_path, child, capfd, name):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_file_that_crashes_its_parser(tmp_path, child):
+def test_a_file_that_crashes_its_parser(tmp_path, child, monkeypatch):
+    monkeypatch.setattr(isolated, "_SYSTEM_ENFORCES", False)
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"psi": np.eye(2)})
     # SciPy looks this data type up in a table without checking its range.

@@ -1,10 +1,11 @@
 """The arrays in MATLAB and HDF5 files, through SciPy and h5py. `isolated` runs this apart."""
 
+import importlib
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,14 +13,16 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
+from symlo._io.hdf5_links import every_name
 
-Summary: TypeAlias = tuple[tuple[int, ...], np.dtype[Any] | None, str]
+Summary: TypeAlias = tuple[tuple[int, ...], np.dtype[Any] | None, str, tuple[str, ...]]
 
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+# A slab of the array crosses many chunks, each of which should be unpacked once. Slots are prime.
 _CHUNK_CACHE = {"rdcc_nbytes": 2**27, "rdcc_nslots": 100_003}
 _ENTRIES_PER_BYTE = 2048  # twice what deflate can reach
-_ALWAYS_PLAUSIBLE = 2**24
+_ALWAYS_PLAUSIBLE = 2**24  # entries, which take too little memory to do harm
 
 
 class RefusedError(ValueError):
@@ -32,13 +35,14 @@ class _Entry:
     dtype: np.dtype[Any] | None
     description: str
     data: Any = None
+    links: tuple[str, ...] = ()
 
 
 class Container(ExitStack):
     """An open file. Its methods take and return only what can be sent to another process."""
 
     def summarise(self, path: Path, form: str) -> dict[str, Summary]:
-        """Open the file, and give each variable's shape, numeric type and description."""
+        """Open the file, and give each variable's shape, numeric type, description and links."""
         self._file_bytes = path.stat().st_size
         if form == "hdf5":
             import h5py
@@ -47,7 +51,7 @@ class Container(ExitStack):
             self._entries = dict(_hdf5_entries(file))
         else:
             self._entries = dict(_matlab_entries(path))
-        return {name: (e.shape, e.dtype, e.description) for name, e in self._entries.items()}
+        return {k: (e.shape, e.dtype, e.description, e.links) for k, e in self._entries.items()}
 
     def prepare(self, name: str) -> str | None:
         """Make a variable ready to be read, and give any doubt about it."""
@@ -67,7 +71,16 @@ class Container(ExitStack):
         if isinstance(data, np.ndarray) and not data.flags.c_contiguous:
             data = data.T
         whole_key = tuple(0 if n == 1 else next(indices, slice(None)) for n in data.shape)
-        return _numbers(np.asarray(data[whole_key]))
+        try:
+            return _numbers(np.asarray(data[whole_key]))
+        except OSError:
+            # Only now, because a writer may have skipped a filter that it lists.
+            for missing in _missing_filters(data):
+                raise RefusedError(
+                    f"{name!r} is compressed with the HDF5 filter {missing}, which is not "
+                    "installed: try `pip install hdf5plugin`, or save it with gzip"
+                ) from None
+            raise
 
 
 def _numbers(block: Array) -> Array:
@@ -120,22 +133,25 @@ def _matlab_value(name: str, value: Any) -> Iterator[tuple[str, _Entry]]:
 def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
     import h5py
 
-    items = [("", file)]
-    file.visititems(lambda name, item: items.append((str(name), item)))
-    for name, item in items:
+    for item, names in every_name(file):
+        name, *links = names
         if name.startswith(("#refs#", "#subsystem#")):  # the insides of MATLAB's cells and objects
+            continue
+        if isinstance(item, str):
+            yield name, _Entry((), None, item, links=tuple(links))
             continue
         if "MATLAB_class" in item.attrs:
             if entry := _matlab_hdf5_entry(item):
-                yield name.replace("/", "."), entry
+                yield name.replace("/", "."), replace(entry, links=tuple(links))
             continue
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            yield name, _array_entry(item, item.shape)
+            yield name, replace(_array_entry(item, item.shape), links=tuple(links))
         for key in item.attrs:
             attribute = item.attrs.get_id(key)
             is_vector = len(attribute.shape or ()) == 1
             if is_vector and attribute.get_type().get_class() == h5py.h5t.FLOAT:
-                yield f"{name}@{key}", _array_entry(item.attrs[key], attribute.shape)
+                entry = _array_entry(item.attrs[key], attribute.shape)
+                yield f"{name}@{key}", replace(entry, links=tuple(f"{n}@{key}" for n in links))
 
 
 def _matlab_hdf5_entry(item: Any) -> _Entry | None:
@@ -164,6 +180,18 @@ def _matlab_hdf5_sparse(group: Any) -> _Entry:
     return _array_entry(matrix, shape)
 
 
+def _missing_filters(dataset: Any) -> list[str]:
+    from h5py import h5z
+
+    pipeline = dataset.id.get_create_plist()
+    filters = map(pipeline.get_filter, range(pipeline.get_nfilters()))
+    return [
+        f"{code} {label.decode(errors='replace')[:40]}".strip()
+        for code, _, _, label in filters
+        if not h5z.filter_avail(code)
+    ]
+
+
 def _check_dataset(name: str, dataset: Any, file_bytes: int) -> str | None:
     """HDF5 makes up a fill value for whatever is not in the file, however much that is."""
     if dataset.is_virtual or dataset.external:
@@ -177,6 +205,9 @@ def _check_dataset(name: str, dataset: Any, file_bytes: int) -> str | None:
         raise RefusedError(f"{name!r} was created, but no data was ever written to it")
     if "scale_factor" in dataset.attrs or "add_offset" in dataset.attrs:
         raise RefusedError(f"{name!r} is stored with a scale or an offset: save its true values")
+    if _missing_filters(dataset):
+        with suppress(ImportError):
+            importlib.import_module("hdf5plugin")  # which registers Blosc, LZ4, Zstandard and more
     if dataset.chunks:
         chunks = math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
         if missing := chunks - dataset.id.get_num_chunks():

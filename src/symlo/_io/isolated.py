@@ -4,13 +4,15 @@ Both parsers are native code that a damaged file can crash or send into an endle
 only serves slices. What passes between the two is pickled by this module, never taken from a file.
 """
 
+import importlib
 import os
 import pickle
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -28,9 +30,14 @@ from symlo._io.variables import Variable
 Call: TypeAlias = Callable[..., Any]
 
 _CHILD = "import sys; sys.path[:] = sys.argv[2:]; import symlo._io.isolated as m; m.serve()"
-_READY = b"symlo reader ready\n"
+_READY = b"symlo reader ready "
+# CPU time for one request, and memory. SciPy unpacks a whole file at once, and deflate can expand
+# a byte to 1032, each of which may stand for a complex number, held twice.
 _BASE_SECONDS, _SECONDS_PER_BYTE = 5, 2e-5
 _BASE_MEMORY, _MEMORY_PER_BYTE = 2**31, 2**15
+# Windows has no such limits, and macOS ignores the one on memory. There the parent keeps watch.
+_SYSTEM_ENFORCES = sys.platform == "linux"
+_WATCH_SECONDS = 0.05  # between looks, in which a parser can fill about 100 MB
 
 
 @dataclass(frozen=True)
@@ -56,8 +63,8 @@ def variables(path: Path, form: str) -> Iterator[dict[str, Variable]]:
             return _Slices(found[name].axes, found[name].dtype, partial(call, "read", name))
 
         found = {
-            name: Variable(shape, dtype, description, partial(open_variable, name))
-            for name, (shape, dtype, description) in call("summarise", path, form).items()
+            name: Variable(shape, dtype, description, partial(open_variable, name), links)
+            for name, (shape, dtype, description, links) in call("summarise", path, form).items()
         }
         yield found
 
@@ -68,9 +75,12 @@ def _reader(file_bytes: int) -> Iterator[Call]:
     if (child := _start(file_bytes)) is not None:
         try:
             assert child.stdout is not None
-            if any(line.endswith(_READY) for line in child.stdout):
-                yield partial(_call_child, child)
-                return
+            for line in child.stdout:
+                if _READY in line:
+                    # In a virtual environment on Windows, `child` only launches the interpreter.
+                    pid = int(line.partition(_READY)[2])
+                    yield partial(_call_child, child, partial(_watch, pid, file_bytes))
+                    return
         finally:
             child.kill()
             with suppress(OSError), child:  # closes the pipes and reaps the child
@@ -110,13 +120,14 @@ def _call(container: Container, method: str, *arguments: Any) -> Any:
         ) from None
 
 
-def _call_child(child: subprocess.Popen[bytes], *request: Any) -> Any:
+def _call_child(child: subprocess.Popen[bytes], watch: Call, *request: Any) -> Any:
     assert child.stdin is not None
     assert child.stdout is not None
     try:
-        pickle.dump(request, child.stdin)
-        child.stdin.flush()
-        reply = pickle.load(child.stdout)
+        with nullcontext() if _SYSTEM_ENFORCES else watch():
+            pickle.dump(request, child.stdin)
+            child.stdin.flush()
+            reply = pickle.load(child.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
         raise ValueError(
             "the file is probably damaged: the library that reads it crashed, or did not finish"
@@ -126,19 +137,48 @@ def _call_child(child: subprocess.Popen[bytes], *request: Any) -> Any:
     return reply
 
 
+def _limits(file_bytes: int) -> tuple[float, int]:
+    """Seconds of CPU time, so that slow disks are safe, and bytes of memory."""
+    memory = min(available_bytes(), _BASE_MEMORY + _MEMORY_PER_BYTE * file_bytes)
+    return _BASE_SECONDS + _SECONDS_PER_BYTE * file_bytes, memory
+
+
+@contextmanager
+def _watch(pid: int, file_bytes: int) -> Iterator[None]:
+    """Kill the child if it passes its limits within this block."""
+    psutil = importlib.import_module("psutil")
+
+    def look() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(pid)
+            seconds, memory = _limits(file_bytes)
+            seconds += process.cpu_times().user
+            while not done.wait(_WATCH_SECONDS):
+                if process.cpu_times().user > seconds or process.memory_info().rss > memory:
+                    process.kill()
+
+    done = threading.Event()
+    (watcher := threading.Thread(target=look, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
+
+
 def serve() -> None:
     """Answer the parent's requests, within limits that grow with the size of the file."""
-    file_bytes, container = int(sys.argv[1]), Container()
+    (seconds, memory), container = _limits(int(sys.argv[1])), Container()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     if os.name == "posix":
-        _limit_resources(min(available_bytes(), _BASE_MEMORY + _MEMORY_PER_BYTE * file_bytes))
-    replies.write(_READY)
+        _limit_resources(memory)
+    replies.write(b"%s%d\n" % (_READY, os.getpid()))
     while True:
         replies.flush()
         request = pickle.load(sys.stdin.buffer)
-        if os.name == "posix":  # ends the process after this much CPU time, so slow disks are safe
-            signal.setitimer(signal.ITIMER_VIRTUAL, _BASE_SECONDS + _SECONDS_PER_BYTE * file_bytes)
+        if os.name == "posix":
+            signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
         try:
             reply = _call(container, *request)
         except (ValueError, MemoryError) as error:

@@ -16,7 +16,7 @@ from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.state import State
 
-_MOST_LISTED = 30
+_MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # so that a message stays readable
 _GRID_NAME = re.compile(
     r"(^|[/.@_])(grid|axis|[xw]|d?omega|nu|freq[a-z]*|detuning|wavelength|lambda)s?\d*($|[/_])",
     re.IGNORECASE,
@@ -41,12 +41,14 @@ class Variable:
         description: What it holds, for messages.
         open: Gives something to slice, without the axes of length 1. The other axes may come in
             reverse, as they lie in the file: that leaves a symmetric tensor the same.
+        links: Its other names.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any] | None
     description: str
     open: Callable[[], Any]
+    links: tuple[str, ...] = ()
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -98,8 +100,9 @@ def choose_tensor(
 
 def _find(variables: Mapping[str, Variable], name: str) -> str:
     for spelling in (name, name.lstrip("/"), name.lstrip("/").replace("/", ".")):
-        if spelling in variables:
-            return spelling
+        for first, variable in variables.items():
+            if spelling in (first, *variable.links):
+                return first
     raise ValueError(f"there is no variable {name!r}. {_listing(variables)}")
 
 
@@ -201,7 +204,8 @@ def _is_normalised(vector: Array) -> bool:
 
 def _describe(name: str, variable: Variable) -> str:
     shape = "×".join(map(str, variable.shape))
-    return f"{name!r} ({shape}{' ' if shape else ''}{variable.description})"
+    links = "".join(f", also {link!r}" for link in variable.links[:_MOST_LINKS_LISTED])
+    return f"{name!r} ({shape}{' ' if shape else ''}{variable.description}{links})"
 
 
 def _names(variables: Mapping[str, Variable]) -> str:
