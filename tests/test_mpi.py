@@ -31,8 +31,9 @@ needs_mpi = pytest.mark.skipif(
 
 def launch(ranks, *args):
     path = os.pathsep.join([str(SCRIPTS.parent), *sys.path])
-    # The last two let Open MPI run as root, as it must in a container.
+    # These let Open MPI 5 and 4 start more ranks than cores, and run as root in a container.
     settings = {"PYTHONPATH": path, "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    settings |= {"OMPI_MCA_rmaps_base_oversubscribe": "1"}
     settings |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, args)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -21,7 +21,7 @@ from oracles import amplitudes_of, assert_close, dense_contract, random_array, r
 import symlo
 from symlo import mpi
 from symlo._tensor.packed.kernels import HOST
-from symlo._tensor.sharded import host
+from symlo._tensor.sharded import host, team
 from symlo._tensor.sharded import tensor as sharded
 
 WORLD = mpi.world()
@@ -135,7 +135,7 @@ def many_photons_are_counted_without_the_whole_tensor(rng, folder):
         binomial = [math.comb(order, m) * p**m * (1 - p) ** (order - m) for m in range(order + 1)]
         with (
             mock.patch.object(sharded, "_SMALL", 0),
-            mock.patch.object(sharded.ShardedTensor, "_core", side_effect=AssertionError),
+            mock.patch.object(sharded.ShardedTensor, "_transform", side_effect=AssertionError),
             mock.patch.object(HOST, "workspace", 30_000),
         ):
             assert_close(symlo.homodyne(tensor, f).photon_probabilities, np.array(binomial), 1e-12)
@@ -207,6 +207,13 @@ def files_are_read_by_range_and_verified(rng, folder):
     assert np.array_equal(tensor.grid, GRID)
     for name in ("dense.npy", "zipped.npz"):
         assert_close(gathered(mpi.load(folder / name)), serial.amplitudes)
+    # No count or offset may pass the size of a chunk, which stands in for 2³¹ here.
+    narrow = mock.Mock(type(WORLD), wraps=WORLD, rank=WORLD.rank, size=WORLD.size)
+    with mock.patch.object(team, "_CHUNK", 37):
+        tensor = mpi.load(folder / "dense.npy", comm=narrow)
+    assert_close(gathered(tensor), serial.amplitudes)
+    assert max(sum(side[1]) for call in narrow.Ialltoallv.mock_calls for side in call.args) <= 37
+    assert max(len(call.args[0]) for call in narrow.Ibcast.mock_calls) == 37
     for name, message in [("damaged", "checksum"), ("short", "truncated"), ("best", "Optimum")]:
         with pytest.raises(ValueError, match=message):
             mpi.load(folder / f"{name}.npz")

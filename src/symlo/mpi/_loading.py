@@ -95,12 +95,7 @@ def _hand_out(team: Team, path: Path, options: dict[str, Any]) -> ShardedTensor:
             facts = whole.order, whole.dim, whole.amplitudes.dtype, whole.grid
     order, dim, dtype, grid = team.broadcast(facts)
     shard = allocate(team, order, dim, dtype)
-    mine = shard.piece.amplitudes
-    to_each, from_each = team.gather(mine.size) * (team.rank == 0), np.zeros(team.size, int)
-    from_each[0] = mine.size
-    team.exchange(
-        np.empty(0, dtype) if whole is None else whole.amplitudes, to_each, mine, from_each
-    )
+    team.scatter(np.empty(0, dtype) if whole is None else whole.amplitudes, shard.piece.amplitudes)
     return ShardedTensor(shard, grid)
 
 

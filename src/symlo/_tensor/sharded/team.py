@@ -18,8 +18,17 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 
-_CHUNK = 2**20  # Entries in one reduction. MPI allocates buffers of that size on its own.
-_SPIN, _LONGEST_NAP = 1e-3, 1e-3
+# Entries in one message. MPI allocates buffers of that size on its own, and before MPI 4 no count
+# or offset may reach 2³¹.
+_CHUNK = 2**20
+_SPIN = 1e-3  # Seconds of polling before the first nap: ranks in step meet well within it.
+_NAP_SHARE, _LONGEST_NAP = (
+    0.02,
+    1e-3,
+)  # A nap adds at most this share, and these seconds, to a wait.
+_HEAD_START = 2  # Seconds in which rank 0 can report an error that all ranks met.
+_FORWARDING = 0.2  # Seconds for the launcher to pass on output, which it drops at an abort.
+_ROUNDING = 1e-10  # Of an argument's largest entry: what unlike hosts may differ by.
 _SHARED = "_raised_on_every_rank"
 
 
@@ -52,7 +61,7 @@ def abort(error: BaseException, describe: Callable[[BaseException], str] | None 
     world, status = communicator(None), 130 if isinstance(error, KeyboardInterrupt) else 1
     try:
         # When all ranks fail alike, rank 0 ends the job before the others repeat its message.
-        time.sleep(2 if world.rank else 0)
+        time.sleep(_HEAD_START if world.rank else 0)
         if describe is None:
             text = f"Error on rank {world.rank}:\n{''.join(traceback.format_exception(error))}"
         else:
@@ -61,7 +70,7 @@ def abort(error: BaseException, describe: Callable[[BaseException], str] | None 
             sys.stdout.flush()
         sys.stderr.write(text)
         sys.stderr.flush()
-        time.sleep(0.2)  # The launcher drops output that it has not forwarded yet.
+        time.sleep(_FORWARDING)
     finally:
         world.Abort(status)
         os._exit(status)  # MPICH's abort returns, and leaves the killing to its launcher.
@@ -135,11 +144,12 @@ class Team:
         _wait(self.comm.Ibcast(length, root), patient=True)
         if self.rank != root:
             data = bytearray(int(length[0]))
-        _wait(self.comm.Ibcast(data, root))
+        for at in range(0, len(data), _CHUNK):
+            _wait(self.comm.Ibcast(memoryview(data)[at : at + _CHUNK], root))
         return value if self.rank == root else pickle.loads(data)
 
     def gather(self, values: Any) -> Array:
-        """Every rank's array, stacked, on every rank."""
+        """Every rank's small array, stacked, on every rank."""
         mine = np.array(values, order="C")
         stacked = np.empty((self.size, *mine.shape), mine.dtype)
         _wait(self.comm.Iallgather(mine, stacked))
@@ -154,8 +164,21 @@ class Team:
         return array
 
     def exchange(self, sent: Array, to_each: Array, received: Array, from_each: Array) -> None:
-        """Send consecutive runs of these lengths to the ranks in order, and receive likewise."""
+        """Send consecutive runs of these lengths to the ranks in order, and receive likewise.
+
+        It is one message, for panels of bounded size.
+        """
         _wait(self.comm.Ialltoallv([sent, to_each.tolist()], [received, from_each.tolist()]))
+
+    def scatter(self, whole: Array, mine: Array) -> None:
+        """Fill every rank's `mine`, in rank order, from the flat array `whole` of rank 0."""
+        edges = np.append(0, np.cumsum(self.gather(mine.size)))
+        from_root = np.arange(self.size) == 0
+        for at in range(0, edges[-1], _CHUNK):
+            cuts = np.clip(edges, at, at + _CHUNK)
+            part = mine[slice(*np.maximum(cuts[self.rank : self.rank + 2] - edges[self.rank], 0))]
+            to_each = np.diff(cuts) * (self.rank == 0)
+            self.exchange(whole[at : at + _CHUNK], to_each, part, part.size * from_root)
 
 
 def _wait(request: Any, patient: bool = False) -> None:
@@ -166,9 +189,11 @@ def _wait(request: Any, patient: bool = False) -> None:
     began = time.perf_counter()
     while not request.Test():
         if patient and (waited := time.perf_counter() - began) > _SPIN:
-            time.sleep(min(waited / 50, _LONGEST_NAP))
-        else:
+            time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+        elif hasattr(os, "sched_yield"):
             os.sched_yield()
+        else:
+            time.sleep(0)  # which is how Windows yields
 
 
 def _portable(error: BaseException) -> BaseException:
@@ -193,5 +218,5 @@ def _alike(first: Array | str | None, second: Array | str | None) -> bool:
     scale = np.abs(first).max(initial=0, where=np.isfinite(first))
     with np.errstate(all="ignore"):
         return first.shape == second.shape and np.allclose(
-            first, second, 0, 1e-10 * scale if math.isfinite(scale) else 0, equal_nan=True
+            first, second, 0, _ROUNDING * scale if math.isfinite(scale) else 0, equal_nan=True
         )
