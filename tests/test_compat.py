@@ -1,6 +1,7 @@
 """The authors' names, against dense NumPy and against symlo's own sources."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import assert_close, dense_best_overlap, dense_contract, random_dense
 from scipy.stats import multivariate_normal
@@ -133,6 +134,51 @@ def test_knapsack_bound(rng, order, dim):
     assert nu[0] == pytest.approx(np.linalg.norm(pairs[0].reshape(dim, dim), 2), abs=1e-9)
     best = dense_best_overlap(dense, rng, starts=30) * np.linalg.norm(dense)
     assert best <= bound < expected[0]
+
+
+@pytest.mark.parametrize(("name", "items"), [("4D", 5), ("5D", 5), ("6d", 9)])
+def test_the_bounds_of_one_order(rng, name, items):
+    function = getattr(compat, f"tensor_knapsack_bound_{name}")
+    dense = random_dense(rng, int(name[0]), 3, is_complex=True)
+    bound, tau, sigma, mu, nu, *rest = function(dense)
+    pairs, expected, _ = np.linalg.svd(dense.reshape(9, -1), full_matrices=False)
+    assert 5 + len(rest) == items
+    assert dense_best_overlap(dense, rng, starts=10) * np.linalg.norm(dense) <= bound < expected[0]
+    if items == 5:
+        assert_close(sigma, expected[: sigma.size], 1e-9)
+        assert mu[0] == pytest.approx(np.linalg.norm(pairs[:, 0].reshape(3, 3), 2), abs=1e-9)
+
+        def filled(weights, caps):
+            order = np.argsort(-weights)
+            return weights[order] @ np.diff(np.minimum(np.cumsum(caps[order] ** 2), 1), prepend=0)
+
+        assert filled(sigma * tau, mu) + filled(sigma / tau, nu) == pytest.approx(2 * bound)
+    with pytest.raises(ValueError, match="has 3 photons"):
+        function(np.ones((2, 2, 2)))
+
+
+def test_results_come_back_as_they_were_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = [np.array([1j, 2]), [{"p": 2.0, "ok": np.True_}], None]
+    frame = pd.DataFrame({"cell": cells, "eta": [0.1, np.nan, 3], "by": ["=a", None, "é"], 4: 7})
+    frame["count"], frame["pair"] = pd.array([1, None, 3]), [np.ones(2)] * 3
+    params = {"n": 60, (1, 2): (np.float32(2), 1j, np.inf, "x"), "row": {"seen": {1}}}
+    seeds = compat.generate_seeds(3, 42)
+    assert list(seeds) == list(np.random.default_rng(42).integers(0, 2**32 - 1, size=3))
+    for df in (frame, frame.set_index(["by", 4]), frame[:0], frame.iloc[[2, 2, 0], [1, 1]]):
+        compat.save_results(df, params, seeds, "run.pkl")
+        back = compat.load_results("run.pkl")
+        pd.testing.assert_frame_equal(back[0], df, check_exact=True)
+        assert repr(back[1:]) == repr((params, seeds))
+    # As the authors' sweeps call it.
+    compat.save_results({"optim_lo": seeds, "rho": ForeignScalar(0.5)}, None, None, "run.pkl")
+    with pytest.raises(TypeError, match="without a pickle"):
+        compat.save_results({"f": print}, None, None, "run.pkl")
+    expected = {"optim_lo": seeds, "rho": np.float64(0.5)}, None, None
+    assert repr(compat.load_results("run.pkl")) == repr(expected)
+    pd.to_pickle({"df": frame}, "results_data/old.pkl")
+    with pytest.raises(ValueError, match=r"is a pickle.*read_pickle"):
+        compat.load_results("old.pkl")
 
 
 def test_knapsack_bound_is_the_papers():

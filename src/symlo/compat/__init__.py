@@ -8,6 +8,9 @@ from symlo.compat._algorithms import (
     penalty_continuation_grad_desc,
     penalty_norm_relaxation_box_grad_desc,
     tensor_knapsack_bound,
+    tensor_knapsack_bound_4D,
+    tensor_knapsack_bound_5D,
+    tensor_knapsack_bound_6d,
     to_complex,
 )
 from symlo.compat._functions import (
@@ -17,16 +20,23 @@ from symlo.compat._functions import (
     scaled_spdc_jsa_vectorized,
     scaled_spdc_jsa_vectorized_rsvd,
 )
+from symlo.compat._results import generate_seeds, load_results, save_results
 
 __all__ = [
     "build_jsa_grid",
+    "generate_seeds",
     "ho_rsvd",
+    "load_results",
     "penalty_continuation_grad_desc",
     "penalty_norm_relaxation_box_grad_desc",
+    "save_results",
     "scaled_gaussian_jsa_vectorized_rsvd",
     "scaled_spdc_jsa_chirped",
     "scaled_spdc_jsa_vectorized",
     "scaled_spdc_jsa_vectorized_rsvd",
     "tensor_knapsack_bound",
+    "tensor_knapsack_bound_4D",
+    "tensor_knapsack_bound_5D",
+    "tensor_knapsack_bound_6d",
     "to_complex",
 ]

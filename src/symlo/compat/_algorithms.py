@@ -11,9 +11,9 @@ from symlo._analysis.hosvd import hosvd
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.methods.homotopy import penalty_homotopy
-from symlo._tensor.packed.packing import sample_function
+from symlo._tensor.packed.packing import SymmetryCheck, sample_function
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.state import JSA, State
+from symlo._tensor.state import JSA, State, as_tensor
 from symlo.compat._scalars import count, real
 
 
@@ -56,7 +56,11 @@ def ho_rsvd(
     checks.choice(backend, "backend", ("numpy", "jax", "cupy"))
     kind = np.result_type(np.dtype(dtype), np.float32)
 
-    entries = _symmetric_entries(tensor, order, dim)
+    if not callable(tensor):
+        raise TypeError(f"tensor must be a function, not {type(tensor).__name__}: use hosvd")
+    entries = sample_function(checked := SymmetryCheck(tensor), order, np.linspace(0, 1, dim))
+    if checked.fault:
+        raise ValueError(f"tensor {checked.fault}")
     if entries.dtype.kind == "c" and kind.kind != "c":
         if entries.imag.any():
             raise TypeError(f"tensor has complex values, which dtype {kind} cannot hold")
@@ -66,34 +70,6 @@ def ho_rsvd(
         [schmidt.modes[:, :r].astype(kind) for r in ranks],
         [schmidt.singular_values[:r].astype(np.finfo(kind).dtype) for r in ranks],
     )
-
-
-def _symmetric_entries(function: Callable[..., ArrayLike], order: int, dim: int) -> Array:
-    """The unique entries, each compared with its value at reversed and at shuffled coordinates."""
-    if not callable(function):
-        raise TypeError(f"tensor must be a function, not {type(function).__name__}: use hosvd")
-    random, peak, asymmetry, tolerance = np.random.default_rng(0), 0.0, 0.0, 1e-9
-
-    def checked(*coords: Array) -> Array:
-        nonlocal peak, asymmetry, tolerance
-        others = [coords[::-1], random.permuted(coords, axis=0)]
-        values = np.asarray(function(*coords))
-        if values.dtype in (np.float32, np.complex64):  # as JAX computes by default
-            tolerance = 1e-3
-        values = checks.finite(values, "the result of tensor")
-        peak = max(peak, np.abs(values).max())
-        for other in others:
-            swapped = checks.finite(function(*other), "the result of tensor")
-            asymmetry = max(asymmetry, np.abs(swapped - values).max())
-        return values
-
-    entries = sample_function(checked, order, np.linspace(0, 1, dim))
-    if asymmetry > tolerance * peak:
-        raise ValueError(
-            f"tensor is not symmetric: exchanging its arguments changes it by {asymmetry:.2g}, "
-            f"where its values reach {peak:.2g}"
-        )
-    return entries
 
 
 def penalty_norm_relaxation_box_grad_desc(
@@ -172,3 +148,32 @@ def tensor_knapsack_bound(t: JSA) -> tuple[float, Array, Array, Array, Array]:
     state = State(t)
     bound, tau, sigma, mu, nu = paper_knapsack(state)
     return float(state.unnormalised(bound)), tau, state.unnormalised(sigma), mu, nu
+
+
+def tensor_knapsack_bound_4D(t: JSA) -> tuple[float, Array, Array, Array, Array]:
+    """`tensor_knapsack_bound` of four photons."""
+    return tensor_knapsack_bound(_of_order(t, 4))
+
+
+def tensor_knapsack_bound_5D(t: JSA) -> tuple[float, Array, Array, Array, Array]:
+    """(bound, τ, σ, μ, ν) of the 2 | 3 flattening of five photons. μ caps the side of two."""
+    bound, tau, sigma, of_three, of_two = tensor_knapsack_bound(_of_order(t, 5))
+    return bound, 1 / tau, sigma, of_two, of_three
+
+
+def tensor_knapsack_bound_6d(
+    t: JSA,
+) -> tuple[float, Array, Array, Array, Array, Array, Array, Array, Array]:
+    """(bound, τ, τ, 1/τ, σ, μ, μ, σ, ν), from `tensor_knapsack_bound` of six photons.
+
+    The authors give a τ and a cap to each of three pairs of photons. Here the first two pairs are
+    capped together, by recursion, so they share their items.
+    """
+    bound, tau, sigma, mu, nu = tensor_knapsack_bound(_of_order(t, 6))
+    return bound, tau, tau, 1 / tau, sigma, mu, mu, sigma, nu
+
+
+def _of_order(t: JSA, order: int) -> JSA:
+    if (tensor := as_tensor(t)).order != order:
+        raise ValueError(f"t has {tensor.order} photons, not {order}: use tensor_knapsack_bound")
+    return tensor

@@ -169,19 +169,25 @@ class SymmetryCheck:
         )
 
 
+def evaluate(fn: Callable[..., ArrayLike], grid: Array, tuples: Array) -> Array:
+    """The finite values of fn at the grid points of each row of indices, or one for all rows."""
+    values = checks.numeric(fn(*grid[np.ascontiguousarray(tuples.T)]), "the result of fn")
+    if values.shape not in ((), (len(tuples),)):
+        raise ValueError(
+            f"fn must be vectorised: for coordinates of shape ({len(tuples)},) "
+            f"it returned shape {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        point = grid[tuples[np.argmin(np.isfinite(values))]].tolist()
+        raise ValueError(f"fn returned NaN or infinity at {point}: it must be finite")
+    return values
+
+
 def sample_function(fn: Callable[..., ArrayLike], order: int, grid: Array) -> Array:
     """fn at every sorted tuple of grid points."""
     entries: Array = np.empty(require_packed(order, grid.size, 8))
     for part, tuples in tuple_chunks(order, grid.size):
-        values = checks.numeric(fn(*grid[np.ascontiguousarray(tuples.T)]), "the result of fn")
-        if values.shape not in ((), (len(tuples),)):
-            raise ValueError(
-                f"fn must be vectorised: for coordinates of shape ({len(tuples)},) "
-                f"it returned shape {values.shape}"
-            )
-        if not np.isfinite(values).all():
-            point = grid[tuples[np.argmin(np.isfinite(values))]].tolist()
-            raise ValueError(f"fn returned NaN or infinity at {point}: it must be finite")
+        values = evaluate(fn, grid, tuples)
         if values.dtype.kind == "c" and entries.dtype.kind != "c":
             done, entries = entries, np.empty(require_packed(order, grid.size, 16), np.complex128)
             entries[: part.start] = done[: part.start]
