@@ -1,0 +1,124 @@
+"""Laboratory units, which only the command line and the names in files carry."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+
+LIGHT_SPEED = 299_792_458.0
+_CHARGE, _PLANCK = 1.602176634e-19, 6.62607015e-34
+
+_PREFIXES = {"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2}
+_PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
+# The size in SI units, with frequencies angular, and the powers of the metre and the second.
+_BASES = {
+    "m": (1.0, 1, 0),
+    "s": (1.0, 0, 1),
+    "rad": (1.0, 0, 0),
+    "Hz": (2 * math.pi, 0, -1),
+    "eV": (2 * math.pi * _CHARGE / _PLANCK, 0, -1),
+}
+_LENGTH, _WAVENUMBER, _FREQUENCY = (1, 0), (-1, 0), (0, -1)
+_EXAMPLES = {_LENGTH: "1596nm", (0, 1): "100fs", (0, 2): "2000fs2", _FREQUENCY: "1.5GHz"}
+_PLAIN = str.maketrans("µμ²³¹⁻−", "uu231--")
+
+# How names spell the unit of an axis, in lower case. The first match counts.
+_PER = r"(?: ?/ ?|[_ ]?per[_ ]?|_)"
+_SPELLINGS = {
+    "1/cm": r"cm ?\^?[({]?-1|1 ?/ ?cm|(?:per|inv)_?cm",
+    **{f"rad/{p}s": rf"rad(?:ians?)?{_PER}{p}s(?:ec(?:ond)?)?" for p in ("", "n", "p", "f")},
+    **{f"{p}rad/s": rf"{p.lower()}rad{_PER}s" for p in "GTP"},
+    **{f"{p}Hz": f"{p.lower()}hz" for p in ("", "k", "M", "G", "T", "P")},
+    "nm": r"nm|nanomet(?:er|re)s?",
+    "um": r"um|microns?|micromet(?:er|re)s?",
+    "meV": "mev",
+    # On their own, these letters are as likely to be an index, or to stand for "eigenvalues".
+    "eV": r"(?<=[_(\[/ ])ev",
+    "pm": r"(?<=[(\[/])pm",
+    "m": r"(?<=[(\[/])m|(?<=wavelength_)m|(?<=wavelengths_)m|met(?:er|re)s?",
+}
+
+
+def quantity(text: str, unit: str, name: str = "the value") -> float:
+    """A text such as "100 fs" or "2e-26s2/m" in the SI unit "m", "s", "s2", "rad/s", "s2/m" ….
+
+    A bare number is in that unit already. Hz counts cycles, so "1GHz" is 2π·10⁹ rad/s.
+    """
+    plain = text.translate(_PLAIN).strip()
+    found = re.fullmatch(r"([-+]?(?:inf|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*)", plain)
+    wanted = _parse(unit)
+    assert wanted is not None
+    given = _parse(found[2] or unit) if found else None
+    if found is None or given is None or given[2] != wanted[2]:
+        example = _EXAMPLES.get(wanted[2], f"1.5{unit}")
+        raise ValueError(
+            f"{name} must be a number in {unit}, or in a like unit as in {example}, not {text!r}"
+        )
+    # Shifting the decimal exponent makes "1596nm" the very float 1596e-9.
+    digits, _, exponent = found[1].lower().partition("e")
+    shifted = digits if "inf" in digits else f"{digits}e{int(exponent or 0) + given[1]}"
+    return float(shifted) * given[0]
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of a spectral axis in a name such as "wavelength (nm)", "f_THz" or "lambda/µm"."""
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name.translate(_PLAIN)).lower()
+    for unit, spelling in _SPELLINGS.items():
+        # After a number, a unit belongs to a setting or a scale: "1550nm", "10^15 rad/s".
+        if re.search(rf"(?<![^\W_])(?<!\d\d )(?:{spelling})(?![^\W\d_])", words):
+            return unit
+    return None
+
+
+def is_wavelength(unit: str) -> bool:
+    """Whether an axis in this unit falls as the frequency rises. Refuses an unknown unit."""
+    return _axis_unit(unit)[1] == _LENGTH
+
+
+def angular_frequency(values: ArrayLike, unit: str) -> Array:
+    """Vacuum wavelengths, frequencies, photon energies or wavenumbers 1/λ, in rad/s."""
+    size, dimension = _axis_unit(unit)
+    scaled = checks.finite(values, "the axis") * size
+    if dimension == _FREQUENCY:
+        return scaled
+    if dimension == _LENGTH and not np.all(scaled > 0):
+        raise ValueError(f"a wavelength must be positive, not {scaled.min() / size:g} {unit}")
+    return 2 * math.pi * LIGHT_SPEED * (1 / scaled if dimension == _LENGTH else scaled)
+
+
+def _axis_unit(unit: str) -> tuple[float, tuple[int, int]]:
+    if not isinstance(unit, str):
+        raise TypeError(f"unit must be a string, not {unit!r}")
+    spelled = [u for u, s in _SPELLINGS.items() if re.fullmatch(s, unit.lower())]
+    parsed = _parse(unit) or _parse("".join(spelled[:1]))
+    # 1/s may count cycles or radians.
+    if parsed is None or not (
+        parsed[2] in (_LENGTH, _WAVENUMBER)
+        or (parsed[2] == _FREQUENCY and re.search("rad|hz|ev", unit.lower()))
+    ):
+        raise ValueError(
+            f"unknown unit {unit!r} for a spectral axis: choose from nm, um, m, Hz to THz, rad/s, "
+            "rad/fs, eV and 1/cm"
+        )
+    # A wave vector in rad/m is 2π times the wavenumber.
+    turns = 2 * math.pi if parsed[2] == _WAVENUMBER and "rad" in unit else 1
+    return parsed[0] * 10.0 ** parsed[1] / turns, parsed[2]
+
+
+def _parse(unit: str) -> tuple[float, int, tuple[int, int]] | None:
+    """A unit's size, as a factor and a power of ten, and its dimension. None if it is unknown."""
+    size, decades, metres, seconds = 1.0, 0, 0, 0
+    for k, part in enumerate(parts := unit.translate(_PLAIN).replace(" ", "").split("/")):
+        if k == 0 and part in ("", "1") and len(parts) > 1:
+            continue
+        found = re.fullmatch(rf"(\w??)({'|'.join(_BASES)})(?:(?:\^|\*\*)?(-?\d))?", part)
+        if found is None or found[1] not in _PREFIXES:
+            return None
+        power, base = int(found[3] or 1) * (-1 if k else 1), _BASES[found[2]]
+        size, decades = size * base[0] ** power, decades + _PREFIXES[found[1]] * power
+        metres, seconds = metres + base[1] * power, seconds + base[2] * power
+    return size, decades, (metres, seconds)
