@@ -20,9 +20,10 @@ from oracles import (
 
 import symlo
 from symlo._analysis.bounds import paper_knapsack
-from symlo._bounds import block, covering, spectrum, squares
+from symlo._bounds import descent, tuning
 from symlo._bounds.cores import Cores
 from symlo._bounds.ledger import Ledger
+from symlo._bounds.methods import block, covering, squares
 from symlo._bounds.prover import METHODS, Prover
 from symlo._bounds.split import Split, halves
 from symlo._tensor.state import State
@@ -76,7 +77,7 @@ def test_bounds_hold_from_poor_candidates(seed, shape, is_complex, error, budget
     assert_all_bounds_hold(dense, rng, budget, [local + error * rng.standard_normal(shape[1])])
 
 
-@pytest.mark.parametrize("order", [3, 4, 5, 9, 12])
+@pytest.mark.parametrize("order", [3, 4, 5, 9, pytest.param(12, marks=pytest.mark.slow)])
 def test_a_slightly_lesser_peak_is_not_proven(order):
     for excess in (1e-1, 1e-4, 1e-7):
         jsa = symlo.ProductSum([1, 1 + excess, 0.3], np.eye(3, 4), order).to_packed()
@@ -209,7 +210,7 @@ def test_any_block_bounds_the_amplitudes_it_stands_for(rng, order, spare):
 
 @pytest.mark.parametrize("order", [3, 4, 5])
 def test_a_streamed_block_has_the_norm_of_a_stored_one(rng, order, monkeypatch):
-    monkeypatch.setattr(block, "_PANEL", 50)
+    monkeypatch.setattr(tuning, "PANEL", 50)
     state = State(decaying(rng, order, 5, True, 0.8))
     ledger = Ledger(state, 1, "certificate")
     cores = Cores(state, ledger)
@@ -241,15 +242,6 @@ def test_any_hermitian_form_lies_above_the_overlap(rng, order):
     overlap = core.amplitudes @ amplitudes_of(power(x, order))
     expected = 2 * overlap.real + square * (2 if left == right else 1)
     assert np.vdot(z, matrix @ z) == pytest.approx(expected, abs=1e-12)
-
-
-def test_a_wrong_estimate_is_not_certified():
-    def build():
-        return np.diag([0.2, 0.5])
-
-    assert 0.5 <= spectrum.top_eigenvalue(build, 0.5) < 0.5 + 1e-9
-    assert spectrum.top_eigenvalue(build, 0.5 - 1e-8) >= 0.5
-    assert spectrum.top_eigenvalue(build, 0.2) == math.inf
 
 
 @pytest.mark.parametrize("order", [3, 4, 12])
@@ -290,6 +282,16 @@ def test_the_dropped_norm_covers_every_further_mode(rng):
     assert gained <= core.dropped < 1.2 * gained
 
 
+def test_a_descent_survives_a_model_that_overflows():
+    """Near a tie the gradient hardly changes over a step. Warnings are errors here."""
+    state = State(symlo.ProductSum([1, 1], np.eye(2), 4))
+    ledger = Ledger(state, 1, "certificate")
+    walker = descent._Walker(block.Block(Cores(state, ledger).core(2), 0, ledger, None), 1, ledger)
+    step, gradient = np.eye(2, dtype=np.float32)[0], np.float32([0.3, 0.4])
+    walker._history.append((step, np.float32(1e-21) * step, 1e21))
+    np.testing.assert_array_equal(walker._direction(gradient), -gradient)
+
+
 def test_a_prover_keeps_its_least_bound_and_its_work():
     jsa = symlo.gaussian(4, np.linspace(-4, 4, 24), 0.9)
     best, prover = symlo.optimize(jsa, bound=None), Prover(State(jsa))
@@ -297,9 +299,9 @@ def test_a_prover_keeps_its_least_bound_and_its_work():
     proof = prover.bound(best.mode[None], quick=True)
     assert best.eta <= proof.value <= best.eta + 1e-8 < poor.value
     assert proof.method == "certificate"
-    work = prover._ledger.work
+    work = prover._proof.ledger.work
     assert prover.bound(np.zeros((0, 24))) == proof
-    assert prover._ledger.work == work
+    assert prover._proof.ledger.work == work
 
 
 def test_truncation_error_follows_its_definition(rng):

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._bounds.cores import Cores
-from symlo._bounds.knapsack import knapsack, split_core
-from symlo._bounds.ledger import Ledger
+from symlo._bounds.methods.knapsack import knapsack, split_core
+from symlo._bounds.proof import Proof
 from symlo._bounds.prover import METHODS, Prover
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -31,13 +30,10 @@ def upper_bound(
     checks.choice(method, "method", METHODS)
     checks.real(budget, "budget", positive=True)
     state = State(jsa)
+    prover = Prover(state, method, budget)
     if mode is not None:
-        candidates = _one_mode(mode, state)[None]
-    elif method in ("best", "certificate") and state.order > 2 and state.dim > 1:
-        candidates = find_optima(state, seed=0)
-    else:
-        candidates = np.zeros((0, state.dim))
-    return Prover(state, method, budget).bound(candidates).value
+        return prover.bound(_one_mode(mode, state)[None]).value
+    return prover.bound(find_optima(state, 0) if prover.aims else np.zeros((0, state.dim))).value
 
 
 @collective
@@ -64,9 +60,10 @@ def paper_knapsack(state: State) -> tuple[float, Array, Array, Array, Array]:
     """(bound, τ, σ, μ, ν) of the N−2 | 2 split, for N ≥ 3. μ caps the side of N − 2 photons."""
     if state.order < 3:
         raise ValueError(f"the N−2 | 2 split needs at least 3 photons, not {state.order}")
-    ledger, left = Ledger(state, 1.0, "knapsack"), min(2, state.order - 2)
-    ledger.work /= 3
-    core = split_core(Cores(state, ledger), left)
+    proof, left = Proof(state, "knapsack", 1.0), min(2, state.order - 2)
+    ledger = proof.ledger
+    ledger.work /= 3  # As much as `upper_bound` gives the knapsack.
+    core = split_core(proof.cores, left)
     if core is None:
         raise MemoryError(f"no core of {state.order} photons fits the budget of the knapsack bound")
     bound, tau, sigma, mu, nu = knapsack(core, left, ledger)

@@ -7,16 +7,12 @@ import numpy as np
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.state import (
-    JSA,
-    State,
-    as_tensor,
-    collective,
-    leading_eigenpairs,
-    with_positive_peaks,
-)
+from symlo._infra.krylov import ritz_pairs
+from symlo._tensor.state import JSA, State, as_tensor, collective, with_positive_peaks
 
-_OVERSAMPLING = 10
+_OVERSAMPLING = 10  # The usual choice for a randomized range finder.
+_KRYLOV_FROM = 40  # Modes for each vector of the block: its few steps then cost less than ρ.
+_RESIDUAL = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +62,9 @@ def hosvd(jsa: JSA, rank: int | None = None, *, method: str = "auto", seed: int 
     if rank > source.dim:
         raise ValueError(f"rank must be at most the number of modes, {source.dim}, not {rank}")
     state = State(source)
-    if method == "exact" or (method == "auto" and state.dim < 40 * (rank + _OVERSAMPLING)):
+    if method == "exact" or (
+        method == "auto" and state.dim < _KRYLOV_FROM * (rank + _OVERSAMPLING)
+    ):
         weights, modes = state.schmidt
     else:
         weights, modes = _block_krylov(state, rank, rng)
@@ -76,15 +74,8 @@ def hosvd(jsa: JSA, rank: int | None = None, *, method: str = "auto", seed: int 
 
 def _block_krylov(state: State, rank: int, rng: np.random.Generator) -> tuple[Array, Array]:
     block = rng.standard_normal((state.dim, min(rank + _OVERSAMPLING, state.dim)))
-    basis = images = np.empty((state.dim, 0))
-    while True:
-        # Householder QR stays orthonormal even where ρ has low rank and the block adds nothing.
-        fresh = np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
-        block = state.apply_density(fresh)
-        basis, images = np.hstack([basis, fresh]), np.hstack([images, block])
-        weights, mixing = leading_eigenpairs(basis.conj().T @ images)
-        weights, mixing = weights[:rank], mixing[:, :rank]
-        modes = basis @ mixing
-        residuals = np.linalg.norm(images @ mixing - modes * weights, axis=0)
-        if residuals.max() <= 1e-10 * weights[0] or basis.shape[1] == state.dim:
-            return weights, with_positive_peaks(modes)
+    for ritz in ritz_pairs(state.apply_density, block):
+        weights, modes, residuals = ritz
+        if residuals[:rank].max() <= _RESIDUAL * weights[0]:
+            break
+    return np.maximum(weights, 0), with_positive_peaks(modes)

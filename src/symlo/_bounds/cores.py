@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.ledger import Ledger
-from symlo._bounds.split import fock_size
+from symlo._bounds.prices import Price, fock_size
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.state import State, leading_eigenpairs
@@ -31,7 +32,7 @@ class Core(NamedTuple):
 
     def may_tighten(self, ledger: Ledger) -> bool:
         """Whether a bound on this core can be expected to beat the one in hand."""
-        return self.widen(0.95 * ledger.reached) < ledger.bound.value
+        return self.widen(tuning.HOPE * ledger.reached) < ledger.bound.value
 
 
 class Cores:
@@ -62,8 +63,12 @@ class Cores:
         """The fewest modes that drop no more than `dropped`, rounding aside."""
         return 1 + int(np.argmax(self._occupied[1:] <= dropped**2))
 
-    def affordable(self, most: int, price: Callable[[int], tuple[float, float]]) -> int:
-        """The most modes, up to `most`, whose core and whose `price` (work, bytes) fit. Maybe 0."""
+    def tight(self) -> int:
+        """The fewest modes that leave room for a proof with no margin, as where optima tie."""
+        return self.needed(math.sqrt(tuning.TIGHT_SPILL * self._ledger.reached))
+
+    def affordable(self, most: int, price: Callable[[int], Price]) -> int:
+        """The most modes, up to `most`, whose core and whose `price` fit. Maybe 0."""
         for dim in range(1, most + 1):
             size = fock_size(self.order, dim)
             if size > self._state.traits.core_limit or size * self.itemsize > self._ledger.memory:
@@ -77,12 +82,8 @@ class Cores:
     def work(self, dim: int) -> float:
         """The work of `core(dim)`."""
         if self._largest is not None and dim <= self._largest.dim:
-            return 0 if dim == self._largest.dim else 5 * dim * fock_size(self.order, dim + 1)
-        source, cost = self._state.dim, self._state.traits.cost
-        # Photon by photon, or entry by entry: a tensor takes the way that suits its form.
-        stepwise = source * dim * fock_size(self.order - 1, source + dim) // 3
-        entrywise = 16 * cost * fock_size(self.order, dim) // source
-        return self.itemsize // 8 * (min(stepwise, entrywise) + 8 * min(self.order, 12) * cost)
+            return 0 if dim == self._largest.dim else prices.cut(self.order, dim)
+        return prices.core(self.order, self._state.dim, dim, self._state.traits.cost, self.itemsize)
 
     def core(self, dim: int) -> Core:
         self._ledger.work -= self.work(dim)
@@ -90,9 +91,8 @@ class Cores:
             self._largest = None
             self._largest = self._state.core(np.ascontiguousarray(self._basis[:, :dim]))
         amplitudes = _leading_amplitudes(self._largest, dim)
-        missing = max(0.0, 1 - float(np.vdot(amplitudes, amplitudes).real))
-        dropped = min(self.dropped(dim), math.sqrt(missing + 2 * self._ledger.rounding))
-        return Core(amplitudes, self.order, dim, dropped)
+        rest = rounding.rest(float(np.vdot(amplitudes, amplitudes).real), self._ledger.rounding)
+        return Core(amplitudes, self.order, dim, min(self.dropped(dim), rest))
 
 
 def _leading_amplitudes(tensor: SymmetricTensor, dim: int) -> Array:

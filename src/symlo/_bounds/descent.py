@@ -11,20 +11,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from symlo._bounds import prices, tuning
 from symlo._bounds.ledger import Ledger
-from symlo._bounds.spectrum import CERTIFY_SLACK, adjoint
 from symlo._infra.checks import Array
-
-WORKSPACE = 9
-"""The workspace of a descent, over the size of one point."""
-
-_SMOOTHING = 0.1
-"""The trace of Λ, over the overlap."""
-_UPDATE = 0.2
-"""Λ is renewed once the gradient is this small beside the change that it would undergo."""
-_HISTORY = 16
-_CHECK_EVERY = 4
-_MOST_ACTIVE = 64
+from symlo._infra.krylov import adjoint
+from symlo._infra.lbfgs import Pair, inverse_hessian_times
 
 
 class LowRank(NamedTuple):
@@ -68,30 +59,29 @@ def descend(family: Family, goal: float, eta: float, ledger: Ledger, grace: floa
     while True:
         top = walker.top()
         lowest.append(min(top, lowest[-1]))
-        finished = ledger.work < family.certify_work or _stalled(
-            lowest, goal, eta, 8 if ledger.work > graceless else 1
-        )
+        patience = tuning.GRACE_PATIENCE if ledger.work > graceless else 1
+        finished = ledger.work < family.certify_work or _stalled(lowest, goal, eta, patience)
         if top <= goal or finished:
             walker.forget()
             ledger.work -= family.certify_work
             certified = family.certify(top)
-            if finished or certified <= goal + CERTIFY_SLACK:
+            if finished or certified <= goal + tuning.CERTIFY_SLACK:
                 return certified
             # The estimate missed a value: follow more of them.
-            walker.count = min(2 * walker.count + 4, _MOST_ACTIVE)
+            walker.count = min(2 * (walker.count + 2), tuning.MOST_ACTIVE)
             lowest[-1] = min(certified, lowest[-2])
-        for _ in range(_CHECK_EVERY):
+        for _ in range(tuning.CHECK_EVERY):
             if ledger.work > family.certify_work:
                 walker.step()
 
 
 def _stalled(lowest: list[float], goal: float, eta: float, patience: int) -> bool:
     """Whether the last few checks gained little of the way that is left."""
-    distance = lowest[-1] - (max(goal, eta) if lowest[-1] > eta * (1 + 1e-4) else goal)
-    # Close to a tie, each update of Λ throws the top back for a while.
-    checks = 3 if goal < eta * (1 - 1e-3) else 4 if distance > 3e-3 * eta else 10
-    checks *= patience
-    return len(lowest) > checks and lowest[-1 - checks] - lowest[-1] <= 0.15 * abs(distance)
+    distance = lowest[-1] - (max(goal, eta) if lowest[-1] > eta * (1 + tuning.ABOVE) else goal)
+    case = 0 if goal < eta * (1 - tuning.TIE) else 1 if distance > tuning.CLOSE * eta else 2
+    checks = patience * tuning.CHECKS[case]
+    gain = lowest[-1 - checks] - lowest[-1] if len(lowest) > checks else math.inf
+    return gain <= tuning.PROGRESS * abs(distance)
 
 
 class _Sample(NamedTuple):
@@ -106,13 +96,14 @@ class _Walker:
     def __init__(self, family: Family, scale: float, ledger: Ledger) -> None:
         self._family, self._ledger = family, ledger
         self.count = 2
-        self._tolerance = 1e-3
-        self._width = _SMOOTHING * max(scale, 1e-2)
+        self._tolerance = tuning.ACCURACY_RANGE[1]
+        self._width = tuning.SMOOTHING * max(scale, tuning.LEAST_SCALE)
         self._shift: LowRank | None = None
         self._here: _Sample | None = None
-        depth = min(_HISTORY, 4 + int(ledger.memory / 20 / family.point.nbytes))
+        fewest, most = tuning.HISTORY
+        depth = min(most, fewest + int(tuning.HISTORY_SHARE * ledger.memory / family.point.nbytes))
         # Single precision halves the largest store. It only bends the search direction.
-        self._history: deque[tuple[Array, Array, float]] = deque(maxlen=depth)
+        self._history: deque[Pair] = deque(maxlen=depth)
 
     def top(self) -> float:
         self._family.repair()
@@ -125,58 +116,61 @@ class _Walker:
     def step(self) -> None:
         here = self._here or self._sample()
         slope = float(np.linalg.norm(here.gradient))
-        if slope <= _UPDATE * self._distance_from_shift(here.weights):
+        if slope <= tuning.UPDATE * self._distance_from_shift(here.weights):
             self._shift, self._here = here.weights, None
             del here
             here = self._sample()
             slope = float(np.linalg.norm(here.gradient))
-        self._tolerance = min(1e-3, max(1e-9, 0.02 * slope))
+        self._tolerance = float(np.clip(tuning.ACCURACY * slope, *tuning.ACCURACY_RANGE))
 
         coordinates, before = self._family.point.view(float), here.gradient.astype(np.float32)
         value, self._here = here.value, None
         del here
         move = self._direction(before)
         coordinates += move
-        for _ in range(8):
+        for _ in range(tuning.TRIALS):
             self._here = None
             self._here = there = self._sample()
             after = there.gradient.astype(np.float32)
-            if there.value <= value + 1e-4 * float(move @ before) or move @ after <= 0:
+            if there.value <= value + tuning.DECREASE * float(move @ before) or move @ after <= 0:
                 break
             del there
             coordinates -= move
-            move *= 0.25
+            move *= tuning.BACKTRACK
             coordinates += move
         after -= before
-        curvature = float(move @ after)
-        if curvature > 1e-30:
-            self._history.append((move, after, curvature))
+        # The inverse of a lower curvature would leave single precision no room.
+        if (curvature := float(move @ after)) > 1e-30:
+            self._history.append((move, after, 1 / curvature))
 
     def _direction(self, gradient: Array) -> Array:
-        move, shares = -gradient, []
-        for step, change, curvature in reversed(self._history):
-            shares.append(float(step @ move) / curvature)
-            move -= shares[-1] * change
-        if self._history:
-            _, change, curvature = self._history[-1]
-            move *= curvature / max(float(change @ change), 1e-35)
-        for step, change, curvature in self._history:
-            move += (shares.pop() - float(change @ move) / curvature) * step
+        scale = 1.0
+        with np.errstate(all="ignore"):
+            if self._history:
+                _, change, weight = self._history[-1]
+                scale = 1 / (weight * (change @ change))
+            move = inverse_hessian_times(gradient, self._history, scale)
+            length = float(np.linalg.norm(move))
+        if self._history and not math.isfinite(length):
+            # Near a tie the curvature vanishes, and the model overflows. Start it afresh.
+            self._history.clear()
+            return self._direction(gradient)
         # The state has norm 1, so no useful step is longer.
-        return move / max(1.0, float(np.linalg.norm(move)))
+        return move / -max(1.0, length)
 
     def _sample(self) -> _Sample:
         while True:
             values, vectors = self._family.leading(self._shift, self.count, self._tolerance)
+            # The best t: the values above it exceed it by `width` in all.
             level = float(((np.cumsum(values) - self._width) / (np.arange(len(values)) + 1)).max())
             excess = values[values > level] - level
             active, followed = len(excess), self.count
-            self.count = min(max(active + 1, followed - 1), _MOST_ACTIVE)
-            if active <= followed + 2 or followed == _MOST_ACTIVE:
+            self.count = min(max(active + 1, followed - 1), tuning.MOST_ACTIVE)
+            if active <= followed + 2 or followed == tuning.MOST_ACTIVE:
                 break
         weights = LowRank(vectors.left[:, :active] * excess, vectors.right[:, :active])
         gradient = self._family.gradient(weights).view(float)
-        self._ledger.work -= 1e5 + (22 + 2 * len(self._history)) * gradient.size
+        self._ledger.work -= prices.descent_step(gradient.size, len(self._history))
         return _Sample(self._width * level + float(excess @ excess) / 2, gradient, weights)
 
     def _distance_from_shift(self, weights: LowRank) -> float:

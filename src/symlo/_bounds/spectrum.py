@@ -5,29 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symlo._bounds.ledger import Ledger, product_work
+from symlo._bounds import prices, rounding, tuning
+from symlo._bounds.ledger import Ledger
 from symlo._infra.checks import Array
-
-EPSILON = float(np.finfo(float).eps)
-CERTIFY_SLACK = 1e-9
-"""How far a certified top may lie above an accurate estimate."""
-_DENSE = 100
-_STEPS = 8
-
-
-def adjoint(matrix: Array) -> Array:
-    """The conjugate transpose, with no copy of a real matrix."""
-    return matrix.conj().T if np.iscomplexobj(matrix) else matrix.T
-
-
-def norm_work(rows: int, columns: int, itemsize: int) -> float:
-    """The work of `spectral_norm`."""
-    return 5e4 + product_work(rows**2 * (columns / 2 + 2 * rows), itemsize)
-
-
-def singular_ceilings(squares: Array) -> Array:
-    """Upper bounds on singular values, given the computed eigenvalues of X·X†."""
-    return np.sqrt(np.maximum(squares, 0) + 4 * EPSILON * len(squares) * squares.max())
+from symlo._infra.krylov import adjoint, ritz_pairs
 
 
 def spectral_norm(matrix: Array) -> float:
@@ -37,7 +18,7 @@ def spectral_norm(matrix: Array) -> float:
 
 def gram_norm(gram: Array) -> float:
     """`spectral_norm` of X, given X·X†."""
-    return float(singular_ceilings(np.linalg.eigvalsh(gram))[-1])
+    return float(rounding.singular_ceilings(np.linalg.eigvalsh(gram))[-1])
 
 
 def top_eigenvalue(build: Callable[[], Array], estimate: float) -> float:
@@ -48,17 +29,17 @@ def top_eigenvalue(build: Callable[[], Array], estimate: float) -> float:
     """
     from scipy.linalg import LinAlgError, cholesky
 
-    for slack in (CERTIFY_SLACK / 2, 1e-5, 1e-3, 1e-1):
+    for slack in tuning.LEVELS:
         matrix = build()
         matrix *= -1
         matrix[np.diag_indices_from(matrix)] += estimate + slack
-        backward_error = (len(matrix) + 2) * EPSILON / 2 * abs(np.trace(matrix))
+        backward_error = rounding.of_cholesky(matrix)
         try:
             cholesky(matrix.T, overwrite_a=True)
         except LinAlgError:
             del matrix
         else:
-            return estimate + slack + float(backward_error)
+            return estimate + slack + backward_error
     return math.inf
 
 
@@ -79,26 +60,20 @@ class Tracker:
     ) -> tuple[Array, Array]:
         """At least `count` values, descending, and vectors. `apply` takes `work` per column."""
         size, dtype = self._size, self._vectors.dtype
-        width = count + 6
-        if size <= max(_DENSE, 4 * width):
-            self._ledger.work -= 1e5 + size * work + 8 * product_work(size**3, dtype.itemsize)
+        width = count + tuning.SPARE_VECTORS
+        if size <= max(tuning.DENSE, tuning.KRYLOV_STEPS // 2 * width):
+            self._ledger.work -= size * work + prices.eigenpairs(size, dtype.itemsize)
             values, vectors = np.linalg.eigh(apply(np.eye(size, dtype=dtype)))
             return values[::-1][:width], vectors[:, ::-1][:, :width]
 
         # Fresh vectors let in an eigenvector that symmetry hides from the old ones.
-        kept = self._vectors[:, : width - 2]
+        kept = self._vectors[:, : width - tuning.FRESH_VECTORS]
         block = np.hstack([kept, self._random.standard_normal((size, width - kept.shape[1]))])
-        basis = image = np.zeros((size, 0), dtype)
-        for step in range(min(_STEPS, size // width)):
-            for _ in range(2):
-                block = np.linalg.qr(block - basis @ (adjoint(basis) @ block))[0]
-            basis, image = np.hstack([basis, block]), np.hstack([image, apply(block)])
-            values, rotation = np.linalg.eigh(adjoint(basis) @ image)
-            values, rotation = values[::-1][:width], rotation[:, ::-1][:, :width]
-            self._vectors = basis @ rotation
-            block = image @ rotation - self._vectors * values
-            overhead = product_work(size * basis.shape[1] * 30 * width, dtype.itemsize)
-            self._ledger.work -= 3e5 + width * work + overhead
-            if step and np.linalg.norm(block[:, :count], axis=0).max() <= tolerance:
+        pairs = ritz_pairs(apply, block)
+        for step in range(1, 1 + min(tuning.KRYLOV_STEPS, size // width)):
+            values, self._vectors, residuals = next(pairs)
+            self._ledger.work -= width * work
+            self._ledger.work -= prices.krylov_step(size, width, step, dtype.itemsize)
+            if step > 1 and residuals[:count].max() <= tolerance:
                 break
         return values, self._vectors

@@ -1,20 +1,13 @@
 """The l | m flattening of packed Fock amplitudes, as a linear map and its adjoint."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from symlo._bounds.ledger import product_work
+from symlo._bounds.prices import fock_size
+from symlo._bounds.tuning import PANEL
 from symlo._infra.checks import Array
 from symlo._tensor.packed.indexing import index_tuples
-
-_PANEL = 2**19
-
-
-def fock_size(order: int, dim: int) -> int:
-    """C(dim + order − 1, order), however large."""
-    return math.comb(dim + order - 1, order)
 
 
 def halves(order: int) -> tuple[int, int]:
@@ -22,27 +15,9 @@ def halves(order: int) -> tuple[int, int]:
     return order // 2, order - order // 2
 
 
-class Price(NamedTuple):
-    """The shape of a `Split`, the work of making it, and the bytes it holds."""
-
-    rows: int
-    columns: int
-    work: float
-    memory: float
-
-
-def split_price(left: int, right: int, dim: int) -> Price:
-    rows, columns = fock_size(left, dim), fock_size(right, dim)
-    tables = dim * (left + 1) * (rows + columns + right) + right * columns
-    work = 3e5 + 30 * rows * columns + 20 * tables
-    work += product_work(2 * rows * columns * dim * (left + 1), 8)
-    memory = 16 * rows * columns + 8 * dim * (left + 1) * (rows + right) + 2 * dim * columns
-    return Price(rows, columns, work, memory + 4 * dim * columns)
-
-
 def occupations(order: int, dim: int) -> Array:
     """The photons in each mode for every packed entry, of shape (entries, dim)."""
-    size, step = fock_size(order, dim), max(1, _PANEL // max(order, dim))
+    size, step = fock_size(order, dim), max(1, PANEL // max(order, dim))
     counts = np.zeros((size, dim), np.int16 if order < 2**14 else np.int64)
     for begin in range(0, size if order else 0, step):
         panel = counts[begin : begin + step]
@@ -123,7 +98,7 @@ def _sum_over_modes(table: Array, rows: Array, columns: Array, dtype: type) -> A
     modes = np.arange(dim)
     chosen = (rows[:, :, None] == np.arange(height)).reshape(len(rows), -1).astype(float)
     result: Array = np.empty((len(rows), len(columns)), dtype)
-    step = max(1, _PANEL // max(chosen.shape))
+    step = max(1, PANEL // max(chosen.shape))
     for begin in range(0, len(columns), step):
         panel = table[modes, :, columns[begin : begin + step]]
         result[:, begin : begin + step] = chosen @ panel.reshape(len(panel), -1).T

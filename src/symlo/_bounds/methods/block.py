@@ -5,19 +5,15 @@ import math
 
 import numpy as np
 
+from symlo._bounds import prices, tuning
 from symlo._bounds.cores import Core
-from symlo._bounds.descent import WORKSPACE, LowRank
-from symlo._bounds.ledger import Ledger, product_work
-from symlo._bounds.spectrum import Tracker, adjoint, gram_norm, norm_work, spectral_norm
-from symlo._bounds.split import Split, fock_size, halves, occupations, split_price
+from symlo._bounds.descent import LowRank
+from symlo._bounds.ledger import Ledger
+from symlo._bounds.prices import Price, fock_size
+from symlo._bounds.spectrum import Tracker, gram_norm, spectral_norm
+from symlo._bounds.split import Split, halves, occupations
 from symlo._infra.checks import Array
-
-_MOST_TILTED = 31
-"""Above this N the two halves of an odd split are so alike that tilting gains nothing."""
-_THIN_FROM = 8
-"""From this N on, most rows of a block are nearly empty, and only the fullest are kept."""
-_THIN_SIZE = 1000
-_PANEL = 2**19
+from symlo._infra.krylov import adjoint
 
 
 def tilts(order: int, in_row: Array, in_column: Array) -> tuple[Array, Array]:
@@ -27,7 +23,7 @@ def tilts(order: int, in_row: Array, in_column: Array) -> tuple[Array, Array]:
     whose product is at most 1. For odd N they make both sides leave mode 0 at the same rate.
     """
     left, right = halves(order)
-    if left == right or order > _MOST_TILTED:
+    if left == right or order > tuning.MOST_TILTED:
         return np.ones(in_row.shape), np.ones(in_column.shape)
     pairs = in_column * (in_column - 1) / (right * (right - 1))
     return 1 + in_row / (2 * left), 1 - in_column / (2 * right) + pairs / 6
@@ -37,28 +33,21 @@ def tilts(order: int, in_row: Array, in_column: Array) -> tuple[Array, Array]:
 def kappa(order: int) -> float:
     """κ = 1/√(least d_k): amplitudes of norm 1 fit in a block of Frobenius norm κ."""
     left, right = halves(order)
-    if order <= _MOST_TILTED:
+    if order <= tuning.MOST_TILTED:
         return float(_shares(order)[2:].min() ** -0.5)
     return math.sqrt(order * (order - 1) / (2 * left * right))
 
 
-def block_price(order: int, dim: int, itemsize: int) -> tuple[float, float]:
-    """The work of a typical descent on the block of a core, and its bytes."""
-    rows, columns, work, memory = split_price(*halves(order), dim)
+def block_price(order: int, dim: int, itemsize: int) -> Price:
+    """That of a typical descent on the block of a core: some 100 passes over its bytes."""
+    rows, columns, work, memory = prices.split(*halves(order), dim)
     if _is_thinned(order, dim):
-        rows, columns = min(rows, _THIN_SIZE), min(columns, _THIN_SIZE)
-        lowering = split_price(1, order - 1, dim)
-        work = lowering.work + 10 * order * fock_size(order, dim)
-        memory = 2 * lowering.memory + 16 * rows * columns
+        rows, columns = min(rows, tuning.THIN_SIZE), min(columns, tuning.THIN_SIZE)
+        work, memory = prices.thinning(order, dim)
+        memory += 16 * rows * columns
     point = rows * columns * itemsize
-    return work + 100 * point + norm_work(rows, columns, itemsize), memory + WORKSPACE * point
-
-
-def extension_price(order: int, dim: int, itemsize: int) -> tuple[float, float]:
-    """The work and the bytes of `Block.extended_norm`."""
-    rows, columns, work, _ = split_price(*halves(order), dim)
-    memory = (2 * rows**2 + 2 * fock_size(order, dim) + 8 * _PANEL) * itemsize + 2 * dim * columns
-    return work + 20 * rows * columns + norm_work(rows, columns, itemsize), memory
+    work += 100 * point + prices.norm(rows, columns, itemsize)
+    return Price(work, memory + prices.DESCENT_POINTS * point)
 
 
 class Block:
@@ -81,9 +70,11 @@ class Block:
         inside = split.totals(split.weight**2)
         share = _each_share(order, dim) if thinned else inside
         spread = _spread(core, share)
+        # The difference may cancel to 0, and a root is taken of it.
         outside = np.maximum(share - inside, 0) + thinned * ledger.rounding
         self.left_out = math.sqrt(np.abs(spread) ** 2 @ outside)
         self._amplitudes = spread * np.sqrt(inside)
+        # With weights of unit norm for each amplitude, `impose` is an orthogonal projection.
         split.weight /= np.sqrt(np.maximum(inside, np.finfo(float).tiny))[split.index]
 
         self.point = split.flatten(self._amplitudes).ravel()
@@ -92,8 +83,8 @@ class Block:
                 seed._shape
             )
         self._tracker = Tracker(rows, core.amplitudes.dtype, ledger)
-        self._column_work = product_work(4 * rows * columns, itemsize)
-        self.certify_work = norm_work(rows, columns, itemsize)
+        self._column_work = prices.product(4 * rows * columns, itemsize)
+        self.certify_work = prices.norm(rows, columns, itemsize)
 
     def leading(self, shift: LowRank | None, count: int, tolerance: float) -> tuple[Array, LowRank]:
         matrix = self.point.reshape(self._shape)
@@ -117,6 +108,7 @@ class Block:
         self.split.impose(self.point.reshape(self._shape), self._amplitudes)
 
     def certify(self, estimate: float) -> float:
+        # The estimate comes from below, so it bounds nothing.
         return spectral_norm(self.point.reshape(self._shape))
 
     def extended_norm(self, core: Core) -> float:
@@ -128,7 +120,7 @@ class Block:
         rows, columns = occupations(left, core.dim), occupations(right, core.dim)
         spread = _spread(core, _each_share(core.order, core.dim))
         gram = np.zeros((len(rows), len(rows)), spread.dtype)
-        step, placed = max(1, _PANEL // len(rows)), 0
+        step, placed = max(1, tuning.PANEL // len(rows)), 0
         for begin in range(0, len(columns), step):
             panel = _tilted(Split(left, right, core.dim, (rows, columns[begin : begin + step])))
             matrix = panel.flatten(spread)
@@ -170,13 +162,17 @@ def _each_share(order: int, dim: int) -> Array:
 
 
 def _is_thinned(order: int, dim: int) -> bool:
-    return order >= _THIN_FROM and dim > 2 and fock_size(halves(order)[1], dim) > _THIN_SIZE / 4
+    return (
+        order >= tuning.THIN_FROM
+        and dim > 2
+        and fock_size(halves(order)[1], dim) > tuning.THIN_SIZE / 4
+    )
 
 
 def _fullest(core: Core, spare: float, ledger: Ledger) -> tuple[Array, Array]:
     """The occupations of the rows, and of the columns, that hold all but about `spare`."""
     order, dim = core.order, core.dim
-    ledger.work -= split_price(1, order - 1, dim).work + 10 * order * len(core.amplitudes)
+    ledger.work -= prices.thinning(order, dim).work
     # A row's squared norm is the chance of its photons being left when the others are lost one by
     # one. The packed order of fewer photons is the start of that of more, so one table serves.
     lowering = Split(1, order - 1, dim)
@@ -189,6 +185,8 @@ def _fullest(core: Core, spare: float, ledger: Ledger) -> tuple[Array, Array]:
         if photons in halves(order):
             emptiest = 1 + np.argsort(chances[1:], kind="stable")
             cut = int(np.searchsorted(np.cumsum(chances[emptiest]), spare**2 / 2))
-            kept[photons] = np.delete(counts, emptiest[: max(cut, len(counts) - _THIN_SIZE)], 0)
+            kept[photons] = np.delete(
+                counts, emptiest[: max(cut, len(counts) - tuning.THIN_SIZE)], 0
+            )
     rows, columns = (kept[photons] for photons in halves(order))
     return rows, columns

@@ -1,20 +1,14 @@
 """Branch and bound over every LO, for states that live in a few modes."""
 
-import math
-
 import numpy as np
 
-from symlo._bounds.cores import Cores
-from symlo._bounds.ledger import Ledger
-from symlo._bounds.tuning import PROOF_GAP
+from symlo._bounds import prices, rounding, tuning
+from symlo._bounds.proof import Proof
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
 
-_BATCH = 2**14
-_MOST_PHOTONS = 1000
 
-
-def prove_by_covering(cores: Cores, ledger: Ledger, dims: range, *, moduli: bool = False) -> None:
+def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
     """Halve boxes of LOs until none can hold a better one, or the budget is spent.
 
     Up to a factor, an LO has one component equal to 1 and the others in the unit disc. A box is a
@@ -25,28 +19,28 @@ def prove_by_covering(cores: Cores, ledger: Ledger, dims: range, *, moduli: bool
         moduli: Bound the tensor of the |amplitudes| instead, whose best LO is real and positive.
             That halves the dimension, and loses nothing on number states.
     """
-    dim = cores.needed(math.sqrt(0.6 * ledger.reached * PROOF_GAP))
-    if ledger.closed or dim not in dims or cores.order > _MOST_PHOTONS:
+    cores, ledger = proof.cores, proof.ledger
+    if (dim := cores.tight()) not in dims or cores.order > tuning.MOST_COVERED:
         return
-    if cores.affordable(dim, lambda _: (0, 0)) < dim:
+    if cores.affordable(dim, lambda _: prices.Price(0, 0)) < dim:
         return
     core = cores.core(dim)
     amplitudes = np.abs(core.amplitudes) if moduli else core.amplitudes
     tensor = SymmetricTensor._wrap(amplitudes, core.order, dim)
-    box_work = 400 + (15 + min(core.order, 300) // 3) * len(amplitudes)
+    box_work = prices.box(core.order, len(amplitudes))
     centres, charts = np.full((dim, dim - 1), 0.5 * moduli, complex), np.arange(dim)
     half_sides = np.tile([0.5, 0.0] if moduli else [1.0, 1.0], dim - 1)
     settled = 0.0
     while 0 < 2 * len(charts) <= min(ledger.work / box_work, ledger.memory / (64 * dim)):
-        ledger.work -= 2e5 + 2 * len(charts) * box_work
+        ledger.work -= 2 * (prices.CALLS + len(charts) * box_work)
         axis = int(half_sides.argmax())
         half_sides[axis] /= 2
         step = (half_sides * (np.arange(len(half_sides)) == axis)).view(complex)
         centres, charts = np.vstack([centres - step, centres + step]), np.tile(charts, 2)
 
         overlaps, ceilings = np.empty((2, len(charts)))
-        for begin in range(0, len(charts), _BATCH):
-            part = slice(begin, begin + _BATCH)
+        for begin in range(0, len(charts), tuning.BOXES):
+            part = slice(begin, begin + tuning.BOXES)
             overlaps[part], ceilings[part] = _boxes(
                 tensor, centres[part], charts[part], half_sides, ledger.rounding
             )
@@ -55,26 +49,28 @@ def prove_by_covering(cores: Cores, ledger: Ledger, dims: range, *, moduli: bool
             ledger.reached = max(ledger.reached, float(overlaps.max()))
         elif overlaps.max() > ledger.goal:
             return
-        spill = min(core.dropped**2, ledger.reached * PROOF_GAP)
+        spill = min(core.dropped**2, ledger.reached * tuning.PROOF_GAP)
         alive = ceilings**2 > ledger.goal**2 - spill
+        # A box that is set aside may still hold the best LO, so its ceiling stays in the bound.
         settled = max(settled, ceilings.max(where=~alive, initial=0))
         centres, charts = centres[alive], charts[alive]
 
 
 def _boxes(
-    tensor: SymmetricTensor, centres: Array, charts: Array, half_sides: Array, rounding: float
+    tensor: SymmetricTensor, centres: Array, charts: Array, half_sides: Array, allowance: float
 ) -> tuple[Array, Array]:
     """The overlap at each centre, and the most that the best can be if it lies in that box."""
     order, dim = tensor.order, tensor.dim
     vectors = np.ones((len(charts), dim), complex)
     vectors[np.arange(dim) != charts[:, None]] = centres.ravel()
     norms = np.linalg.norm(vectors, axis=1)
-    overlaps = np.abs(tensor._contract(vectors / norms[:, None], 0))
+    overlaps = np.abs(tensor.overlap(vectors / norms[:, None]))
 
-    share = _least_share(order, np.minimum(half_sides @ half_sides / norms**2, 0.9))
-    ceilings = (overlaps + rounding) / np.maximum(share, 1e-100)
+    # No LO of a box is further from its centre than the corner. Past sin² = ½ no share is left.
+    share = _least_share(order, np.minimum(half_sides @ half_sides / norms**2, 0.5))
+    ceilings = (overlaps + allowance) / np.maximum(share, 1e-100)
     nearest = np.maximum(np.abs(centres.view(float)) - half_sides, 0).view(complex)
-    return overlaps, np.where((np.abs(nearest) > 1 + 1e-12).any(axis=1), 0, ceilings)
+    return overlaps, np.where((np.abs(nearest) > rounding.DISC).any(axis=1), 0, ceilings)
 
 
 def _least_share(order: int, sine_squared: Array) -> Array:

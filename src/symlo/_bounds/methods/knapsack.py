@@ -2,19 +2,19 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.cores import Core, Cores
-from symlo._bounds.ledger import MODEST, Ledger
-from symlo._bounds.spectrum import adjoint, norm_work, singular_ceilings, spectral_norm
-from symlo._bounds.split import Split, halves, split_price
+from symlo._bounds.ledger import Ledger
+from symlo._bounds.proof import Proof
+from symlo._bounds.spectrum import spectral_norm
+from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
-
-_NEGLIGIBLE = 1e-7
-_MOST_CAPS = 64
-_SOLVE_WORK = 1.5e7
+from symlo._infra.krylov import adjoint
 
 
 class Knapsack(NamedTuple):
@@ -27,23 +27,49 @@ class Knapsack(NamedTuple):
     right_caps: Array
 
 
+def one_photon(proof: Proof) -> None:
+    """σ₁ of the flattening of one photon against the rest."""
+    proof.ledger.record(math.sqrt(proof.state.schmidt[0][0]), proof.split_name)
+
+
+def from_form(proof: Proof) -> None:
+    proof.ledger.record(proof.state.known_bound(), proof.split_name)
+
+
+def flattenings(proof: Proof) -> None:
+    """The largest singular value of each other split."""
+    for core, left in _splits(proof, tuning.MOST_SPLITS, fewest=2):
+        rows, columns, work, _ = prices.split(left, core.order - left, core.dim)
+        proof.ledger.work -= work + prices.norm(rows, columns, core.amplitudes.itemsize)
+        matrix = Split(left, core.order - left, core.dim).flatten(core.amplitudes)
+        proof.ledger.record(core.widen(spectral_norm(matrix)), "flattening")
+
+
+def knapsacks(proof: Proof, splits: int = tuning.MOST_SPLITS) -> None:
+    for core, left in _splits(proof, splits, fewest=1):
+        proof.ledger.record(core.widen(knapsack(core, left, proof.ledger).bound), "knapsack")
+
+
+def _splits(proof: Proof, count: int, fewest: int) -> Iterator[tuple[Core, int]]:
+    """Cores and l for `count` splits from the most even one down, and for the paper's, l = 2."""
+    half = proof.state.order // 2
+    lefts = {min(half, 2), *np.linspace(half, 1, count).round().astype(int).tolist()}
+    for left in sorted(lefts, reverse=True):
+        core = None if proof.ledger.closed or left < fewest else split_core(proof.cores, left)
+        if core is not None and core.may_tighten(proof.ledger):
+            yield core, left
+
+
 def split_core(cores: Cores, left: int) -> Core | None:
     """The largest core whose l | N−l split takes no more than half of the work that is left."""
 
-    def price(dim: int) -> tuple[float, float]:
-        rows, columns, work, memory = split_price(left, cores.order - left, dim)
-        work += 3 * norm_work(rows, columns, cores.itemsize)
-        return 2 * work, memory + (2 * rows * columns + 5 * rows**2) * cores.itemsize
+    def price(dim: int) -> prices.Price:
+        rows, columns, work, memory = prices.split(left, cores.order - left, dim)
+        work += 3 * prices.norm(rows, columns, cores.itemsize)
+        return prices.Price(2 * work, memory + (2 * rows * columns + 5 * rows**2) * cores.itemsize)
 
-    dim = cores.affordable(cores.needed(_NEGLIGIBLE), price)
+    dim = cores.affordable(cores.needed(tuning.NEGLIGIBLE), price)
     return cores.core(dim) if dim else None
-
-
-def flattening(core: Core, left: int, ledger: Ledger) -> float:
-    """The largest singular value of the l | N−l split, for l ≤ N/2."""
-    rows, columns, work, _ = split_price(left, core.order - left, core.dim)
-    ledger.work -= work + norm_work(rows, columns, core.amplitudes.itemsize)
-    return spectral_norm(Split(left, core.order - left, core.dim).flatten(core.amplitudes))
 
 
 def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
@@ -51,8 +77,8 @@ def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
     splits = functools.cache(lambda left, right: Split(left, right, core.dim))
 
     def work(left: int, right: int) -> float:
-        rows, columns, work, _ = split_price(left, right, core.dim)
-        return 1e5 + work + 3 * norm_work(rows, columns, core.amplitudes.itemsize)
+        rows, columns, work, _ = prices.split(left, right, core.dim)
+        return prices.CALLS + work + 3 * prices.norm(rows, columns, core.amplitudes.itemsize)
 
     def cap(amplitudes: Array, order: int) -> float:
         """An upper bound on the overlap of a singular tensor, whose norm is at most 1."""
@@ -67,7 +93,7 @@ def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
         ledger.work -= work(left, right)
         matrix = splits(left, right).flatten(amplitudes)
         squares, vectors = np.linalg.eigh(matrix @ adjoint(matrix))
-        sigma, vectors = singular_ceilings(squares)[::-1], vectors[:, ::-1]
+        sigma, vectors = rounding.singular_ceilings(squares)[::-1], vectors[:, ::-1]
         mu, nu = np.ones(len(sigma)), np.ones(len(sigma))
         # A cap of 1 is always true, so caps are refined only until the next one cannot matter.
         done, wanted = 0, 1
@@ -80,21 +106,19 @@ def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
             if left == right:
                 row_price = column_price = _even_price(sigma[items], mu[items])
             else:
-                ledger.work -= _SOLVE_WORK
+                ledger.work -= prices.KNAPSACK_PRICES
                 row_price, column_price = _prices(sigma[items], mu[items], nu[items])
-            wanted = min(done + 1 + done // 2, len(sigma), _MOST_CAPS)
-            if (
-                wanted == done
-                or ledger.work < 0
-                or sigma[done] < 1.999 * math.sqrt(row_price * column_price)
-            ):
+            wanted = min(done + 1 + done // 2, len(sigma), tuning.MOST_CAPS)
+            # An item is worth taking only if σ > 2√(ab). The last one taken lies on that line.
+            worth = 1.999 * math.sqrt(row_price * column_price)
+            if wanted == done or ledger.work < 0 or sigma[done] < worth:
                 break
         value, tau = _dual(sigma, mu, nu, np.array(row_price), np.array(column_price))
         return Knapsack(min(float(value), float(sigma[0])), tau, sigma, mu, nu)
 
-    # At large N the recursion never ends by itself, and its deep levels gain next to nothing.
-    share = work(left, core.order - left) / (MODEST * ledger.allowance)
-    with ledger.modestly(share + (1 if core.order <= 12 else 0.1)):
+    # At large N the recursion never ends by itself.
+    share = work(left, core.order - left) / (tuning.SIDE_SHARE * ledger.allowance)
+    with ledger.limited_to(share + (1 if core.order <= tuning.DEEP_ORDER else tuning.DEEP_SHARE)):
         return bound(core.amplitudes, left, core.order - left)
 
 
@@ -120,16 +144,16 @@ def _even_price(sigma: Array, caps: Array) -> float:
 
 def _prices(sigma: Array, mu: Array, nu: Array) -> tuple[float, float]:
     """The prices that minimise `_dual`. It is convex, so each is found by shrinking a bracket."""
-    marks, steps = np.linspace(-1, 1, 17), 9
-    largest, lanes = max(float(sigma[0]), 1e-30), np.arange(17)
+    marks, zoom = np.linspace(-1, 1, tuning.MARKS), tuning.MARKS // 2
+    largest, lanes = max(float(sigma[0]), 1e-30), np.arange(tuning.MARKS)
     a = outer = largest / 2
-    for _ in range(steps):
+    for _ in range(tuning.ZOOMS):
         trial_a = np.maximum(a + outer * marks, 1e-30)
         b, inner = np.full(len(marks), largest / 2), largest / 2
-        for _ in range(steps):
+        for _ in range(tuning.ZOOMS):
             trial_b = np.maximum(b[:, None] + inner * marks, 1e-30)
             values = _dual(sigma, mu, nu, trial_a[:, None], trial_b)[0]
-            b, inner = trial_b[lanes, values.argmin(axis=1)], inner / 8
+            b, inner = trial_b[lanes, values.argmin(axis=1)], inner / zoom
         best = values.min(axis=1).argmin()
-        a, outer = float(trial_a[best]), outer / 8
+        a, outer = float(trial_a[best]), outer / zoom
     return a, float(b[best])

@@ -9,63 +9,54 @@ of squares Σ_j |conj(x)·L_j·x^⊗(m−1)|². So no overlap is above the top e
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from symlo._bounds.cores import Core, Cores
-from symlo._bounds.descent import WORKSPACE, LowRank, descend
-from symlo._bounds.ledger import Ledger, product_work
-from symlo._bounds.spectrum import CERTIFY_SLACK, Tracker, adjoint, top_eigenvalue
-from symlo._bounds.split import Split, halves, split_price
-from symlo._bounds.tuning import PROOF_GAP
+from symlo._bounds import prices, tuning
+from symlo._bounds.cores import Core
+from symlo._bounds.descent import LowRank, descend
+from symlo._bounds.ledger import Ledger
+from symlo._bounds.proof import Proof
+from symlo._bounds.spectrum import Tracker, top_eigenvalue
+from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
+from symlo._infra.krylov import adjoint
 
-_SQUARES = 6
-_GRACE = 0.03
-"""The squares start slowly, and get this share of the work to show what they can do."""
-_PANEL = 128
+_COLUMNS = 128  # Of the dense form, built at a time: enough for BLAS, and small beside the form.
 
 
-def prove_by_squares(cores: Cores, ledger: Ledger) -> None:
+def prove(proof: Proof) -> None:
     """Try a small core, and if that leaves hope, one that drops nothing of account."""
-
-    def price(dim: int) -> tuple[float, float]:
-        rows, columns, work, memory = split_price(*halves(cores.order), dim)
-        point = rows * columns * cores.itemsize
-        whole = (rows + columns) ** 2 * cores.itemsize
-        work += 300 * point + _certify_work(rows + columns, cores.itemsize)
-        return work, memory + max(WORKSPACE * point, point + whole * 1.3)
-
-    eta, forms = ledger.reached, None
-    wanted = cores.needed(math.sqrt(0.6 * eta * PROOF_GAP))
+    cores, ledger = proof.cores, proof.ledger
+    price = partial(prices.forms, cores.order, itemsize=cores.itemsize)
+    eta, forms, wanted = ledger.reached, None, cores.tight()
     can_close = cores.affordable(wanted, price) == wanted
-    steps = 2.0 if can_close else 1.0
-    with ledger.modestly(steps):
-        trial = cores.affordable(min(wanted, cores.needed(0.1 * eta)), price)
+    shares = 2 if can_close else 1
+    with ledger.limited_to(shares):
+        trial = cores.affordable(min(wanted, cores.needed(tuning.TRIAL_DROP * eta)), price)
 
     def attempt(core: Core, goal: float) -> float:
         """The squares slow the descent, so they come in only if it stalls without them."""
         nonlocal forms
         top = math.inf
-        for squares in (_SQUARES,) if forms and forms.squares else (0, _SQUARES):
-            if top > goal + CERTIFY_SLACK and price(core.dim)[0] < ledger.work:
+        for squares in (tuning.SQUARES,) if forms and forms.squares else (0, tuning.SQUARES):
+            if top > goal + tuning.CERTIFY_SLACK and price(core.dim).work < ledger.work:
                 forms = _Forms(core, squares, ledger, forms)
-                top = descend(forms, goal, eta, ledger, _GRACE * ledger.allowance * bool(squares))
+                grace = tuning.GRACE * ledger.allowance * bool(squares)
+                top = descend(forms, goal, eta, ledger, grace)
                 ledger.record(core.widen(top), "certificate")
         return top
 
     needs_trial = trial > 1 and (trial < wanted or not can_close)
     if needs_trial and (core := cores.core(trial)).may_tighten(ledger):
-        with ledger.modestly(1.5 * steps):
-            top = attempt(core, eta * (1 + 3e-4))
-        can_close &= top < eta * 1.01
+        with ledger.limited_to(tuning.TRIAL_WORK * shares):
+            top = attempt(core, eta * (1 + tuning.TRIAL_GOAL))
+        can_close &= top < eta * (1 + tuning.TRIAL_PASS)
     if can_close and wanted > 1 and not ledger.closed:
         core = cores.core(wanted)
-        attempt(core, ledger.goal - CERTIFY_SLACK - min(core.widen(eta) - eta, PROOF_GAP / 3))
-
-
-def _certify_work(size: int, itemsize: int) -> float:
-    return 1e6 + 40 * size**2 + product_work(size**3 / 3, itemsize)
+        spill = min(core.widen(eta) - eta, tuning.PROOF_GAP / 3)
+        attempt(core, ledger.goal - tuning.CERTIFY_SLACK - spill)
 
 
 class _Forms:
@@ -76,7 +67,7 @@ class _Forms:
         from scipy.sparse import csr_array
 
         left, right = halves(core.order)
-        ledger.work -= split_price(left, right, core.dim).work
+        ledger.work -= prices.split(left, right, core.dim)[2]
         self._amplitudes, self._split = core.amplitudes, Split(left, right, core.dim)
         rows, columns = self._split.index.shape
         self._rows, self._size, self._odd = rows, rows + columns, left != right
@@ -90,16 +81,16 @@ class _Forms:
         self._shapes = (rows, columns), (rows * self._odd,) * 2, (squares, dim, rest)
         itemsize = core.amplitudes.itemsize
         products = 4 * rows * columns + dim * rest * (rows * self._odd + 8 * squares * dim)
-        self._column_work = product_work(2 * products, itemsize) + 10 * dim * rest
+        self._column_work = prices.product(2 * products, itemsize) + 10 * dim * rest
         self._tracker = Tracker(self._size, core.amplitudes.dtype, ledger)
-        self.certify_work = _certify_work(self._size, itemsize)
+        self.certify_work = prices.cholesky(self._size, itemsize)
 
         self.squares = squares
         self.point = np.zeros(sum(map(math.prod, self._shapes)), core.amplitudes.dtype)
         matrix, trade, factors = self._parts(self.point)
         # L = 0 is a stationary point, so start beside it.
         factors += np.random.default_rng(0).standard_normal(factors.shape)
-        factors *= (0.005 if seed and seed.squares else 0.05) / math.sqrt(dim * rest)
+        factors *= tuning.SQUARES_START[bool(seed and seed.squares)] / math.sqrt(dim * rest)
         if seed is not None:
             old_matrix, old_trade, old_factors = seed._parts(seed.point)
             in_rows, in_columns = self._split.places_of(seed._split)
@@ -172,9 +163,9 @@ class _Forms:
         matrix, trade, factors = self._parts(self.point)
         rows, columns = matrix.shape
         whole = np.empty((self._size, self._size), matrix.dtype)
-        for begin in range(0, columns, _PANEL):
-            units = np.eye(columns, min(_PANEL, columns - begin), -begin, matrix.dtype)
-            whole[rows:, rows + begin :][:, :_PANEL] = self._diagonal(trade, factors, units)
+        for begin in range(0, columns, _COLUMNS):
+            units = np.eye(columns, min(_COLUMNS, columns - begin), -begin, matrix.dtype)
+            whole[rows:, rows + begin :][:, :_COLUMNS] = self._diagonal(trade, factors, units)
         whole[:rows, :rows] = -trade if self._odd else whole[rows:, rows:].conj()
         whole[:rows, rows:], whole[rows:, :rows] = matrix, adjoint(matrix)
         return whole

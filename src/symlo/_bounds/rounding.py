@@ -1,0 +1,41 @@
+"""Allowances for rounding. Without any one of them a bound can be false, so none is for tuning."""
+
+import math
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._tensor.state import State
+
+EPSILON = float(np.finfo(float).eps)
+DISC = 1 + 1e-12  # A box that touches the unit disc must not be lost to the rounding of a modulus.
+
+
+def of_state(state: State) -> float:
+    """The allowance for any one norm or overlap of the unit state."""
+    kernels = 5e-13  # A kernel or a LAPACK call is backward stable: some thousand roundings.
+    weights = 1e-14 * state.order  # Multinomials come from logarithms of size N·log N.
+    sums = 1e-16 * math.sqrt(state.traits.cost)  # The errors of a long sum add like a random walk.
+    cancellation = 2 * state.traits.rounding  # The form's own error: in a value, and in the norm.
+    return kernels + weights + sums + cancellation
+
+
+def rest(square: float, allowance: float) -> float:
+    """A bound on the norm of what is left of the unit state beside a part of this squared norm.
+
+    The allowance goes under the root, which magnifies it: 1 − square may have cancelled to 0.
+    """
+    return math.sqrt(max(0.0, 1 - square) + 2 * allowance)
+
+
+def singular_ceilings(squares: Array) -> Array:
+    """Upper bounds on singular values, given the computed eigenvalues of X·X†.
+
+    Each has an error of order ε·size times the largest, so a small one may come out as 0.
+    """
+    return np.sqrt(np.maximum(squares, 0) + 4 * EPSILON * len(squares) * squares.max())
+
+
+def of_cholesky(matrix: Array) -> float:
+    """How far below 0 the eigenvalues of a matrix can lie if its factorisation runs to the end."""
+    return (len(matrix) + 2) * EPSILON / 2 * float(abs(np.trace(matrix)))
