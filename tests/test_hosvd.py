@@ -37,3 +37,11 @@ def test_randomized_copes_with_low_rank_and_extreme_norms(scale):
     assert_close(result.weights, np.eye(5)[0])
     assert result.singular_values[0] == pytest.approx(scale, rel=1e-13, abs=0)
     assert np.array_equal(result.modes, symlo.hosvd(jsa, 5, method="randomized", seed=3).modes)
+
+
+def test_randomized_forms_the_density_of_a_sum_of_products_at_most_once(rng, monkeypatch):
+    jsa = symlo.ProductSum(np.ones(80), rng.standard_normal((80, 60)), 5)
+    exact, calls, density = symlo.hosvd(jsa, 3), [], symlo.ProductSum._density
+    monkeypatch.setattr(symlo.ProductSum, "_density", lambda *a: calls.append(a) or density(*a))
+    assert_close(symlo.hosvd(jsa, 3, method="randomized").weights, exact.weights, 1e-12)
+    assert len(calls) <= 1
