@@ -1,8 +1,11 @@
 """Users' own sums of products, against dense NumPy and closed forms."""
 
+import decimal
 import itertools
 import math
 import pickle
+from decimal import Decimal
+from fractions import Fraction
 from functools import reduce
 
 import numpy as np
@@ -20,6 +23,8 @@ from oracles import (
 import symlo
 from symlo import ProductSum
 from symlo._tensor.abilities import known_bound
+from symlo._tensor.products.flattening import balanced_flattening
+from symlo._tensor.state import State
 
 
 def dense_of(weights, factors, order):
@@ -231,3 +236,71 @@ def test_bad_arguments(arguments, error, cause):
 def test_packing_what_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match="1000 photons on 200 points"):
         ProductSum([1], np.ones((1, 200)), 1000).to_packed()
+
+
+def exact_terms(weights, factors, order):
+    """w_k‖a_k‖^N of real factors over the largest of them, to 60 digits."""
+    with decimal.localcontext(prec=60, Emax=10**12, Emin=-(10**12)):
+        squares = (sum(Decimal(x) ** 2 for x in row) for row in factors)
+        sizes = [Decimal(w) * s.sqrt() ** order for w, s in zip(weights, squares, strict=True)]
+        return np.array([float(size / max(sizes)) for size in sizes])
+
+
+@pytest.mark.parametrize(
+    ("weights", "lengths", "order"),
+    [
+        ([1.0000000234127344, 1], [1.0000000000000414e300, 1e300], 400000),
+        ([1, 1.00000000002], [1.00000000000003e-100, 1e-100], 1000),
+        ([1e300, 1.1e-300], [1e-3, 1e3], 100),
+        ([1.00000000000003e300, 1e300], [1e-100, 1.00000000000001e-100], 3),
+        ([2.0**-1000, 1.01], [2.0**601, 2.0**600], 1000),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::symlo.AccuracyWarning")
+def test_the_scale_of_the_terms_costs_no_digits(weights, lengths, order):
+    factors = np.diag(lengths)
+    tensor, exact = ProductSum(weights, factors, order), exact_terms(weights, factors, order)
+    exact /= np.linalg.norm(exact)
+    state = State(tensor)
+    close = {"rtol": 2 * state.traits.rounding, "atol": 0}
+    assert_allclose(state.contract(np.eye(2), 0), exact, **close)
+    assert_allclose(state.density.diagonal(), exact**2, **close)
+    assert_allclose(State(tensor.transform(np.eye(2)[::-1])).density[1, 1], exact[0] ** 2, **close)
+    assert_allclose(State(tensor.contract([0, 1], order)).density[0, 0], exact[0] ** 2, **close)
+    best = symlo.optimize(tensor, starts=np.eye(2), budget=1e-3)
+    assert best.upper_bound >= exact.max()
+    assert_allclose(best.eta, exact.max(), **close)
+
+
+@pytest.mark.parametrize("keep", [0, 1, 3, 700])
+def test_huge_vectors_and_tiny_factors_cancel_exactly(keep):
+    tensor = ProductSum([3e200], [[0.75 * 2.0**-900, 0]], 1000)
+    result = tensor.contract([2.0**900, 0], keep)
+    if keep > 2:
+        result = result.overlap([2.0**900, 0])
+    assert_allclose(np.sum(result) * 2.0 ** (900 * (keep == 1)), 3e200 * 0.75**1000, rtol=3e-13)
+
+
+@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.filterwarnings("ignore::symlo.AccuracyWarning")
+def test_bounds_allow_for_terms_that_cancel(order):
+    """The state is a·|0…0⟩ + b·|1…1⟩, with a hidden in two large terms that nearly cancel."""
+    for large in np.linspace(3e3, 9e3, 12).round(3):
+        tensor = ProductSum([large + 0.6, -large, 0.8], np.eye(2)[[0, 0, 1]], order)
+        first = float(Fraction(large + 0.6) - Fraction(large))
+        exact = 0.8 / math.hypot(first, 0.8)
+        assert abs(tensor.norm() ** 2 / (first**2 + 0.64) - 1) <= State(tensor).traits.rounding
+        assert known_bound(tensor) >= exact
+
+
+def test_the_flattening_allows_for_the_rounding_of_its_gram_matrix():
+    """The overlap of these factors rounds to 1, although their difference is not zero."""
+    units = np.array([[1, 0], [1, 1e-9]])
+    assert balanced_flattening(np.array([1.0, -1.0]), units, 2) >= 1e-9
+
+
+def test_a_light_factor_that_is_entered_twice_is_the_first_hint(rng):
+    factors = random_array(rng, (301, 12), True)
+    factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+    tensor = ProductSum([*[1] * 300, 0.6, 0.6], [*factors, factors[-1]], 100)
+    assert_allclose(abs(np.vdot(State(tensor).hints[0], factors[-1])), 1)

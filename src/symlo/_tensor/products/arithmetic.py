@@ -1,7 +1,11 @@
 """Powers and scales that stay in range at any number of photons."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +13,9 @@ from symlo._infra.checks import Array
 
 WORKSPACE = 2**20
 """The number of entries that a temporary array aims to stay under."""
+LOG_ZERO = -1e100
+"""Stands for log 0. It is finite, so that a product with it makes no NaN."""
+_BEYOND_RANGE = 10**4  # No double survives this many doublings or halvings.
 
 
 def slices(count: int, step: int) -> Iterator[slice]:
@@ -35,23 +42,62 @@ def log_abs(values: Array) -> Array:
         return np.log(np.abs(values))
 
 
+@dataclass(frozen=True)
+class Scale:
+    """Positive numbers 2^twos·exp(rest), of any size, with whole `twos`.
+
+    The logarithm of ‖a‖^N alone would be off by N·|log‖a‖| roundings. Here the large part adds and
+    cancels exactly, and `rest` stays below N, which is what the power costs in any case.
+    """
+
+    twos: Any = 0.0
+    rest: Any = 0.0
+
+    @classmethod
+    def of(cls, values: Any) -> Scale:
+        twos = np.frexp(values * math.sqrt(0.5))[1]  # What is left lies between 1/√2 and √2.
+        return cls(twos.astype(float), log_abs(np.ldexp(values, -twos)))
+
+    @property
+    def log(self) -> Any:
+        return self.twos * math.log(2) + self.rest
+
+    def __getitem__(self, key: Any) -> Scale:
+        return Scale(self.twos[key], self.rest[key])
+
+    def __mul__(self, other: Scale) -> Scale:
+        return Scale(self.twos + other.twos, self.rest + other.rest)
+
+    def __truediv__(self, other: Scale) -> Scale:
+        return Scale(self.twos - other.twos, self.rest - other.rest)
+
+    def __pow__(self, exponent: int) -> Scale:
+        return Scale(self.twos * exponent, self.rest * exponent)
+
+    def root(self, degree: int) -> Scale:
+        twos, left = np.divmod(self.twos, degree)
+        return Scale(twos, (left * math.log(2) + self.rest) / degree)
+
+    def times(self, values: Array) -> Array:
+        """The product, which overflows or underflows only where it must."""
+        rest = np.maximum(self.rest, LOG_ZERO)
+        whole = np.rint(rest / math.log(2))
+        left = np.clip(rest - whole * math.log(2), -1, 1)
+        twos = np.clip(self.twos + whole, -_BEYOND_RANGE, _BEYOND_RANGE)
+        return _ldexp(values * np.exp(left), twos.astype(np.intc))
+
+
 def times_exp(values: Array, logarithm: Array | float) -> Array:
     """values·exp(logarithm), which overflows or underflows only where the product does."""
-    logarithm = np.clip(logarithm, -1e4, 1e4)
-    exponent = np.rint(logarithm / math.log(2))
-    return _ldexp(values * np.exp(logarithm - exponent * math.log(2)), exponent.astype(np.intc))
+    return Scale(rest=np.minimum(logarithm, _BEYOND_RANGE)).times(values)
 
 
-def split_norms(rows: Array) -> tuple[Array, Array]:
-    """Each row scaled to unit norm, and the logarithm of its norm. A zero row stays zero."""
-    peak = np.maximum(np.abs(rows.real), np.abs(rows.imag)).max(axis=1)
-    exponent = np.frexp(peak)[1]
-    # Scaling a row that needs none would cost its logarithm a rounding error, and N times that
-    # is felt in the row's N-th power.
-    exponent[np.abs(exponent) < 200] = 0
-    scaled = _ldexp(rows, -exponent[:, None])
+def split_norms(rows: Array) -> tuple[Array, Scale]:
+    """Each row scaled to unit norm, and its norm. A zero row stays zero."""
+    twos = np.frexp(np.maximum(np.abs(rows.real), np.abs(rows.imag)).max(axis=1))[1]
+    scaled = _ldexp(rows, -twos[:, None])
     norms = np.linalg.norm(scaled, axis=1)
-    return scaled / np.where(norms > 0, norms, 1)[:, None], log_abs(norms) + exponent * math.log(2)
+    return scaled / np.where(norms > 0, norms, 1)[:, None], Scale(twos) * Scale.of(norms)
 
 
 def _ldexp(values: Array, exponent: Array) -> Array:

@@ -3,11 +3,18 @@
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._tensor.products.arithmetic import WORKSPACE, log_abs, power, slices, split_norms
+from symlo._tensor.products.arithmetic import (
+    LOG_ZERO,
+    WORKSPACE,
+    log_abs,
+    power,
+    slices,
+    split_norms,
+)
 from symlo._tensor.products.factors import Factors
 
-_TILE = 128
-_NEGLIGIBLE = 1e-20
+_TILE = 128  # terms, so that a pair of tiles stays in cache through all its powers
+_NEGLIGIBLE = 1e-20  # a pair of terms that adds less to a probability is lost in rounding
 
 
 def photon_statistics(factors: Factors, weights: Array, order: int, f: Array) -> Array:
@@ -42,11 +49,11 @@ class _Tile:
     def __init__(self, weights: Array, units: Array, along: Array, f: Array, order: int) -> None:
         from scipy.special import gammaln
 
-        self.directions, log_across = split_norms(units - np.outer(along, f))
+        self.directions, across = split_norms(units - np.outer(along, f))
         m = np.arange(order + 1)[:, None]
         logs = (gammaln(order + 1) - gammaln(m + 1) - gammaln(order - m + 1)) / 2
-        logs = logs + (order - m) * np.maximum(log_abs(along), -1e100)
-        logs += m * np.maximum(log_across, -1e100)
+        logs = logs + (order - m) * np.maximum(log_abs(along), LOG_ZERO)
+        logs += m * np.maximum(across.log, LOG_ZERO)
         if np.iscomplexobj(along):
             phases = np.exp(1j * (order - m) * np.angle(along))
         else:

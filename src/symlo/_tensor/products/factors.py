@@ -2,28 +2,41 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._tensor.products.arithmetic import power, slices, split_norms
+from symlo._tensor.products.arithmetic import Scale, power, slices, split_norms
 
-_TILE = 256
-_NEGLIGIBLE = 1e-40
+_TILE = 256  # terms, so that a tile of the Gram matrix stays in cache
+_NEGLIGIBLE = 1e-40  # far below rounding, even when added up over all pairs
 
 
 class Factors(ABC):
-    """K vectors a_k = exp(log_norms[k])·u_k over n modes, with each u_k a unit vector or zero.
+    """K vectors a_k = norms[k]·u_k over n modes, with each u_k a unit vector or zero.
 
     `weights`, where a method takes them, are those of ψ = Σ w_k u_k^⊗N, and at most 1 in modulus.
 
     Attributes:
-        log_norms: log‖a_k‖.
+        norms: ‖a_k‖.
         dim: n.
     """
 
-    log_norms: Array
+    norms: Scale
     dim: int
+
+    def __getstate__(self) -> dict[str, Array]:
+        return self.fields()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release pickled every attribute, with the arguments under one of these names.
+        fields = {"factors": state["_factors"]} if "_factors" in state else state.get("_fields")
+        self.__init__(**fields or state)  # type: ignore[misc]
+
+    @abstractmethod
+    def normalised(self) -> "Factors":
+        """The u_k as factors."""
 
     @abstractmethod
     def vectors(self) -> Array:
@@ -49,6 +62,10 @@ class Factors(ABC):
     def density(self, weights: Array, order: int) -> Array:
         """ρ = Σ w_k conj(w_l) ⟨u_l|u_k⟩^(N−1) u_k u_l†."""
 
+    def promise(self, weights: Array, order: int) -> Array:
+        """For each u_k its overlap with ψ, or a guess at it."""
+        return np.abs(weights)
+
     @abstractmethod
     def conjugates(self, weights: Array) -> Array | None:
         """For each term the index of its exact complex conjugate, or None if one has none."""
@@ -63,7 +80,10 @@ class StoredFactors(Factors):
 
     def __init__(self, factors: Array) -> None:
         self._factors, self.dim = factors, factors.shape[1]
-        self._units, self.log_norms = split_norms(factors)
+        self._units, self.norms = split_norms(factors)
+
+    def normalised(self) -> Factors:
+        return StoredFactors(self._units)
 
     def vectors(self) -> Array:
         return self._factors
@@ -90,6 +110,14 @@ class StoredFactors(Factors):
             partial[rows] += pairs @ self._units[columns].conj()
         half = self._units.T @ partial
         return half + half.conj().T
+
+    def promise(self, weights: Array, order: int) -> Array:
+        sums = np.zeros(len(weights), np.complex128)
+        for rows, columns, gram, pairs in self._tiles(weights, order):
+            pairs *= gram
+            sums[rows] += pairs.sum(axis=1).conj()
+            sums[columns] += pairs.sum(axis=0)
+        return np.abs(sums) / np.maximum(np.abs(weights), _NEGLIGIBLE)
 
     def _tiles(self, weights: Array, order: int) -> Iterator[tuple[slice, slice, Array, Array]]:
         """The upper tiles of G = ⟨u_l|u_k⟩ and of w_k conj(w_l) G^(N−1), halved on the diagonal."""

@@ -14,10 +14,9 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory, require_packed
 from symlo._tensor.packed.indexing import index_tuples
-from symlo._tensor.products.arithmetic import WORKSPACE, log_abs, slices
+from symlo._tensor.products.arithmetic import LOG_ZERO, WORKSPACE, log_abs, slices
 
 _EXPONENTIAL_COST = 60  # in multiply-adds of a matrix product
-_LOG_ZERO = -1e100  # finite, so that a complex product with it makes no NaN
 
 
 def packing_cost(terms: int, order: int, dim: int) -> int:
@@ -102,7 +101,7 @@ class _Monomials:
 
     def table(self, units: Array) -> Array:
         """The Fock amplitudes of u^⊗order as columns. Logarithms keep them from underflowing."""
-        logs = np.maximum(log_abs(units.T), _LOG_ZERO)
+        logs = np.maximum(log_abs(units.T), LOG_ZERO)
         table = np.exp(self._counts @ logs + self._log_scale[:, None])
         if np.iscomplexobj(units):
             return table * np.exp(1j * (self._counts @ np.angle(units.T)))

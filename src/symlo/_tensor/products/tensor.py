@@ -17,14 +17,7 @@ from symlo._infra.memory import require_memory
 from symlo._infra.warnings import AccuracyWarning, warn
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
-from symlo._tensor.products.arithmetic import (
-    WORKSPACE,
-    log_abs,
-    power,
-    slices,
-    split_norms,
-    times_exp,
-)
+from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, slices, split_norms
 from symlo._tensor.products.counting import photon_statistics
 from symlo._tensor.products.factors import Factors, StoredFactors
 from symlo._tensor.products.flattening import balanced_flattening
@@ -32,16 +25,18 @@ from symlo._tensor.products.packing import pack, packing_cost
 from symlo._tensor.products.waves import WaveFactors
 from symlo._tensor.protocol import Tensor, Traits
 
-_DOUBTFUL, _HOPELESS = 1e-10, 1e-6  # relative errors of the squared norm
+_DOUBTFUL, _HOPELESS = 1e-10, 1e-6  # errors of ‖ψ‖²: the first spoils proofs, the second overlaps
 _CORE_WORK = 4 * 10**9  # multiply-adds: a second or two
 _MOST_FLATTENED = 1200  # terms, whose number it cubes
-_HINTS, _HINT_WORK = 16, 10**8
+_HINTS = 16  # as many as a search starts from at once
+_HINT_WORK, _MOST_RANKED = 10**8, 256  # Ranking the factors must cost less than one ascent.
+_IN_RANGE = 200  # Under exp(±200), a norm's square and its products with samples are doubles too.
 
 
 class ProductSum(Tensor):
     """ψ = Σ_k w_k a_k^⊗N. A contraction costs K·n multiply-adds, whatever N is.
 
-    The arguments are copied and kept as they are. Powers are taken through logarithms, so
+    The arguments are copied and kept as they are. Powers of two are kept apart, so
     ‖a_k‖^N may lie far outside the range of a float: only a result that is itself out of range,
     such as the norm of such a sum, comes out as inf or 0. Results about the normalised state
     do not suffer.
@@ -80,17 +75,23 @@ class ProductSum(Tensor):
             raise ValueError(f"order must be at most 2**53, not {order}")
         super().__init__(order, factors.dim, None if grid is None else as_grid(grid, factors.dim))
         self._factors, self._weights = factors, checks.finite(weights, "weights").copy()
-        if self._weights.shape != factors.log_norms.shape or not self._weights.size:
+        if self._weights.shape != factors.norms.rest.shape or not self._weights.size:
             raise ValueError(
-                f"weights must have shape {factors.log_norms.shape}, one for each row of factors, "
+                f"weights must have shape {factors.norms.rest.shape}, one for each row of factors, "
                 f"not {self._weights.shape}"
             )
         self._conjugates = factors.conjugates(self._weights)
-        # ψ = exp(_log_scale)·Σ _phases·exp(_logs)·u^⊗N, over unit vectors u, with max(_logs) = 0.
-        phases, logs = split_norms(self._weights[:, None])
-        logs += order * factors.log_norms
-        self._log_scale = float(logs.max()) if logs.max() > -math.inf else 0.0
-        self._phases, self._logs = phases[:, 0], logs - self._log_scale
+        # ψ = _scale·Σ _phases·exp(_logs)·u^⊗N, over unit vectors u, with max(_logs) = 0.
+        phases, sizes = split_norms(self._weights[:, None])
+        sizes *= factors.norms**order
+        self._phases, self._scale = phases[:, 0], Scale()
+        if sizes.rest.max() > -math.inf:
+            # Rounding can hide which term is the largest, until it is set against one near it.
+            self._scale = sizes[np.argmax((sizes / sizes[np.argmax(sizes.log)]).log)]
+        self._logs = (sizes / self._scale).log
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set_up(state["_weights"], state["_factors"], state["_order"], state["_grid"])
 
     def __repr__(self) -> str:
         return f"ProductSum(terms={len(self._weights)}, order={self.order}, dim={self.dim})"
@@ -113,7 +114,7 @@ class ProductSum(Tensor):
 
     def norm(self) -> float:
         """The Frobenius norm ‖ψ‖, which is inf or 0 if it lies outside the range of a float."""
-        return float(times_exp(np.array(self._scaled_norm()), self._log_scale))
+        return float(self._scale.times(np.array(self._scaled_norm())))
 
     def to_packed(self) -> SymmetricTensor:
         """The same tensor with every amplitude stored. It costs K multiply-adds for each."""
@@ -130,6 +131,7 @@ class ProductSum(Tensor):
 
     @property
     def _cost(self) -> int:
+        """For each term a dot product, some bookkeeping, and a power by repeated squaring."""
         return len(self._weights) * (self.dim + 30 + 4 * self.order.bit_length())
 
     @cached_property
@@ -152,13 +154,14 @@ class ProductSum(Tensor):
 
     @property
     def _rounding(self) -> float:
+        """Each pair of terms is rounded about N + 2 times, relative to its own size."""
         net, gross = self._squared_norms
         if not self._unit_weights.any():
             return 0.0
         return (self.order + 2) * math.ulp(1.0) * gross / net if net > 0 else math.inf
 
     def _scaled_norm(self) -> float:
-        """‖ψ‖/exp(_log_scale), once rounding is known to have left enough of it."""
+        """‖ψ‖/_scale, once rounding is known to have left enough of it."""
         if (error := self._rounding) > _DOUBTFUL:
             net, gross = self._squared_norms
             if net > 0 and gross / net < self.order:
@@ -179,19 +182,19 @@ class ProductSum(Tensor):
         tensor._squared_norms = self._squared_norms  # they do not depend on the scale
         return tensor
 
-    def _coefficients(self, batch: Array, keep: int) -> tuple[Array, Array]:
-        """For each row f, |c_k| ≤ 1 and s with ψ·conj(f)^(N−keep) = exp(s)·Σ c_k u_k^⊗keep."""
+    def _coefficients(self, batch: Array, keep: int) -> tuple[Array, Scale]:
+        """For each row f, |c_k| ≤ 1 and s with ψ·conj(f)^(N−keep) = s·Σ c_k u_k^⊗keep."""
         exponent = self.order - keep
         if exponent == 0:
-            scales = np.full(len(batch), self._log_scale)
+            scales = self._scale * Scale(*np.zeros((2, len(batch))))
             return np.tile(self._unit_weights, (len(batch), 1)), scales
-        units, log_norms = split_norms(batch)
+        units, norms = split_norms(batch)
         # With the weights under the power, one scale for each f keeps its largest term at 1.
         roots = self._factors.project(units) * np.exp(self._logs / exponent)
-        peaks = np.maximum(np.abs(roots).max(axis=1), 1e-300)
+        peaks = np.maximum(np.abs(roots).max(axis=1), np.finfo(float).tiny)
         roots *= 1 / peaks[:, None]
-        scales = self._log_scale + exponent * (np.log(peaks) + log_norms)
-        return power(roots, exponent) * self._phases, scales
+        norms *= Scale.of(peaks)
+        return power(roots, exponent) * self._phases, self._scale * norms**exponent
 
     def _contract(self, batch: Array, keep: int) -> Array:
         real = self._is_real and not np.iscomplexobj(batch)
@@ -210,32 +213,32 @@ class ProductSum(Tensor):
                     for matrix, row in zip(values, coefficients[:, terms], strict=True):
                         matrix += (units.T * row) @ units
             values = values.real if real else values
-            result[rows] = times_exp(values, scales.reshape((-1,) + (1,) * keep))
+            result[rows] = scales[(..., *[None] * keep)].times(values)
         return result
 
     def _reduce(self, f: Array, keep: int) -> ProductSum:
-        (coefficients,), (scale,) = self._coefficients(f[None], keep)
-        logs = scale - keep * np.nan_to_num(self._factors.log_norms, neginf=0)
-        real = not np.iscomplexobj(f)
-        if np.abs(logs).max() < 500:
-            weights = times_exp(coefficients, logs)
+        (coefficients,), scale = self._coefficients(f[None], keep)
+        norms, real = self._factors.norms, not np.iscomplexobj(f)
+        ratios = scale / Scale(norms.twos, np.nan_to_num(norms.rest, neginf=0)) ** keep
+        if np.abs(ratios.log).max() < _IN_RANGE:
+            weights = ratios.times(coefficients)
             weights = self._paired(weights) if real else weights
             return self._from_factors(weights, self._factors, keep, self.grid)
-        # The weights alone would leave the range of a float, so the factors take the scale.
-        factors = times_exp(self._factors.units(slice(None)), scale / keep)
+        # The weights alone might leave the range of a float, so the factors take the scale.
+        factors = scale.root(keep).times(self._factors.units(slice(None)))
         return self._derived(coefficients, factors, keep, self.grid, real)
 
     def _density(self, scale: float) -> Array:
         require_memory(64 * self.dim**2, f"the density matrix of {self.dim} modes")
         rho = self._factors.density(self._unit_weights, self.order)
         self._scaled_norm()
-        logarithm = 2 * (self._log_scale + float(log_abs(np.array(scale))))
-        return times_exp(rho.real if self._is_real else rho, logarithm)
+        size = self._scale * Scale.of(np.abs(scale))
+        return (size**2).times(rho.real if self._is_real else rho)
 
     def _transform(self, basis: Array) -> ProductSum:
         count, rank = len(self._weights), basis.shape[1]
         require_memory(96 * count * rank, f"a sum of {count} products on {rank} modes")
-        factors = times_exp(self._factors.project(basis.T).T, self._factors.log_norms[:, None])
+        factors = self._factors.norms[:, None].times(self._factors.project(basis.T).T)
         return self._derived(self._weights, factors, self.order, None, not np.iscomplexobj(basis))
 
     def _amplitudes(self) -> Array:
@@ -243,20 +246,20 @@ class ProductSum(Tensor):
         chunks = ((weights[terms], units) for terms, units in self._chunks())
         amplitudes = pack(chunks, self.order, self.dim, self._is_real)
         for part in slices(len(amplitudes), WORKSPACE):
-            amplitudes[part] = times_exp(amplitudes[part], self._log_scale)
+            amplitudes[part] = self._scale.times(amplitudes[part])
         return amplitudes
 
     @cached_property
     def _best_factors(self) -> Array:
         """The unit factors that overlap most with ψ, no two of them alike, as rows."""
-        heaviest = np.argsort(-self._logs, kind="stable")[: max(_HINTS, _HINT_WORK // self._cost)][
-            :256
-        ]
+        count = min(max(_HINTS, _HINT_WORK // self._cost), _MOST_RANKED)
+        promise = self._factors.promise(self._unit_weights, self.order)
+        heaviest = np.argsort(-promise, kind="stable")[:count]
         units = self._factors.units(heaviest[self._logs[heaviest] > -math.inf])
         sizes = np.empty(len(units))
         for rows in slices(len(units), WORKSPACE // len(self._weights)):
             coefficients, scales = self._coefficients(units[rows], 0)
-            sizes[rows] = log_abs(coefficients.sum(axis=1)) + scales
+            sizes[rows] = log_abs(coefficients.sum(axis=1)) + scales.log
         units = units[np.argsort(-sizes, kind="stable")]
         chosen: list[Array] = []
         while len(units) and len(chosen) < _HINTS:
@@ -307,11 +310,10 @@ abilities.hints.register(ProductSum, lambda tensor: tensor._best_factors.copy())
 
 @abilities.rescaled.register
 def _rescaled(tensor: ProductSum) -> tuple[Tensor, float]:
-    if abs(tensor._log_scale) < 200:
+    if abs(log_scale := float(tensor._scale.log)) < _IN_RANGE:
         return tensor, 0.0
-    units = tensor._factors.units(slice(None))
-    scaled = tensor._derived(tensor._unit_weights, units, tensor.order, tensor.grid, True)
-    return scaled, tensor._log_scale
+    weights, factors = tensor._paired(tensor._unit_weights), tensor._factors.normalised()
+    return tensor._from_factors(weights, factors, tensor.order, tensor.grid), log_scale
 
 
 @abilities.photon_statistics.register
@@ -325,10 +327,9 @@ def _known_bound(tensor: ProductSum) -> float:
     """The balanced flattening's bound on the normalised overlap, unless the terms are many."""
     if len(tensor._weights) > _MOST_FLATTENED:
         return 1.0
-    weights, units = (
-        tensor._unit_weights / tensor._scaled_norm(),
-        tensor._factors.units(slice(None)),
-    )
+    weights = tensor._unit_weights / tensor._scaled_norm()
+    units = tensor._factors.units(slice(None))
+    # The norm that the weights were divided by may be too large, by its own rounding.
     return min(balanced_flattening(weights, units, tensor.order) * (1 + tensor._rounding), 1.0)
 
 

@@ -33,12 +33,12 @@ class WaveFactors(Factors):
             48 * self.dim * sum(present.shape) + 400 * present.size,
             f"a sum of {present.size} products on {self.dim} points",
         )
-        (self._envelope,), log_norm = split_norms(envelope[None])
+        (self._envelope,), self._norm = split_norms(envelope[None])
         self._angles = steps[0] * points**2, steps[1] * points
         self._chirps, self._waves = self._exponentials([side // 2 for side in present.shape])
         self._chirps *= self._envelope
         self._places = np.flatnonzero(present)
-        self.log_norms = np.full(len(self._places), log_norm[0])
+        self.norms = self._norm[np.zeros(len(self._places), int)]
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Array]) -> "WaveFactors":
@@ -60,10 +60,13 @@ class WaveFactors(Factors):
     def fields(self) -> dict[str, Array]:
         return dict(self._fields)
 
+    def normalised(self) -> Factors:
+        return WaveFactors(**self._fields | {"envelope": self._envelope})
+
     def vectors(self) -> Array:
         count = len(self._places)
         require_memory(48 * count * self.dim, f"an array of {count} factors on {self.dim} points")
-        return self.units(slice(None)) * np.exp(self.log_norms[0])
+        return self._norm.times(self.units(slice(None)))
 
     def units(self, terms: slice | Array) -> Array:
         z, t = np.divmod(self._places[terms], self._shape[1])
