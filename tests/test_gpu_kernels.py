@@ -180,7 +180,8 @@ def test_a_source_matches_its_formula_and_reports_its_true_norm():
     axes = np.meshgrid(x, x, x)
     s, q = sum(axes), sum(axis**2 for axis in axes)
     dense = np.exp(-(q - r * s**2 / (1 + 2 * r)) / (2 * (1 - r))) * 0.5**1.5
-    amplitudes, log_norm = gpu.build_source(symlo._sources.gaussian_source(3, x, r))
+    source = symlo.gaussian.__wrapped__(3, x, r)
+    amplitudes, log_norm = gpu.build_source(3, source.dtype, *source.formula)
     assert_close(amplitudes.get() * math.exp(log_norm), amplitudes_of(dense))
 
 

@@ -149,3 +149,40 @@ def test_a_function_may_turn_complex_in_a_later_chunk():
 
     jsa = SymmetricTensor.from_function(formula, 3, grid)
     assert_close(jsa.to_dense(), sampled(lambda s, q, x: formula(*x), 3, grid))
+
+
+GUIDE = {"length": 0.02, "signal_gvd": 3e-25}
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        np.linspace(1500, 1600, 9),
+        np.linspace(1.5e-6, 1.6e-6, 9),
+        np.linspace(-10, 10, 9),
+        np.linspace(1.15e15, 1.25e15, 9),
+        np.linspace(1.9e14, 2e14, 9),
+        symlo.Grid(np.linspace(-1e13, 1e13, 9), unit="Hz"),
+    ],
+)
+def test_waveguide_refuses_a_grid_that_is_no_detuning(grid):
+    with pytest.raises(ValueError, match="detuning in rad/s"):
+        symlo.waveguide(3, grid, **GUIDE)
+
+
+def test_waveguide_takes_scaled_units_narrow_bands_and_far_ones():
+    x = GRIDS["uniform"]
+    scaled = symlo.waveguide(3, x, length=4, signal_gvd=1)
+    assert_close(scaled.amplitudes, symlo.hopdc(3, x, 0).amplitudes)
+    assert symlo.waveguide(3, 1e7 * x, **GUIDE).dim == len(x)
+    assert symlo.waveguide(2, 2e14 + 1e13 * x, phase_mismatch=12e3, **GUIDE).dim == len(x)
+
+
+@pytest.mark.parametrize("where", [{}, {"form": "products"}, {"file": "jsa.npz"}])
+def test_a_grid_keeps_its_weights_and_its_unit(where, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x, weights = np.array([-1, 0, 2.0]), np.array([1, 4, 9.0])
+    jsa = symlo.waveguide(1, symlo.Grid(x, weights, "rad/s"), length=1, signal_gvd=1, **where)
+    assert (jsa.grid.unit, *jsa.grid, *jsa.grid.weights) == ("rad/s", *x, *weights)
+    expected = np.sinc(x**2 / 4 / np.pi) * np.sqrt(weights)
+    assert_close(jsa.overlap(np.eye(3)), expected / np.linalg.norm(expected), 1e-12)

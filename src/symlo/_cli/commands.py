@@ -20,6 +20,7 @@ from symlo._cli.outputs import Outputs
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
+from symlo._sources.model import Flag
 from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
 
@@ -39,7 +40,8 @@ def enter_job(args: Namespace, stack: ExitStack) -> bool:
 
 
 def _source(args: Namespace, speaks: bool) -> None:
-    arguments = sources.keywords(**sources.given_parameters(args, args.command))
+    given = sources.given_parameters(args, args.command)
+    arguments = sources.COMMANDS[args.command].keywords(**given)
     options = _search_options(args)
     outputs = Outputs.of_solve(args, speaks, others={"--file": args.file})
     grid = arguments.pop("grid")
@@ -128,7 +130,7 @@ def _search_options(args: Namespace) -> dict[str, Any]:
 
 
 def _sweep(args: Namespace, speaks: bool) -> None:
-    parameter = next(p for p in sources.PARAMETERS[args.source] if p.flag == args.vary)
+    parameter = next(p for p in sources.COMMANDS[args.source].flags if p.flag == args.vary)
     fixed = sources.given_parameters(args, args.source, parameter.name)
     values = _sweep_values(args, parameter)
     for value in values:
@@ -151,7 +153,7 @@ def _sweep(args: Namespace, speaks: bool) -> None:
     outputs.draw(lambda figure: symlo.plot.overlap(table, figure.subplots()), (6, 4))
 
 
-def _sweep_values(args: Namespace, parameter: sources.Parameter) -> list[float]:
+def _sweep_values(args: Namespace, parameter: Flag) -> list[float]:
     values = args.values
     if args.range is not None:
         first, last, count = (checks.real(value, "--range") for value in args.range)
@@ -166,10 +168,5 @@ def _sweep_values(args: Namespace, parameter: sources.Parameter) -> list[float]:
     return [parameter.kind(value) for value in values]
 
 
-COMMANDS = {
-    "gaussian": _source,
-    "hopdc": _source,
-    "solve": _file,
-    "sweep": _sweep,
-    "info": info.show,
-}
+COMMANDS = dict.fromkeys(sources.COMMANDS, _source)
+COMMANDS.update(solve=_file, sweep=_sweep, info=info.show)

@@ -10,8 +10,8 @@ from symlo._analysis import optimize as _optimize
 from symlo._bounds import prover
 from symlo._cli import info, reading
 from symlo._cli.errors import UsageError
-from symlo._cli.sources import PARAMETERS
-from symlo._sources import FORMS
+from symlo._cli.sources import COMMANDS
+from symlo._sources.build import FORMS
 from symlo._tensor.packed.tensor import DEVICES
 
 _PURPOSE = "Optimal local oscillators for the homodyne detection of multiphoton states."
@@ -34,8 +34,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.set_defaults(mpi=False, threads=None)
     commands = parser.add_subparsers(dest="command", required=True)
 
-    for source, summary in _SOURCES.items():
-        command = _add_command(commands, source, f"find the best LO of {summary}")
+    for source, model in COMMANDS.items():
+        command = _add_command(commands, source, f"find the best LO of {model.summary}")
         storage = _add_source(command, source, varied=False)
         storage.add_argument("--file", help="build the tensor into this .npz, not into memory")
         _add_single_solve(command, storage).add_argument(
@@ -47,14 +47,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     sweep = _add_command(commands, "sweep", "vary one parameter of a source")
     sources = sweep.add_subparsers(dest="source", required=True)
-    for source, summary in _SOURCES.items():
-        _add_sweep(_add_command(sources, source, f"vary one parameter of {summary}"), source)
+    for source, model in COMMANDS.items():
+        _add_sweep(_add_command(sources, source, f"vary one parameter of {model.summary}"), source)
 
     info.add_flags(_add_command(commands, "info", "show the versions and hardware in use"))
     return parser.parse_args(argv)
-
-
-_SOURCES = {"gaussian": "a Gaussian JSA", "hopdc": "a high-order down-conversion JSA"}
 
 
 def _add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
@@ -65,12 +62,12 @@ def _add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPar
 
 def _add_source(command: argparse.ArgumentParser, source: str, *, varied: bool) -> Any:
     group = command.add_argument_group("source")
-    for parameter in PARAMETERS[source]:
-        default = "" if parameter.required else f" (default: {parameter.default:g})"
+    for parameter in COMMANDS[source].flags:
+        default = "" if parameter.default is None else f" (default: {parameter.default:g})"
         group.add_argument(
             f"--{parameter.flag}",
             type=parameter.kind,
-            required=parameter.required and not varied,
+            required=parameter.default is None and not varied,
             metavar="N" if parameter.kind is int else "X",
             help=parameter.help + default,
         )
@@ -116,7 +113,7 @@ def _add_single_solve(command: argparse.ArgumentParser, storage: Any) -> Any:
 
 def _add_sweep(command: argparse.ArgumentParser, source: str) -> None:
     group = command.add_argument_group("sweep")
-    flags = [parameter.flag for parameter in PARAMETERS[source]]
+    flags = [parameter.flag for parameter in COMMANDS[source].flags]
     group.add_argument(
         "--vary",
         required=True,

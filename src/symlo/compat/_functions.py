@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.models import gaussian_source
+from symlo._sources.models import gaussian
 from symlo.compat._scalars import count, real
 
 Function: TypeAlias = Callable[..., Array]
@@ -104,7 +104,7 @@ def _down_conversion(
 
 def _gaussian_exponent(correlation: float, centre: Array) -> Callable[[Sequence[Array]], Array]:
     r = real(correlation, "the correlation")
-    sum_exponent = gaussian_source(centre.size, [0.0], r).sum_exponent.real
+    sum_exponent = gaussian.sum_exponent(centre.size, r)
 
     def exponent(axes: Sequence[Array]) -> Array:
         total, squares = _moments([x - mean for x, mean in zip(axes, centre, strict=True)])

@@ -4,17 +4,19 @@ Every function here but `world`, `local_range` and `abort_on_error` is collectiv
 mpi4py communicator, and None stands for all ranks of the job.
 """
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from symlo._sources import MODELS
+from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._job import abort_on_error, local_range, world
 from symlo.mpi._loading import load
-from symlo.mpi._making import gaussian, hopdc, waveguide, wrap
+from symlo.mpi._making import sharded, wrap
 
-__all__ = [
-    "abort_on_error",
-    "gaussian",
-    "hopdc",
-    "load",
-    "local_range",
-    "waveguide",
-    "world",
-    "wrap",
-]
+globals().update({name: sharded(model) for name, model in MODELS.items()})
+__all__ = ["abort_on_error", "load", "local_range", "world", "wrap"]
+__all__ += MODELS
+
+if TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Callable[..., ShardedTensor]: ...

@@ -1,23 +1,23 @@
 """Sharded tensors from the sources, and from ranges that the caller holds."""
 
-import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.points import as_grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._sources.fill import fill
-from symlo._sources.models import Filter, Source, gaussian_source, hopdc_source, waveguide_source
+from symlo._sources.build import Where, build
+from symlo._sources.model import Model, disguise
+from symlo._sources.source import Source
 from symlo._storage.tensors import range_scales
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import check_order
-from symlo._tensor.protocol import check_norm
+from symlo._tensor.protocol import Tensor, check_norm
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.shard import Shard
 from symlo._tensor.sharded.team import Team
@@ -25,52 +25,47 @@ from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._job import local_range
 
 
-def gaussian(
-    photons: int, grid: ArrayLike, correlation: float, *, comm: Any = None
-) -> ShardedTensor:
-    """`symlo.gaussian`, of which each rank builds only its own range."""
-    return _build("gaussian", partial(gaussian_source, photons, grid, correlation), grid, comm)
+@dataclass(frozen=True, kw_only=True)
+class _Ranks(Where):
+    """Each rank of a team builds its own range."""
+
+    team: Team
+    call: str
+
+    def pack(self, source: Source) -> ShardedTensor:
+        team, order, grid = self.team, source.photons, source.grid
+        with team.step():
+            check_order(order, "photons")
+        facts = {"photons": order, "grid": grid, "the type": str(source.dtype)}
+        team.agree(self.call, facts | {"a weight of the grid": grid_weights(grid)})
+        with team.step():
+            fingerprint = source.fingerprint()
+        team.agree(self.call, fingerprint)
+        shard = allocate(team, order, grid.size, source.dtype)
+        amplitudes = shard.piece.amplitudes
+        with team.step(), shard.host.share_cores():
+            log_norm = source.fill(amplitudes, shard.piece.begin)
+        log_norms = team.gather(log_norm)
+        with team.step():
+            amplitudes *= range_scales(log_norms)[team.rank]
+        return ShardedTensor(shard, grid)
 
 
-def hopdc(
-    photons: int,
-    grid: ArrayLike,
-    dispersion: float,
-    *,
-    mismatch: float = 0,
-    walkoff: float = 0,
-    pump_bandwidth: float = math.inf,
-    chirp: float = 0,
-    filter: Filter = None,
-    comm: Any = None,
-) -> ShardedTensor:
-    """`symlo.hopdc`, of which each rank builds only its own range."""
-    pump = {"pump_bandwidth": pump_bandwidth, "chirp": chirp}
-    matching = {"dispersion": dispersion, "mismatch": mismatch, "walkoff": walkoff}
-    make = partial(hopdc_source, photons, grid, filter=filter, **matching, **pump)
-    return _build("hopdc", make, grid, comm)
+def sharded(model: Model[..., Any]) -> Callable[..., ShardedTensor]:
+    """The collective version of a source."""
+    make, name = model.__wrapped__, model.__wrapped__.__name__
 
+    def public(*args: Any, comm: Any = None, **keywords: Any) -> Tensor:
+        team = Team(comm)
+        with team.guard():
+            with team.step():
+                source = make(*args, **keywords)
+            return build(source, _Ranks(team=team, call=name))
 
-def waveguide(
-    photons: int,
-    grid: ArrayLike,
-    *,
-    length: float,
-    signal_gvd: float,
-    pump_gvd: float = 0,
-    phase_mismatch: float = 0,
-    group_delay: float = 0,
-    pump_bandwidth: float = math.inf,
-    chirp: float = 0,
-    filter: Filter = None,
-    comm: Any = None,
-) -> ShardedTensor:
-    """`symlo.waveguide`, of which each rank builds only its own range."""
-    pump = {"pump_bandwidth": pump_bandwidth, "chirp": chirp, "pump_gvd": pump_gvd}
-    guide = {"length": length, "signal_gvd": signal_gvd}
-    matching = {"phase_mismatch": phase_mismatch, "group_delay": group_delay}
-    make = partial(waveguide_source, photons, grid, filter=filter, **guide, **matching, **pump)
-    return _build("waveguide", make, grid, comm)
+    function = disguise(public, make, {"comm": None})
+    function.__module__ = "symlo.mpi"
+    function.__doc__ = f"`symlo.{name}`, of which each rank builds only its own range."
+    return function
 
 
 def wrap(
@@ -128,28 +123,6 @@ def checked(shard: Shard, grid: Array | None) -> ShardedTensor:
     with shard.team.step():
         check_norm(norm)
     return ShardedTensor(shard, grid)
-
-
-def _build(name: str, make: Callable[[], Source], grid: ArrayLike, comm: Any) -> ShardedTensor:
-    team = Team(comm)
-    with team.guard():
-        with team.step():
-            source, points = make(), as_grid(grid)
-            check_order(source.photons, "photons")
-        parameters = [source.sum_exponent, *(source.phase_matching or ())]
-        team.agree(
-            name,
-            {"photons": source.photons, "grid": points, "the type": str(source.dtype)}
-            | {"a parameter": parameters, "a parameter or the filter": np.exp(source.log_factor)},
-        )
-        shard = allocate(team, source.photons, points.size, source.dtype)
-        amplitudes = shard.piece.amplitudes
-        with team.step(), shard.host.share_cores():
-            log_norm = fill(source, amplitudes, shard.piece.begin)
-        log_norms = team.gather(log_norm)
-        with team.step():
-            amplitudes *= range_scales(log_norms)[team.rank]
-        return ShardedTensor(shard, points)
 
 
 def _check_partition(starts: Array, counts: Array, size: int) -> None:

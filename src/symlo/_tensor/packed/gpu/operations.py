@@ -17,11 +17,11 @@ from symlo._tensor.packed.gpu.device import Device, find_device
 if TYPE_CHECKING:
     from symlo._tensor.packed.kernels import Kernels, Piece
 
-_SMALLEST_WORKSPACE, _LARGEST_WORKSPACE = 2**22, 2**31
-_LARGEST_PANEL = 2**28
+# Bytes. Below the first, launches cost more than their work. Above the others, next to nothing.
+_SMALLEST_WORKSPACE, _LARGEST_WORKSPACE, _LARGEST_PANEL = 2**22, 2**31, 2**28
 # cuBLAS may add the terms of a product one by one. Short ones keep ρ accurate for the bounds.
 _LONGEST_SUM = 2**15
-_VALUES_PER_PARTIAL = 4096
+_VALUES_PER_PARTIAL = 4096  # so that a block adds far more values than it has threads
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -31,9 +31,9 @@ def kernels(array: object = None) -> Kernels:
     return _DeviceKernels(find_device(array))
 
 
-def build_source(source: Any) -> tuple[Any, float]:
-    """The source's amplitudes at unit norm on the current GPU, and the log of their true norm."""
-    return _DeviceKernels(find_device()).build_source(source)
+def build_source(order: int, dtype: np.dtype[Any], *formula: Any) -> tuple[Any, float]:
+    """A source formula's amplitudes at unit norm on the current GPU, and the log of their norm."""
+    return _DeviceKernels(find_device()).build_source(order, dtype, *formula)
 
 
 # CuPy's pool hands a freed table straight to other work in the stream that allocated it. A table
@@ -184,22 +184,15 @@ class _DeviceKernels:
             self._cuda.merge(queue, space, moved + 1, products, scale, out[slice(*run)])
         return out
 
-    def build_source(self, source: Any) -> tuple[Any, float]:
-        order, dim = source.photons, source.grid.size
-        size = packed_size(order, dim)
-        what = f"a packed tensor of {order} photons on {dim} points"
-        self.require(size * source.dtype.itemsize, what)
+    def build_source(
+        self, order: int, dtype: np.dtype[Any], x: Array, log_factor: Array, *shape: Any
+    ) -> tuple[Any, float]:
+        size, space = packed_size(order, x.size), self._space(order, x.size)
+        formula = x.tolist(), log_factor.tolist(), *shape
         resident = self._cuda.Source(
-            self._space(order, dim),
-            order,
-            source.grid.tolist(),
-            source.log_factor.tolist(),
-            source.sum_exponent,
-            source.phase_matching,
-            not source.is_real,
-            self._gpu.upload_bytes,
+            space, order, *formula, dtype.kind == "c", self._gpu.upload_bytes
         )
-        peaks, amplitudes = self._partials(size), self._cupy.empty(size, source.dtype)
+        peaks, amplitudes = self._partials(size), self._cupy.empty(size, dtype)
         self._cuda.source_peaks(self._gpu.queue(), resident, peaks)
         shift = float(peaks.get().max())
         self._cuda.fill_source(self._gpu.queue(), resident, shift, amplitudes)

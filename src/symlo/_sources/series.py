@@ -8,17 +8,38 @@ Tails, window and aliasing each cost about 1e-15 of the largest |h|.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.models import Source
 from symlo._tensor.products.waves import WaveFactors
 
 _DIGITS = 35.0  # amplitudes below exp(−35) = 6e-16 are neglected
 _KAISER = 38.0  # a fade of length L has side lobes below 1e-15 beyond the frequency 2·38/L
 _DROPPED = 1e-14  # the share of the coefficients' 2-norm that may be left out
+_FADES = np.geomspace(1e-3, 10, 41)  # lengths to try, over that of the range: the optimum is broad
+_RATES = np.geomspace(1e-4, 1e5, 120)  # Any rate gives a Chernoff bound, and these a tight one.
+_BYTES_PER_SAMPLE = 500  # for the series, and for the lattice of differences in its norm
+
+
+class Formula(NamedTuple):
+    """ψ ∝ exp(Σ log_factor[i]) · exp(sum_exponent·S²) · sinc Δ, with S = Σx_i and Q = Σx_i².
+
+    Attributes:
+        log_factor: The complex logarithm of each point's factor, grid weight included.
+        phase_matching: (a, b, c) with Δ = a + b·S + c·S² + Q, or None if there is no sinc.
+    """
+
+    x: Array
+    log_factor: Array
+    sum_exponent: complex
+    phase_matching: tuple[float, float, float] | None
+
+    def check_range(self) -> None:
+        if np.abs(self.x).max() > 1e50 or abs(self.sum_exponent) > 1e100:
+            raise ValueError("the grid or the parameters are too extreme for a sum of products")
 
 
 @dataclass(frozen=True)
@@ -50,19 +71,20 @@ class _Axis:
         return series * np.exp(-1j * frequencies * self.first)
 
 
-def fourier_series(source: Source) -> tuple[Array, WaveFactors]:
+def fourier_series(source: Formula, photons: int, real: bool) -> tuple[Array, WaveFactors]:
     """The weights and factors of a source whose envelope in S does not grow. Not normalised."""
-    x, decay, chirp = source.grid, -source.sum_exponent.real, source.sum_exponent.imag
-    envelope, centre = _tilted(source)
+    source.check_range()
+    x, decay, chirp = source.x, -source.sum_exponent.real, source.sum_exponent.imag
+    envelope, centre = _tilted(source, photons)
     occupied = envelope != 0
     chances = np.abs(envelope[occupied]) ** 2
-    s_axis = _sum_axis(source, _likely_range(x[occupied], chances, source.photons), centre)
+    s_axis = _sum_axis(source, photons, _likely_range(x[occupied], chances, photons), centre)
     s = s_axis.samples
     logs = -decay * (s - centre) ** 2
     values = np.exp(logs - logs.max() + (1j * chirp * s**2 if chirp else 0))[None]
     q_axis = _Axis(0.0, 1.0, 1, np.ones(1))
     if source.phase_matching is not None:
-        low, high = _likely_range(x[occupied] ** 2, chances, source.photons)
+        low, high = _likely_range(x[occupied] ** 2, chances, photons)
         fade = max(math.sqrt(2 * _KAISER * (high - low)), 2 * math.pi)
         q_axis = _faded_axis(low, high, fade, 1 + 2 * _KAISER / fade, (-math.inf, math.inf))
         _require_samples(len(q_axis.window) * len(s))
@@ -70,14 +92,14 @@ def fourier_series(source: Source) -> tuple[Array, WaveFactors]:
         delta = q_axis.samples[:, None] + (mismatch + walkoff * s + dispersion * s**2)
         values = values * np.sinc(delta / math.pi)
     series = q_axis.coefficients(s_axis.coefficients(values).T).T
-    if source.is_real:
+    if real:
         series, envelope = (series + series[::-1, ::-1].conj()) / 2, envelope.real
     series = _trimmed(series)
     steps = np.array([q_axis.step, s_axis.step])
     return series[series != 0], WaveFactors(envelope, x, steps, series != 0)
 
 
-def _tilted(source: Source) -> tuple[Array, float]:
+def _tilted(source: Formula, photons: int) -> tuple[Array, float]:
     """The unit vector g·exp(λx) and the S₀ = −λ/2a at which exp(−aS² − λS) peaks.
 
     Any λ gives the same ψ. This one puts the mean of S on that peak, so that the terms do not
@@ -85,7 +107,7 @@ def _tilted(source: Source) -> tuple[Array, float]:
     """
     from scipy.optimize import brentq
 
-    x, decay = source.grid, -source.sum_exponent.real
+    x, decay = source.x, -source.sum_exponent.real
 
     def envelope(centre: float) -> Array:
         logs = source.log_factor - 2 * decay * centre * x
@@ -93,9 +115,9 @@ def _tilted(source: Source) -> tuple[Array, float]:
         return values / np.linalg.norm(values)
 
     def excess(centre: float) -> float:
-        return source.photons * float(np.abs(envelope(centre)) ** 2 @ x) - centre
+        return photons * float(np.abs(envelope(centre)) ** 2 @ x) - centre
 
-    reach = 2 * source.photons * np.abs(x).max() + 1
+    reach = 2 * photons * np.abs(x).max() + 1
     centre = brentq(excess, -reach, reach, xtol=1e-9 / (1 + decay * reach), maxiter=2000)
     return envelope(centre), centre
 
@@ -108,7 +130,7 @@ def _likely_range(values: Array, chances: Array, photons: int) -> tuple[float, f
         top, spread = values.max(), np.ptp(values)
         if spread < 1e-100:
             return float(photons * top)
-        rates = np.geomspace(1e-4, 1e5, 120) / spread
+        rates = _RATES / spread
         cumulants = logsumexp(np.outer(rates, values - top) + logs, axis=1)
         return float(photons * top + min(0, ((photons * cumulants + 2 * _DIGITS) / rates).min()))
 
@@ -116,9 +138,9 @@ def _likely_range(values: Array, chances: Array, photons: int) -> tuple[float, f
     return -highest(-values), highest(values)
 
 
-def _sum_axis(source: Source, likely: tuple[float, float], centre: float) -> _Axis:
+def _sum_axis(source: Formula, photons: int, likely: tuple[float, float], centre: float) -> _Axis:
     """The fewest samples of S: enough for the band of h, or all that a uniform grid gives."""
-    x, decay, (low, high) = source.grid, -source.sum_exponent.real, likely
+    x, decay, (low, high) = source.x, -source.sum_exponent.real, likely
     _, walkoff, dispersion = source.phase_matching or (0, 0, 0)
     if high - low < 1e-100:
         return _Axis(low, 1.0, 1, np.ones(1))
@@ -136,11 +158,11 @@ def _sum_axis(source: Source, likely: tuple[float, float], centre: float) -> _Ax
     def count(fade: float) -> float:
         return _period(low, high, fade, support) * band(fade) / math.pi
 
-    fade = min((high - low) * np.geomspace(1e-3, 10, 41), key=count)
+    fade = min((high - low) * _FADES, key=count)
     spacing = float(np.ptp(x)) / (len(x) - 1)
     jitter = np.abs(np.sort(x) - x.min() - spacing * np.arange(len(x))).max()
     if jitter <= 8 * math.ulp(np.abs(x).max()) and (high - low) / spacing + 3 < count(fade):
-        origin = source.photons * x.min()
+        origin = photons * x.min()
         first, last = (round((end - origin) / spacing) for end in (low, high))
         points = last - first + 1
         _require_samples(points)
@@ -171,7 +193,7 @@ def _faded_axis(
 
 def _require_samples(count: float) -> None:
     require_memory(
-        int(min(500 * count, 1e30)),
+        int(min(_BYTES_PER_SAMPLE * count, 1e30)),
         f"a sum of about {count:.2g} products",
         "A narrower filter or window needs fewer, and a uniform grid caps their number.",
     )

@@ -1,0 +1,80 @@
+"""From a source to a normalised tensor: in memory, in a file, on a GPU or over MPI ranks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size, require_packed
+from symlo._sources.quadratic import Quadratic
+from symlo._sources.source import Source
+from symlo._storage import FilePath, build_into
+from symlo._storage.tensors import range_scales
+from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
+from symlo._tensor.products.tensor import ProductSum
+from symlo._tensor.protocol import Tensor, check_norm
+
+FORMS = ("packed", "products")
+_UPLOADED = 2**21  # entries at a time: enough to hide the cost of starting a copy
+
+
+@dataclass(frozen=True)
+class Where:
+    """The form and the place of a tensor. `symlo.mpi` has a subclass for the ranks of a job."""
+
+    form: str = "packed"
+    device: str = "cpu"
+    file: FilePath | None = None
+
+    def __post_init__(self) -> None:
+        products = checks.choice(self.form, "form", FORMS) == "products"
+        on_gpu = checks.choice(self.device, "device", DEVICES) == "cuda"
+        if products + on_gpu + (self.file is not None) > 1:
+            raise ValueError('choose only one of form="products", device="cuda" and file=')
+
+    def pack(self, source: Source) -> Tensor:
+        order, dim = source.photons, source.grid.size
+        if self.file is not None:
+            check_order(order, "photons")
+            return build_into(self.file, order, dim, source.grid, source.dtype, source.fill)
+        amplitudes, log_norm = (_on_gpu if self.device == "cuda" else _in_memory)(source)
+        check_norm(float(log_norm > -math.inf))
+        return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
+
+
+def build(source: Source, where: Where) -> Tensor:
+    if where.form == "packed":
+        return where.pack(source)
+    return ProductSum._from_factors(*source.products(), source.photons, source.grid)._normalised()
+
+
+def _in_memory(source: Source) -> tuple[Array, float]:
+    advice = 'With form="products" (--form products) the source needs no stored tensor.'
+    size = require_packed(source.photons, source.grid.size, source.dtype.itemsize, advice)
+    check_order(source.photons, "photons")
+    amplitudes = np.empty(size, source.dtype)
+    return amplitudes, source.fill(amplitudes, 0)
+
+
+def _on_gpu(source: Source) -> tuple[Array, float]:
+    """One formula has a kernel there. Any other is filled on the host, a range at a time."""
+    from symlo._tensor.packed import gpu
+
+    order, dim = check_order(source.photons, "photons"), source.grid.size
+    kernels, size = gpu.kernels(), packed_size(order, dim)
+    what = f"a packed tensor of {order} photons on {dim} points"
+    kernels.require(size * source.dtype.itemsize, what)
+    if isinstance(source, Quadratic):
+        return gpu.build_source(order, source.dtype, *source.formula)
+    amplitudes, log_norms = kernels.zeros(size, source.dtype), []
+    parts = [slice(begin, min(begin + _UPLOADED, size)) for begin in range(0, size, _UPLOADED)]
+    for part in parts:
+        out = np.empty(part.stop - part.start, source.dtype)
+        log_norms.append(source.fill(out, part.start))
+        amplitudes[part] = kernels.from_host(out)
+    for part, scale in zip(parts, range_scales(np.array(log_norms)).tolist(), strict=True):
+        amplitudes[part] *= scale
+    # Reading the norm waits for the stream, so that the tensor is ready for use in any other.
+    return amplitudes, math.log(kernels.norm(amplitudes))

@@ -1,0 +1,38 @@
+"""What every source offers to the builders."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symlo._infra.checks import Array
+from symlo._tensor.products.factors import Factors
+
+
+@dataclass(frozen=True, eq=False)
+class Source(ABC):
+    """A JSA on a grid, with the grid's weights, not yet normalised or stored."""
+
+    photons: int
+    grid: Array
+    is_real: bool
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64 if self.is_real else np.complex128)
+
+    @abstractmethod
+    def fill(self, out: Array, begin: int) -> float:
+        """Write the packed amplitudes from offset `begin` on into `out`, scaled to unit norm.
+
+        Returns the logarithm of their true norm, which is −∞ if all of them are zero.
+        """
+
+    @abstractmethod
+    def fingerprint(self) -> dict[str, object]:
+        """Named arrays that tell it from other sources on its grid, for ranks to compare."""
+
+    def products(self) -> tuple[Array, Factors]:
+        """The weights and factors of the same JSA as a sum of products, at any scale."""
+        raise ValueError('this source is not a sum of products: use form="packed"')
