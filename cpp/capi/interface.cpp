@@ -5,7 +5,8 @@
 #include <new>
 #include <stdexcept>
 
-#include "capi/plan.hpp"
+#include "capi/ascent.hpp"
+#include "capi/optimize.hpp"
 
 struct symlo_plan : symlo::capi::Plan {
   using Plan::Plan;
@@ -33,7 +34,7 @@ constexpr const char* kMessages[] = {
     "the tensor or the vector is zero everywhere",
     "the result overflows, or the tensor's norm lies outside 1e-260 to 1e260: rescale the input",
     "the dense array is not symmetric in its indices",
-    "the tolerance must be at least 0 and below 1, and the contraction limit at least 0",
+    "the tolerance must be at least 0 and below 1, and a count or a seed at least 0",
     "the overlap and its slope vanish at the start: choose another",
     "the ascent stopped short of its tolerance",
     "an unexpected error occurred inside symlo",
@@ -170,10 +171,20 @@ int symlo_ascend(const symlo_plan* plan, const void* amplitudes, symlo_complex* 
   return guarded({plan, amplitudes, f, result}, [&] {
     require(tolerance >= 0 && tolerance < 1 && max_contractions >= 0, SYMLO_ERROR_OPTION);
     Vector mode(f, f + plan->layout().dim());
+    Surface surface(*plan, doubles(amplitudes));
     const bool converged =
-        ascend(*plan, doubles(amplitudes), mode, tolerance > 0 ? tolerance : kDefaultTolerance,
+        ascend(surface, mode, tolerance > 0 ? tolerance : kDefaultTolerance,
                max_contractions ? max_contractions : kDefaultContractions, *result);
     std::copy(mode.begin(), mode.end(), f);
     require(converged, SYMLO_ERROR_NOT_CONVERGED);
+  });
+}
+
+int symlo_optimize(const symlo_plan* plan, const void* amplitudes, symlo_complex* f, int starts,
+                   int seed, symlo_optimum* result) {
+  return guarded({plan, amplitudes, f, result}, [&] {
+    require(starts >= 0 && seed >= 0, SYMLO_ERROR_OPTION);
+    const Vector mode = optimize(*plan, doubles(amplitudes), starts, seed, *result);
+    std::copy(mode.begin(), mode.end(), f);
   });
 }

@@ -23,8 +23,21 @@ inline void require(bool condition, symlo_status status) {
   if (!condition) throw Refusal{status};
 }
 
-// Σ conj(a_i)·b_i.
+constexpr double kPi = 3.141592653589793;
+
+// Σ conj(a_i)·b_i, over the length of a.
 Complex inner(const Vector& a, const Vector& b);
+
+// a + factor·b, over the length of b.
+inline Vector plus(Vector a, Complex factor, const Vector& b) {
+  for (std::size_t i = 0; i < b.size(); ++i) a[i] += factor * b[i];
+  return a;
+}
+
+inline Vector times(Complex factor, Vector a) {
+  for (Complex& z : a) z *= factor;
+  return a;
+}
 
 // Scales a vector to unit norm, and returns the norm it had. Refuses one that has no direction.
 double normalise(Vector& f);
@@ -58,9 +71,5 @@ class Plan {
 
 void pack_entries(const Plan& plan, const double* entries, double* amplitudes);
 void pack_dense(const Plan& plan, const double* dense, double* amplitudes);
-
-// Replaces f by the last point of the ascent, and returns whether it met the tolerance.
-bool ascend(const Plan& plan, const double* amplitudes, Vector& f, double tolerance,
-            int max_contractions, symlo_ascent& result);
 
 }  // namespace symlo::capi

@@ -9,7 +9,7 @@ module symlo
 
   public :: symlo_version, symlo_message, symlo_plan_create, symlo_plan_destroy, symlo_size
   public :: symlo_offset, symlo_indices, symlo_pack_entries, symlo_pack_dense
-  public :: symlo_norm, symlo_overlap, symlo_contract, symlo_density, symlo_ascend
+  public :: symlo_norm, symlo_overlap, symlo_contract, symlo_density, symlo_ascend, symlo_optimize
 
   integer, parameter, public :: SYMLO_OK = 0
   integer, parameter, public :: SYMLO_ERROR_NULL = 1
@@ -42,6 +42,13 @@ module symlo
   type, bind(c), public :: symlo_ascent
     real(c_double) :: eta = 0, eigenvalue = 0, residual = 0
     integer(c_int) :: contractions = 0
+  end type
+
+  ! `proven` and `converged` are 1 or 0, as in C.
+  type, bind(c), public :: symlo_optimum
+    real(c_double) :: eta = 0, eigenvalue = 0, residual = 0, upper_bound = 1
+    integer(c_int64_t) :: contractions = 0, starts = 0
+    integer(c_int) :: proven = 0, converged = 0
   end type
 
   ! The dense array may have any rank.
@@ -128,6 +135,14 @@ module symlo
       real(c_double), value :: tolerance
       integer(c_int), value :: max_contractions
       type(symlo_ascent), intent(inout) :: ascent
+    end function
+    integer(c_int) function c_optimize(plan, amplitudes, f, starts, seed, optimum) &
+        bind(c, name="symlo_optimize")
+      import
+      type(c_ptr), value :: plan, amplitudes
+      complex(c_double_complex), intent(inout) :: f(*)
+      integer(c_int), value :: starts, seed
+      type(symlo_optimum), intent(inout) :: optimum
     end function
   end interface
 
@@ -284,6 +299,23 @@ contains
     if (present(max_contractions)) most = narrow(max_contractions)
     call locate(plan, amplitudes, size(f) == plan%dim, address, status)
     if (status == SYMLO_OK) status = c_ascend(plan%handle, address, f, goal, most, ascent)
+  end subroutine
+
+  subroutine symlo_optimize(plan, amplitudes, f, optimum, status, starts, seed)
+    type(symlo_plan), intent(in) :: plan
+    class(*), intent(in), target :: amplitudes(:)
+    complex(c_double_complex), intent(inout) :: f(:)
+    type(symlo_optimum), intent(inout) :: optimum
+    integer, intent(out) :: status
+    integer, intent(in), optional :: starts, seed
+    type(c_ptr) :: address
+    integer(c_int) :: most, stream
+    most = 0
+    stream = 0
+    if (present(starts)) most = narrow(starts)
+    if (present(seed)) stream = narrow(seed)
+    call locate(plan, amplitudes, size(f) == plan%dim, address, status)
+    if (status == SYMLO_OK) status = c_optimize(plan%handle, address, f, most, stream, optimum)
   end subroutine
 
   ! The address of the amplitudes, if they and the other arrays (`fits`) match the plan.

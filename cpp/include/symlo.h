@@ -17,11 +17,18 @@
 #include <complex>
 typedef std::complex<double> symlo_complex;
 extern "C" {
+#elif defined(_MSC_VER) && !defined(__clang__)
+#include <complex.h>
+typedef _Dcomplex symlo_complex;
 #else
 typedef double _Complex symlo_complex;
 #endif
 
-#ifdef __GNUC__
+#if defined(_WIN32) && defined(SYMLO_EXPORTS)
+#define SYMLO_API __declspec(dllexport)
+#elif defined(_WIN32)
+#define SYMLO_API __declspec(dllimport)
+#elif defined(__GNUC__)
 #define SYMLO_API __attribute__((visibility("default")))
 #else
 #define SYMLO_API
@@ -61,6 +68,16 @@ typedef struct symlo_ascent {
   double residual;   /* ‖ψ·conj(f)^(N−1) − eta·f‖ for the normalised state. */
   int contractions;  /* How many it took. */
 } symlo_ascent;
+
+/* What a search found. The first three are as above. */
+typedef struct symlo_optimum {
+  double eta, eigenvalue, residual;
+  double upper_bound;   /* No LO has a larger overlap with the normalised state. */
+  int64_t contractions; /* How many it took, */
+  int64_t starts;       /* and from how many starts. */
+  int proven;           /* 1 if upper_bound ≤ eta + 1e-8, so that the LO is the best, or else 0. */
+  int converged;        /* 1 if residual ≤ 1e-10, or else 0. */
+} symlo_optimum;
 
 /* The library's version, and a sentence for any status. The strings are static. */
 SYMLO_API const char* symlo_version(void);
@@ -112,6 +129,16 @@ SYMLO_API int symlo_density(const symlo_plan* plan, const void* amplitudes, syml
  * most 2000 contractions. With SYMLO_ERROR_NOT_CONVERGED, f and *result hold the last point. */
 SYMLO_API int symlo_ascend(const symlo_plan* plan, const void* amplitudes, symlo_complex* f,
                            double tolerance, int max_contractions, symlo_ascent* result);
+
+/* Searches for the global maximum of |overlap| on the unit sphere, and stores it in f, which is not
+ * read. Its phase makes the overlap positive, and its peak as nearly so as that allows.
+ *
+ * It climbs from the leading eigenvector of ρ and then from complex starts, until a bound proves
+ * the best one or it has made `starts` of them. With 0 it goes on until 64 or more in a row have
+ * gained nothing. The same seed, which is at least 0, gives the same search. The upper bound is the
+ * lesser of σ₁ and the free certificate, which proves any optimum with eta ≥ 0.82. */
+SYMLO_API int symlo_optimize(const symlo_plan* plan, const void* amplitudes, symlo_complex* f,
+                             int starts, int seed, symlo_optimum* result);
 
 #ifdef __cplusplus
 }

@@ -97,6 +97,16 @@ class Plan {
     return result;
   }
 
+  // Replaces f, of any length, by the best LO.
+  template <class Array>
+  symlo_optimum optimize(const Array& amplitudes, Vector& f, int starts = 0, int seed = 0) const {
+    symlo_optimum result{};
+    Vector best(dim_);
+    check(symlo_optimize(get(), packed(amplitudes), best.data(), starts, seed, &result));
+    f.swap(best);
+    return result;
+  }
+
  private:
   struct Destroy {
     void operator()(symlo_plan* plan) const noexcept { symlo_plan_destroy(plan); }

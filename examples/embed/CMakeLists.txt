@@ -5,7 +5,7 @@ project(embed LANGUAGES C CXX Fortran)
 find_package(symlo 0.1 REQUIRED COMPONENTS Fortran)
 
 add_executable(track_c track.c)
-target_link_libraries(track_c PRIVATE symlo::symlo m)
+target_link_libraries(track_c PRIVATE symlo::symlo $<$<BOOL:${UNIX}>:m>)
 
 add_executable(track_cpp track.cpp)
 target_compile_features(track_cpp PRIVATE cxx_std_17)

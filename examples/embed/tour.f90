@@ -11,6 +11,7 @@ program tour
   integer :: status, indices(2)
   type(symlo_plan) :: plan
   type(symlo_ascent) :: best
+  type(symlo_optimum) :: optimum
 
   call expect(len(symlo_version()) >= 5, "version")
   call symlo_plan_create(2, 0, SYMLO_TYPE_COMPLEX, 1, plan, status)
@@ -38,6 +39,16 @@ program tour
   call expect(all(abs(rho - matmul(dense, conjg(dense)) / norm**2) < 1e-14_dp), "density")
   call symlo_ascend(plan, psi, image, best, status, tolerance=1e-13_dp, max_contractions=2)
   call expect(status == SYMLO_ERROR_NOT_CONVERGED .and. best%contractions == 2, "limit")
+
+  ! The best overlap is the root of the larger eigenvalue of rho.
+  call symlo_optimize(plan, psi, image, optimum, status)
+  call expect(status == SYMLO_OK .and. optimum%proven == 1 .and. optimum%converged == 1, "proof")
+  call expect(abs(optimum%eta**2 - 0.5_dp - hypot(real(rho(1, 1)) - 0.5_dp, abs(rho(1, 2)))) &
+              < 1e-14_dp .and. optimum%upper_bound >= optimum%eta .and. optimum%starts == 1, "best")
+  call symlo_overlap(plan, psi, image, overlap, status)
+  call expect(abs(overlap - optimum%eigenvalue) < 1e-13_dp, "the best LO")
+  call symlo_optimize(plan, psi, image, optimum, status, starts=3, seed=-1)
+  call expect(status == SYMLO_ERROR_OPTION, "a negative seed")
 
   ! Arrays that do not match the plan are refused before C sees them.
   rows = 1

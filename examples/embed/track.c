@@ -32,8 +32,6 @@ int main(void) {
   if (!psi) check(SYMLO_ERROR_MEMORY);
 
   double complex lo[POINTS];
-  for (int i = 0; i < POINTS; ++i) lo[i] = exp(-frequency(i) * frequency(i));
-
   int wrong = 0;
   for (int step = 0; step <= 12; ++step) {
     const double r = 0.05 * step;
@@ -49,6 +47,11 @@ int main(void) {
     }
     check(symlo_pack_entries(plan, psi, psi));
 
+    if (step == 0) {
+      symlo_optimum first;
+      check(symlo_optimize(plan, psi, lo, 0, 0, &first)); /* It needs no start. */
+      wrong += !first.proven;
+    }
     symlo_ascent best;
     check(symlo_ascend(plan, psi, lo, 0, 0, &best)); /* The last LO is the next start. */
     printf("r = %.2f  eta = %.12f  after %d contractions\n", r, best.eta, best.contractions);

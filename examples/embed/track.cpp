@@ -23,8 +23,9 @@ int main() try {
   }
   plan.pack_entries(psi);
 
-  std::vector<Complex> lo(kPoints, 1);
-  plan.ascend(psi, lo);
+  std::vector<Complex> lo;
+  const symlo_optimum first = plan.optimize(psi, lo);
+  std::printf("search   eta = %.12f  and no LO is above %.6f\n", first.eta, first.upper_bound);
   std::vector<Complex> expected = lo;
 
   int wrong = 0;

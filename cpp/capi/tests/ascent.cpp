@@ -5,35 +5,6 @@
 
 namespace {
 
-// Samples of jsa(S, Q), with S = Σx_i and Q = Σx_i², on an even grid.
-template <class Scalar, class Function>
-std::vector<Scalar> sample(const symlo::Plan<Scalar>& plan, int dim, double half_width,
-                           Function jsa) {
-  std::vector<Scalar> values(plan.size());
-  const std::size_t order = plan.indices(0).size();
-  std::vector<int> tuples(values.size() * order);
-  CHECK(symlo_indices(plan.get(), 0, plan.size(), tuples.data()) == SYMLO_OK);
-  const int* index = tuples.data();
-  for (Scalar& value : values) {
-    double s = 0, q = 0;
-    for (std::size_t k = 0; k < order; ++k) {
-      const double x = half_width * (2.0 * *index++ / (dim - 1) - 1);
-      s += x, q += x * x;
-    }
-    value = jsa(s, q);
-  }
-  plan.pack_entries(values);
-  return values;
-}
-
-auto gaussian(int order, double r) {
-  return [=](double s, double q) {
-    return std::exp(-(q - r * s * s / (1 + (order - 1) * r)) / (2 * (1 - r)));
-  };
-}
-
-double sinc(double y) { return y == 0 ? 1 : std::sin(y) / y; }
-
 Vector bell(int dim) {
   Vector f(dim);
   for (int i = 0; i < dim; ++i) f[i] = std::exp(-std::pow(8.0 * i / (dim - 1) - 4, 2) / 2);

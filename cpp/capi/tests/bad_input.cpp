@@ -15,6 +15,11 @@ constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 long allocations_left = -1;  // No limit.
+#ifdef _WIN32
+constexpr bool kSharesAllocator = false;  // A DLL keeps its own operator new.
+#else
+constexpr bool kSharesAllocator = true;
+#endif
 
 void plans_and_indices() {
   struct Case {
@@ -61,6 +66,7 @@ void null_pointers() {
   int index = 0;
   std::int64_t offset = 0;
   symlo_ascent ascent;
+  symlo_optimum optimum;
   CHECK(symlo_packed_size(1, 1, nullptr) == SYMLO_ERROR_NULL);
   CHECK(symlo_plan_create(1, 1, SYMLO_TYPE_REAL, 1, nullptr) == SYMLO_ERROR_NULL);
   for (int null = 0; null <= 4; ++null) {
@@ -77,6 +83,7 @@ void null_pointers() {
     CHECK(symlo_overlap(plan, c, maybe(2, &z), maybe(3, &z)) == status(4));
     CHECK(symlo_contract(plan, c, maybe(2, &z), maybe(3, &z)) == status(4));
     CHECK(symlo_ascend(plan, c, maybe(2, &z), 0, 0, maybe(3, &ascent)) == status(4));
+    CHECK(symlo_optimize(plan, c, maybe(2, &z), 0, 0, maybe(3, &optimum)) == status(4));
   }
 }
 
@@ -110,6 +117,9 @@ void values_that_describe_no_state() {
       Vector rho(4, 7);
       CHECK(symlo_norm(plan.get(), c.data(), &norm) == bad.status && norm == 7);
       CHECK(symlo_density(plan.get(), c.data(), rho.data()) == bad.status && rho == Vector(4, 7));
+      symlo_optimum optimum{};
+      CHECK(symlo_optimize(plan.get(), c.data(), rho.data(), 0, 0, &optimum) == bad.status);
+      CHECK(rho == Vector(4, 7) && optimum.upper_bound == 0);
       // The first vector gives the last amplitude no weight.
       refuses_with_vector(plan.get(), c.data(), {1, 0}, bad.status);
       refuses_with_vector(plan.get(), c.data(), {1, {0, 1}}, bad.status);
@@ -155,6 +165,9 @@ void ascents_that_cannot_finish() {
   };
   for (const double tolerance : {-1.0, 1.0, kNan}) CHECK(ascend(c, tolerance, 0) == 13);
   CHECK(ascend(c, 0, -1) == SYMLO_ERROR_OPTION);
+  symlo_optimum optimum;
+  CHECK(symlo_optimize(plan.get(), c.data(), f.data(), -1, 0, &optimum) == SYMLO_ERROR_OPTION);
+  CHECK(symlo_optimize(plan.get(), c.data(), f.data(), 0, -1, &optimum) == SYMLO_ERROR_OPTION);
   CHECK(ascend(corner, 0, 0) == SYMLO_ERROR_FLAT_START && f == Vector({0, 1}));
   CHECK(ascend(c, 0, 3) == SYMLO_ERROR_NOT_CONVERGED && ascent.contractions == 3);
   CHECK(ascent.eigenvalue > 0.5 && close({plan.overlap(c, f)}, {ascent.eigenvalue}));
@@ -183,6 +196,17 @@ void every_allocation_may_fail() {
     allocations_left = -1;
     symlo_plan_destroy(plan);
     CHECK(status == SYMLO_OK || f == start);
+  }
+  CHECK(status == SYMLO_OK && allowed > 50);
+
+  const symlo::Plan<double> plan(3, 4);
+  for (allowed = 0, status = SYMLO_ERROR_MEMORY; status == SYMLO_ERROR_MEMORY; allowed += 7) {
+    Vector f = start;
+    symlo_optimum optimum{};
+    allocations_left = allowed;
+    status = symlo_optimize(plan.get(), c.data(), f.data(), 2, 0, &optimum);
+    allocations_left = -1;
+    CHECK(status == SYMLO_OK || (f == start && optimum.eta == 0));
   }
   CHECK(status == SYMLO_OK && allowed > 50);
 }
@@ -231,7 +255,7 @@ int main() {
   values_that_describe_no_state();
   packing();
   ascents_that_cannot_finish();
-  every_allocation_may_fail();
+  if (kSharesAllocator) every_allocation_may_fail();
   floating_point_traps_stay_quiet();
   messages_and_exceptions();
 }

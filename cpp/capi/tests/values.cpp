@@ -1,8 +1,10 @@
-// Indexing, packing and the kernels, against plain loops over the dense tensor.
+// Indexing, packing and the kernels, against plain loops over the dense tensor. It prints the
+// instruction sets that it has tried.
 #include <algorithm>
 #include <thread>
 
 #include "check.hpp"
+#include "core/kernels.hpp"
 
 namespace {
 
@@ -87,10 +89,14 @@ void threads_share_a_plan() {
 }  // namespace
 
 int main() {
-  for (int order = 1; order <= 6; ++order) {
-    for (int dim = 1; dim <= 9 && std::pow(dim, order) < 5000; ++dim) {
-      compare_with_dense<double>(order, dim, 1);
-      compare_with_dense<Complex>(order, dim, 3);
+  for (int set = 0; const char* name = symlo::instruction_set(set); ++set) {
+    std::puts(name);
+    symlo::use_instruction_set(name);
+    for (int order = 1; order <= 6; ++order) {
+      for (int dim = 1; dim <= 9 && std::pow(dim, order) < 5000; ++dim) {
+        compare_with_dense<double>(order, dim, 1);
+        compare_with_dense<Complex>(order, dim, 3);
+      }
     }
   }
   scales_that_cancel();
