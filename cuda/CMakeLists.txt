@@ -5,6 +5,13 @@ if(NOT SYMLO_PYTHON OR NOT wanted)
   return()
 endif()
 
+# On Windows nvcc works with MSVC alone, which cannot build the rest.
+if(WIN32 AND wanted STREQUAL "AUTO")
+  return()
+elseif(WIN32)
+  message(FATAL_ERROR "The CUDA module builds on Linux only. On Windows, use WSL 2.")
+endif()
+
 # enable_language would end the whole build if nvcc were broken, so another process tries it first.
 if(NOT SYMLO_CUDA_TARGETS)
   set(settings)
@@ -47,6 +54,6 @@ target_compile_options(symlo_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${flags}>"
 target_link_libraries(symlo_cuda PUBLIC symlo_core)
 
 pybind11_add_module(_cuda MODULE NO_EXTRAS OPT_SIZE module.cpp)
-target_link_libraries(_cuda PRIVATE symlo_cuda)
+target_link_libraries(_cuda PRIVATE symlo_cuda symlo_released)
 set_target_properties(symlo_cuda _cuda PROPERTIES CUDA_RUNTIME_LIBRARY Static)
 install(TARGETS _cuda LIBRARY DESTINATION symlo COMPONENT python)

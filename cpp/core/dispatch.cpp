@@ -5,25 +5,37 @@
 
 #include "core/kernels.hpp"
 
+#ifdef SYMLO_X86_KERNELS
+#include <cpuid.h>
+#endif
+
 namespace symlo {
 
 extern const Kernels baseline_kernels, avx2_kernels, avx512_kernels;
 
 namespace {
 
-const std::vector<const Kernels*>& supported() {
-  static const std::vector<const Kernels*> sets = [] {
-    std::vector<const Kernels*> found{&baseline_kernels};
+// A set needs its instructions in the processor, and a system that saves its registers. This asks
+// both directly: __builtin_cpu_supports needs a runtime library that clang-cl does not link.
+std::vector<const Kernels*> detect() {
+  std::vector<const Kernels*> found{&baseline_kernels};
 #ifdef SYMLO_X86_KERNELS
-    __builtin_cpu_init();
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      found.push_back(&avx2_kernels);
-      if (__builtin_cpu_supports("avx512f")) found.push_back(&avx512_kernels);
-    }
+  constexpr unsigned kYmmState = 0x06, kZmmState = 0xe6;
+  const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+  unsigned a, b, c, d, saved;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA)) return found;
+  __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+  if (!__get_cpuid_count(7, 0, &a, &b, &c, &d)) return found;
+  if (has(b, bit_AVX2) && has(saved, kYmmState)) found.push_back(&avx2_kernels);
+  if (has(b, bit_AVX2 | bit_AVX512F) && has(saved, kZmmState)) found.push_back(&avx512_kernels);
 #endif
-    return found;
-  }();
-  return sets;
+  return found;
+}
+
+const std::vector<const Kernels*>& supported() {
+  // Never destroyed: another thread may still be in a kernel while the process exits.
+  static const auto* sets = new std::vector<const Kernels*>(detect());
+  return *sets;
 }
 
 std::atomic<const Kernels*> chosen{nullptr};

@@ -1,6 +1,10 @@
 #include "core/parallel.hpp"
 
+#ifdef _WIN32
+#include <windows.h>
+#else
 #include <pthread.h>
+#endif
 
 #include <algorithm>
 #include <atomic>
@@ -8,6 +12,7 @@
 #include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <new>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -127,7 +132,7 @@ class Pool {
   }
 
   void serve(int thread) {
-    for (unsigned long seen = 0;;) {
+    for (std::uint64_t seen = 0;;) {
       const auto fresh = [&] { return generation_ != seen; };
       if (!spin_until(fresh)) {
         std::unique_lock<std::mutex> lock(mutex_);
@@ -142,18 +147,51 @@ class Pool {
 
   std::atomic<bool> busy_{false};
   std::atomic<Job*> job_{nullptr};
-  std::atomic<unsigned long> generation_{0};
+  std::atomic<std::uint64_t> generation_{0};
   std::atomic<int> active_{0};
   int workers_ = 0;
   std::mutex mutex_;
   std::condition_variable wake_;
 };
 
-// Never destroyed, since its workers outlive static destructors. A forked child has none of the
-// workers and may inherit a held lock, so it abandons the pool and starts another.
+// Never destroyed, since its workers outlive static destructors.
 std::atomic<Pool*> current_pool{nullptr};
+
+struct alignas(64) Line {
+  double values[8];
+};
+using Lines = std::vector<Line>;
+
+#ifdef _WIN32
+// Sleeping workers and `free_lines` need this code even after a host has unloaded the library.
+// Elsewhere a linker option sees to that.
+[[maybe_unused]] const bool pinned = [] {
+  HMODULE self;
+  return GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN,
+                            reinterpret_cast<LPCWSTR>(&current_pool), &self) != 0;
+}();
+
+void WINAPI free_lines(void* lines) { delete static_cast<Lines*>(lines); }
+
+// MinGW may free the memory of a thread_local object before it runs its destructor.
+Lines& thread_lines() {
+  static const DWORD slot = FlsAlloc(free_lines);
+  if (void* lines = FlsGetValue(slot)) return *static_cast<Lines*>(lines);
+  auto fresh = std::make_unique<Lines>();
+  if (!FlsSetValue(slot, fresh.get())) throw std::bad_alloc();
+  return *fresh.release();
+}
+#else
+// A forked child has none of the workers and may inherit a held lock, so it abandons the pool and
+// starts another.
 [[maybe_unused]] const int fork_handler =
     pthread_atfork(nullptr, nullptr, [] { current_pool = nullptr; });
+
+Lines& thread_lines() {
+  thread_local Lines lines;
+  return lines;
+}
+#endif
 
 Pool& pool() {
   Pool* existing = current_pool;
@@ -176,12 +214,9 @@ void parallel_for(const Context& context, Index count, const std::function<void(
 }
 
 double* thread_scratch(Index doubles) {
-  struct alignas(64) Line {
-    double values[8];
-  };
-  thread_local std::vector<Line> lines;
+  Lines& lines = thread_lines();
   const auto needed = static_cast<std::size_t>(doubles / 8 + 1);
-  if (lines.size() < needed) lines = std::vector<Line>(needed);
+  if (lines.size() < needed) lines = Lines(needed);
   return reinterpret_cast<double*>(lines.data());
 }
 

@@ -24,6 +24,7 @@ SOURCES = {
     ROOT / "cuda/tables.cpp": "-O0",
     ROOT / "cpp/core/tape.cpp": "-O0",
     ROOT / "cpp/core/layout.cpp": "-O0",
+    ROOT / "cpp/python/released.cpp": "-fno-exceptions",
 }
 HEADERS = ["tests/emulation/*.h*", "cuda/*.hpp", "cuda/*.cuh", "cpp/core/*.hpp", "cpp/python/*.hpp"]
 FLAGS = [
