@@ -8,6 +8,10 @@
 #include "capi/ascent.hpp"
 #include "capi/optimize.hpp"
 
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
 struct symlo_plan : symlo::capi::Plan {
   using Plan::Plan;
 };
@@ -46,13 +50,24 @@ static_assert(std::size(kMessages) == SYMLO_ERROR_INTERNAL + 1);
 class OwnArithmetic {
  public:
   OwnArithmetic() {
-    std::feholdexcept(&saved_);
-    std::fesetround(FE_TONEAREST);
+    std::fegetenv(&saved_);
+    std::fesetenv(FE_DFL_ENV);
+#ifdef __x86_64__
+    _mm_setcsr(_MM_MASK_MASK);
+#endif
   }
-  ~OwnArithmetic() { std::fesetenv(&saved_); }
+  ~OwnArithmetic() {
+    std::fesetenv(&saved_);
+#ifdef __x86_64__
+    _mm_setcsr(saved_sse_);
+#endif
+  }
 
  private:
   std::fenv_t saved_;
+#ifdef __x86_64__
+  unsigned saved_sse_ = _mm_getcsr();  // MinGW's <cfenv> does not reliably cover the SSE unit.
+#endif
 };
 
 template <class Work>

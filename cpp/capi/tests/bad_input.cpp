@@ -9,6 +9,10 @@
 
 #include "check.hpp"
 
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
 namespace {
 
 constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
@@ -219,6 +223,8 @@ void floating_point_traps_stay_quiet() {
   std::fesetround(FE_UPWARD);
 #ifdef __GLIBC__
   feenableexcept(FE_INVALID | FE_OVERFLOW | FE_DIVBYZERO);
+#elif defined(__x86_64__)
+  _mm_setcsr(_mm_getcsr() & ~(_MM_MASK_INVALID | _MM_MASK_OVERFLOW | _MM_MASK_DIV_ZERO));
 #endif
   CHECK(symlo_norm(plan.get(), large, &norm) == SYMLO_OK);
   CHECK(!std::fetestexcept(FE_ALL_EXCEPT) && std::fegetround() == FE_UPWARD);
