@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from pathlib import Path
 
 _MOST_ENTRIES = 2**59  # so that a byte count of complex entries fits in 63 bits
@@ -33,7 +34,7 @@ def format_bytes(count: float) -> str:
 def _fields(path: str) -> dict[str, int]:
     """The numbers in a Linux status file, by their labels. Empty if there is no such file."""
     try:
-        rows = [line.split() for line in Path(path).read_text().splitlines()]
+        rows = [line.split() for line in Path(path).read_text("latin-1").splitlines()]
     except OSError:
         return {}
     return {r[0].rstrip(":"): int(r[1]) for r in rows if len(r) > 1 and r[1].isdigit()}
@@ -41,11 +42,11 @@ def _fields(path: str) -> dict[str, int]:
 
 def _cgroup_headroom() -> list[int]:
     try:
-        rows = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()]
+        lines = os.fsdecode(Path("/proc/self/cgroup").read_bytes()).splitlines()
     except OSError:
         return []
     room = []
-    for _, controller, name in rows:
+    for _, controller, name in (line.split(":", 2) for line in lines):
         if controller not in ("", "memory"):
             continue
         limit_file, used_key = (
@@ -55,7 +56,7 @@ def _cgroup_headroom() -> list[int]:
         for ancestor in (group, *group.parents):
             folder = Path("/sys/fs/cgroup", controller, ancestor)
             try:
-                limit = int((folder / limit_file).read_text())
+                limit = int((folder / limit_file).read_bytes())
             except (OSError, ValueError):
                 continue
             room.append(limit - _fields(str(folder / "memory.stat")).get(used_key, 0))
@@ -63,7 +64,7 @@ def _cgroup_headroom() -> list[int]:
 
 
 def _rlimit_headroom() -> list[int]:
-    if os.name != "posix":
+    if sys.platform == "win32":
         return []
     import resource
 
@@ -75,18 +76,22 @@ def _rlimit_headroom() -> list[int]:
     return [limit - 1024 * status.get(used, 0) for used, limit in limits.items() if limit > 0]
 
 
+def _machine_headroom() -> int:
+    if sys.platform != "linux":
+        import psutil
+
+        return psutil.virtual_memory().available
+    free = _fields("/proc/meminfo").get("MemAvailable")  # Some sandboxes hide it.
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if free is None else 1024 * free
+
+
 def available_bytes(shared: bool = False) -> int:
     """What may still be allocated under the machine's, the cgroup's and the process's limits.
 
     With `shared`, the last is left out: the rest is what all the processes of a job have together.
     """
     room = _cgroup_headroom() + ([] if shared else _rlimit_headroom())
-    free = _fields("/proc/meminfo").get("MemAvailable")
-    if free is not None:
-        room.append(1024 * free)
-    elif hasattr(os, "sysconf"):
-        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return max(0, min(room, default=2**63))
+    return max(0, min([_machine_headroom(), *room]))
 
 
 def require_memory(count: int, what: str, advice: str = "") -> None:

@@ -56,7 +56,7 @@ def cpu_quota() -> int:
     """The cores that the container may keep busy."""
     for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         try:
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in names)
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text("ascii") for name in names)
             quota, period = map(int, text.split())
         except (OSError, ValueError):
             continue

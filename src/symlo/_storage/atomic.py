@@ -1,8 +1,10 @@
 """Writes that leave either the old file or the whole new one."""
 
 import errno
+import gc
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +13,9 @@ from typing import BinaryIO, TypeAlias
 from symlo._infra.memory import format_bytes
 
 FilePath: TypeAlias = str | os.PathLike[str]
+
+_OPEN_FILES_STAY = os.name == "nt"  # Windows cannot replace a file that is open or mapped.
+_WAITS = (0, 0.05, 0.2, 1)  # In seconds. A virus scanner holds a new file for a moment.
 
 
 def as_path(path: object) -> Path:
@@ -44,13 +49,15 @@ def atomic_write(path: FilePath, size: int = 0) -> Iterator[BinaryIO]:
     partial = target.with_name(f"{target.name[:50]}.{os.urandom(4).hex()}.partial")
     require_disk(target.parent, size, str(path))
     try:
+        if _OPEN_FILES_STAY and target.exists():
+            _replace(target, target)  # It changes nothing, and fails now if it would in the end.
         with open(partial, "xb") as file:
             with suppress(OSError):
                 shutil.copymode(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, target)
+        _replace(partial, target)
     except BaseException as error:
         with suppress(OSError):
             partial.unlink()
@@ -58,6 +65,22 @@ def atomic_write(path: FilePath, size: int = 0) -> Iterator[BinaryIO]:
             error.filename = str(path)
         raise
     _sync_folder(target.parent)
+
+
+def _replace(source: Path, target: Path) -> None:
+    if not _OPEN_FILES_STAY:
+        return os.replace(source, target)
+    for wait in (*_WAITS, None):
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        if wait is not None:
+            gc.collect()  # A tensor that is no longer used may still map the file.
+            time.sleep(wait)
+    raise PermissionError(
+        errno.EACCES,
+        "the file is in use, so Windows cannot replace it. Close it in other programs, delete "
+        "any tensor that is mapped from it, or choose another name",
+    )
 
 
 def _writable_target(path: Path) -> Path:
