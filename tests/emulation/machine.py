@@ -19,6 +19,10 @@ class Machine:
         ctypes.memset(ctypes.addressof(self.gpu), 0, ctypes.sizeof(self.gpu))
         self.gpu.driver_version, self.gpu.devices = 13000, 2
         self.memory, self.pool_limit = 2**30, 0
+        self.allocator, self.reserve = (
+            None,
+            0,
+        )  # Another allocator, and what it has beyond `memory`.
         self.used, self.streams = [0, 0], [0, 0]
         self.uploads, self.downloads = [], []
         self.module = ModuleType("symlo._cuda")

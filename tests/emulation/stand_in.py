@@ -80,13 +80,23 @@ class MemoryPool:
     def get_limit(self):
         return _machine.pool_limit
 
+    def malloc(self, size):
+        """Only its owner matters."""
+
+
+_default_pool = MemoryPool()
+
 
 def get_default_memory_pool():
-    return MemoryPool()
+    return _default_pool
+
+
+def get_allocator():
+    return _machine.allocator or _default_pool.malloc
 
 
 def memGetInfo():
-    return _machine.memory - MemoryPool().used_bytes(), _machine.memory
+    return max(0, _machine.memory - MemoryPool().used_bytes()), _machine.memory
 
 
 def getDeviceProperties(device):
@@ -97,6 +107,7 @@ cuda = SimpleNamespace(
     Device=Device,
     Stream=Stream,
     MemoryPool=MemoryPool,
+    get_allocator=get_allocator,
     get_current_stream=get_current_stream,
     memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     runtime=SimpleNamespace(memGetInfo=memGetInfo, getDeviceProperties=getDeviceProperties),
@@ -106,7 +117,7 @@ cuda = SimpleNamespace(
 def _allocated(values):
     """`values`, which nothing else refers to, as a new array on the current device."""
     used, device = _machine.used, _machine.gpu.device
-    if used[device] + values.nbytes > (_machine.pool_limit or _machine.memory):
+    if used[device] + values.nbytes > (_machine.pool_limit or _machine.memory + _machine.reserve):
         raise OutOfMemoryError(f"out of memory allocating {values.nbytes} bytes")
 
     def release(count):

@@ -1,7 +1,9 @@
 """One GPU, as CuPy and the CUDA module see it, or the reasons why there is none."""
 
 import importlib
+import sys
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -30,15 +32,33 @@ class Device:
         return self.index, self.cupy.cuda.get_current_stream(self.index).ptr
 
     def available_bytes(self) -> int:
-        """What the driver and CuPy's pool have free, within the pool's limit."""
+        """What the driver and the allocator's pool have free, within the pool's limit."""
         with self.active():
-            pool = self.cupy.get_default_memory_pool()
-            room = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-            limit = pool.get_limit()
-            return max(0, min(room, limit - pool.used_bytes())) if limit else room
+            room, pool = self.cupy.cuda.runtime.memGetInfo()[0], self._pool()
+            return room if pool is None else min(room + pool.free_bytes(), self._allowed(pool))
+
+    def _pool(self) -> Any:
+        """The MemoryPool that CuPy allocates from now, or None under any other allocator."""
+        owner = getattr(self.cupy.cuda.get_allocator(), "__self__", None)
+        return owner if isinstance(owner, self.cupy.cuda.MemoryPool) else None
+
+    def _allowed(self, pool: Any) -> int:
+        limit = 0 if pool is None else pool.get_limit()
+        return max(0, limit - pool.used_bytes()) if limit else sys.maxsize
 
     def require(self, count: int, what: str) -> None:
-        if count > _ALWAYS_FITS and count > (room := self.available_bytes()):
+        """Refuse what surely cannot fit.
+
+        Only the default pool is known to be bound by what the driver has free. Another allocator
+        may hold a reserve, as RMM does, or page managed memory, so it is left to refuse for itself.
+        """
+        if count <= _ALWAYS_FITS:
+            return
+        with self.active():
+            pool = self._pool()
+            is_default = pool is self.cupy.get_default_memory_pool()
+            room = self.available_bytes() if is_default else self._allowed(pool)
+        if count > room:
             raise MemoryError(
                 f"{what} needs {format_bytes(count)} of device memory, but GPU {self.index} has "
                 f"{format_bytes(room)} available. Free other arrays on it, use fewer points, "
@@ -84,7 +104,28 @@ def find_device(array: object = None) -> Device:
             "CUDAARCHS=native in the environment to compile for this GPU"
         )
         raise RuntimeError(_message([f"the kernels cannot start ({error}). {advice}"])) from error
+    _try_cupy(device)
     return device
+
+
+@lru_cache(maxsize=16)
+def _try_cupy(device: Device) -> None:
+    """CuPy imports without NVRTC and cuBLAS, and misses them only in a sum and a product."""
+    try:
+        with device.active():
+            ones = device.cupy.zeros((2, 2)) + 1
+            ones @ ones
+        device.synchronize()
+    except MemoryError:
+        raise
+    except Exception as error:  # Its kind depends on the library and on CuPy's version.
+        fault = f"CuPy cannot compute ({' '.join(str(error).split())})"
+        raise ImportError(_message([f"{fault}. {_cupy_advice(device.cuda)}"])) from error
+
+
+def _cupy_advice(cuda: ModuleType | None) -> str:
+    major = cuda.runtime_version() // 1000 if cuda else 13
+    return f'Install it with its CUDA libraries: `pip install "cupy-cuda{major}x[ctk]"`'
 
 
 def status() -> dict[str, Any]:
@@ -108,14 +149,11 @@ def _libraries() -> tuple[ModuleType | None, ModuleType | None, list[str]]:
     problems = []
     if cuda is None:
         problems.append(
-            f"symlo's CUDA module {cuda_fault}. With nvcc 12 or later on PATH, reinstall symlo "
-            "with `pip install . -C cmake.define.SYMLO_CUDA=ON`"
+            f"symlo's CUDA module {cuda_fault}. On Linux, with nvcc 12 or later on PATH, "
+            "reinstall symlo with `pip install . -C cmake.define.SYMLO_CUDA=ON`"
         )
     if cupy is None:
-        major = cuda.runtime_version() // 1000 if cuda else 13
-        problems.append(
-            f"CuPy {cupy_fault}. For CUDA {major}, install it with `pip install cupy-cuda{major}x`"
-        )
+        problems.append(f"CuPy {cupy_fault}. {_cupy_advice(cuda)}")
     return cuda, cupy, problems
 
 
