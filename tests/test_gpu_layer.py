@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from oracles import assert_close, random_array
 
 import symlo
 from symlo import SymmetricTensor
+from symlo._cli import main
 from symlo._infra.memory import packed_size
 from symlo._tensor.abilities import apply_density
 from symlo._tensor.packed import gpu
@@ -157,11 +159,41 @@ def test_too_little_device_memory_is_refused_beforehand(machine, limit):
         symlo.gaussian(100, np.arange(100.0), 0.5, device="cuda")
 
 
+@pytest.mark.parametrize("pooled", [True, False])
+def test_another_allocator_may_have_more_than_the_driver_shows(machine, pooled):
+    machine.allocator = sys.modules["cupy"].cuda.MemoryPool().malloc if pooled else lambda size: 0
+    machine.memory, machine.reserve = 10**6, 2 * 10**6
+    on_host = symlo.gaussian(5, np.linspace(-4, 4, 30), 0.5)
+    assert on_host.to("cuda").amplitudes.nbytes > 2 * machine.memory
+    machine.pool_limit = 2 * 10**6
+    with pytest.raises(MemoryError, match="GPU 0 has 2 MB" if pooled else "out of memory"):
+        on_host.to("cuda")
+
+
+@pytest.mark.parametrize(
+    ("operation", "fault"),
+    [("__add__", RuntimeError("no libnvrtc.so")), ("__matmul__", ImportError("no libcublas.so"))],
+)
+def test_cupy_without_its_libraries_is_no_gpu(machine, monkeypatch, operation, fault):
+    monkeypatch.setattr(sys.modules["cupy"].ndarray, operation, Mock(side_effect=fault))
+    with pytest.raises(ImportError, match=rf"CuPy cannot compute \({fault}\).*\[ctk\]") as caught:
+        symlo.gaussian(2, GRID, 0.5, device="cuda")
+    assert gpu.status() == {"available": False, "message": str(caught.value)}
+
+
+def test_the_self_check_passes_on_the_gpu_and_finds_a_planted_fault(cupy, monkeypatch, capsys):
+    assert main(["info", "--check"]) == 0
+    assert re.search("check gpu +passed", capsys.readouterr().out)
+    monkeypatch.setattr(find_device().cuda, "contract", lambda *arguments: None)
+    assert main(["info", "--check"]) == 1
+    assert re.search("check gpu +failed", capsys.readouterr().out)
+
+
 @pytest.mark.parametrize(
     ("absent", "state", "error", "words"),
     [
         (["symlo._cuda"], {}, ImportError, "CUDA module was not built.*SYMLO_CUDA=ON"),
-        (["cupy"], {}, ImportError, "CuPy is not installed.*pip install cupy-cuda13x"),
+        (["cupy"], {}, ImportError, "CuPy is not installed.*pip install .cupy-cuda13x.ctk"),
         (["cupy", "symlo._cuda"], {}, ImportError, "module was not built.*CuPy is not"),
         ([], {"driver_version": 0}, RuntimeError, "no NVIDIA driver. Install"),
         (["cupy"], {"driver_version": 0}, RuntimeError, "no NVIDIA driver.*CuPy is not"),

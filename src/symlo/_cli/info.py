@@ -1,4 +1,4 @@
-"""`symlo info`: the versions and the hardware in use."""
+"""`symlo info`: the versions and the hardware in use, and whether they give the right numbers."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -7,6 +7,7 @@ from typing import Any
 
 import symlo
 from symlo._cli import report
+from symlo._cli.errors import UsageError
 from symlo._infra.memory import available_bytes, format_bytes
 
 _PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "distributed")
@@ -14,13 +15,22 @@ _PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "distributed")
 
 def add_flags(command: ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print one JSON object")
+    command.add_argument(
+        "--check", action="store_true", help="compare each back end with a dense reference"
+    )
+    command.add_argument(
+        "--mpi", action="store_true", help="also check the ranks that mpiexec started"
+    )
 
 
 def show(args: Namespace, speaks: bool) -> None:
     from symlo import _core
+    from symlo._cli.selfcheck import check_all
     from symlo._tensor.packed import gpu
 
-    facts = {
+    if args.mpi and not args.check:
+        raise UsageError("--mpi needs --check")
+    facts: dict[str, Any] = {
         "version": symlo.__version__,
         "python": sys.version.split()[0],
         "packages": _package_versions(),
@@ -30,7 +40,14 @@ def show(args: Namespace, speaks: bool) -> None:
         "available_bytes": available_bytes(),
         "gpu": gpu.status(),
     }
+    if args.check:
+        facts["checks"] = check_all(args.mpi)
+    if not speaks:
+        return
     report.show(report.as_json(facts) if args.json else _as_text(facts))
+    if failed := [name for name, c in facts.get("checks", {}).items() if c["status"] == "failed"]:
+        sys.stdout.flush()  # An MPI job is about to be aborted.
+        raise RuntimeError(f"{', '.join(failed)} failed the check: do not rely on the results")
 
 
 def _as_text(facts: Mapping[str, Any]) -> str:
@@ -40,6 +57,8 @@ def _as_text(facts: Mapping[str, Any]) -> str:
     rows["threads"] = facts["threads"]
     rows["memory"] = f"{format_bytes(facts['available_bytes'])} available"
     rows["gpu"] = facts["gpu"]["message"]
+    for name, check in facts.get("checks", {}).items():
+        rows[f"check {name}"] = f"{check['status']}: {check['message']}"
     return report.aligned(rows)
 
 
