@@ -16,8 +16,13 @@ from symlo._tensor.packed import gpu
 TOLERANCE = 1e-10
 """Of the largest value. Rounding and the quadrature of a sum of products stay under a hundredth."""
 # Rows that fill several vectors and a remainder on every instruction set, and more than one warp.
-_GAUSSIAN = {"photons": 3, "grid": np.linspace(-4, 4, 37), "correlation": 0.6}
-_HOPDC = {"photons": 4, "grid": np.linspace(-2, 2, 13), "dispersion": 0.3, "walkoff": 0.4}
+_GAUSSIAN: dict[str, Any] = {"photons": 3, "grid": np.linspace(-4, 4, 37), "correlation": 0.6}
+_HOPDC: dict[str, Any] = {
+    "photons": 4,
+    "grid": np.linspace(-2, 2, 13),
+    "dispersion": 0.3,
+    "walkoff": 0.4,
+}
 _HOPDC |= {"pump_bandwidth": 1.5, "chirp": 2}
 
 Outcome = dict[str, str]
