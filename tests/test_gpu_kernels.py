@@ -22,6 +22,7 @@ from test_kernels import KINDS, make, product_state, unit
 import symlo
 from symlo import SymmetricTensor
 from symlo._infra.memory import packed_size
+from symlo._sources import from_function
 from symlo._tensor.abilities import apply_density
 from symlo._tensor.packed import blocks, gpu
 from symlo._tensor.packed.kernels import HOST, Piece
@@ -164,11 +165,13 @@ SOURCES = {
     ),
     "complex filter": lambda **to: symlo.hopdc(3, GRID, 4.0, filter=np.exp(1j * GRID), **to),
     "waveguide": lambda **to: symlo.waveguide(3, GRID * 1e12, length=1, signal_gvd=1e-24, **to),
+    "function": lambda **to: from_function(lambda x, y: np.exp(1j * x * y - x - y), 2, GRID, **to),
 }
 
 
 @pytest.mark.parametrize("build", SOURCES.values(), ids=SOURCES)
-def test_sources_match_the_cpu(build):
+def test_sources_match_the_cpu(build, monkeypatch):
+    monkeypatch.setattr("symlo._sources.build._UPLOADED", 40)
     tensor, expected = build(device="cuda"), build()
     assert (tensor.device, tensor.amplitudes.dtype) == ("cuda", expected.amplitudes.dtype)
     assert np.array_equal(tensor.grid, expected.grid)

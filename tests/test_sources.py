@@ -8,6 +8,7 @@ from oracles import assert_close, unique_tuples
 
 import symlo
 from symlo import SymmetricTensor
+from symlo._sources import from_function
 
 GRIDS = {
     "uniform": np.linspace(-3, 2.5, 9),
@@ -135,7 +136,8 @@ def test_samples_and_functions_get_the_grid_weights(grid):
 
     expected = sampled(lambda s, q, x: np.exp(1j * s) / (1 + q), 3, grid)
     assert_close(SymmetricTensor.from_function(formula, 3, grid).to_dense(), expected)
-    assert seen == [tuple(grid[list(t)]) for t in unique_tuples(3, len(grid))]
+    once = [tuple(grid[list(t)]) for t in unique_tuples(3, len(grid))]
+    assert seen[: len(once)] == once
     x = np.meshgrid(grid, grid, grid, indexing="ij")
     samples = np.exp(1j * sum(x)) / (1 + sum(v**2 for v in x))
     assert_close(SymmetricTensor.from_samples(samples, grid).to_dense(), expected)
@@ -186,3 +188,24 @@ def test_a_grid_keeps_its_weights_and_its_unit(where, tmp_path, monkeypatch):
     assert (jsa.grid.unit, *jsa.grid, *jsa.grid.weights) == ("rad/s", *x, *weights)
     expected = np.sinc(x**2 / 4 / np.pi) * np.sqrt(weights)
     assert_close(jsa.overlap(np.eye(3)), expected / np.linalg.norm(expected), 1e-12)
+
+
+@pytest.mark.parametrize("file", [None, "jsa.npz"])
+@pytest.mark.parametrize("phase", [0, 1j])
+def test_a_function_is_built_in_ranges(file, phase, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("symlo._storage.tensors._RANGE_ENTRIES", 50)
+    grid = GRIDS["uneven"]
+    jsa = from_function(lambda *x: np.exp(phase * sum(x) - sum(x) ** 2), 3, grid, file=file)
+    assert np.iscomplexobj(jsa.amplitudes) == bool(phase)
+    assert_close(jsa.to_dense(), sampled(lambda s, q, x: np.exp(phase * s - s**2), 3, grid))
+
+
+def test_a_function_that_is_built_in_ranges_is_checked():
+    grid = np.linspace(0, 1, 200)
+    with pytest.warns(symlo.SymloWarning, match="not symmetric"):
+        from_function(lambda x, y: x + 2 * y, 2, grid)
+    with pytest.raises(ValueError, match="add 0j"):
+        from_function(lambda x, y: x * y * (1j if len(x) > 10**4 else 1), 2, grid)
+    with pytest.raises(ValueError, match="not a sum of products"):
+        from_function(np.add, 2, grid, form="products")

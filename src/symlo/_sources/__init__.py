@@ -3,15 +3,17 @@
 from typing import Any
 
 from symlo._sources.model import Model
+from symlo._sources.models.function import from_function
 from symlo._sources.models.gaussian import gaussian
 from symlo._sources.models.hopdc import hopdc
 from symlo._sources.models.waveguide import waveguide
 
-__all__ = ["MODELS", "gaussian", "hopdc", "waveguide"]
+__all__ = ["MODELS", "from_function", "gaussian", "hopdc", "waveguide"]
 
 MODELS: dict[str, Model[..., Any]] = {
     "gaussian": gaussian,
     "hopdc": hopdc,
     "waveguide": waveguide,
+    "from_function": from_function,
 }
 """Each row is a function of `symlo.mpi` too, and a command if the model has one."""
