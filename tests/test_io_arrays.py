@@ -126,10 +126,12 @@ def test_a_faulty_grid_is_not_passed_over(write, grid):
 
 
 def test_asymmetry(write):
-    path = write(psi=np.array([[1, 2], [4, 5]]))
-    with pytest.raises(ValueError, match="symmetr"):
+    path = write(psi=np.array([[1.0, 2], [4, 5]]))
+    with pytest.raises(ValueError, match=r"distinguishable.*symmetrize.*drops 4\.3%"):
         symlo.load(path)
-    assert_allclose(symlo.load(path, symmetrize=True).to_dense(), [[1, 3], [3, 5]], rtol=1e-15)
+    with pytest.warns(symlo.SymloWarning, match=r"dropped 4\.3%"):
+        tensor = symlo.load(path, symmetrize=True)
+    assert_allclose(tensor.to_dense(), [[1, 3], [3, 5]], rtol=1e-15)
 
 
 def test_truncated_files_are_refused(write):

@@ -359,9 +359,12 @@ def test_an_intensity_draws_a_warning(load):
 
 
 def test_symmetrize(load):
-    assert_allclose(load("1 2\n4 5\n", symmetrize=True).to_dense(), [[1, 3], [3, 5]], rtol=1e-15)
+    with pytest.warns(symlo.SymloWarning, match=r"dropped 4\.3%"):
+        tensor = load("1 2\n4 5\n", symmetrize=True)
+    assert_allclose(tensor.to_dense(), [[1, 3], [3, 5]], rtol=1e-15)
 
 
+@pytest.mark.filterwarnings("ignore::symlo.SymloWarning")
 @settings(max_examples=150, deadline=None)
 @given(st.lists(st.sampled_from([*'0112 ,,;\t\n\n.-+ej"(#x', "1e308", "nan"]), max_size=30))
 def test_any_text_gives_a_finite_tensor_or_a_value_error(tmp_path_factory, pieces):

@@ -132,7 +132,9 @@ def test_symmetrize_takes_the_mean_over_permutations(rng):
     dense = random_array(rng, (4,) * 4, True)
     expected = np.mean([dense.transpose(p) for p in itertools.permutations(range(4))], axis=0)
     before = dense.copy()
-    assert_close(SymmetricTensor.from_dense(dense, symmetrize=True).to_dense(), expected)
+    dropped = 100 * (1 - (np.linalg.norm(expected) / np.linalg.norm(dense)) ** 2)
+    with pytest.warns(symlo.SymloWarning, match=f"dropped {dropped:.0f}% of the state"):
+        assert_close(SymmetricTensor.from_dense(dense, symmetrize=True).to_dense(), expected)
     assert np.array_equal(dense, before)
     asymmetry = np.linalg.norm(dense - expected) / np.linalg.norm(dense)
     with pytest.raises(ValueError, match=f"by {asymmetry:.2g} .*symmetrize=True"):

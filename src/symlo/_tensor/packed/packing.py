@@ -12,11 +12,17 @@ from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory, require_packed
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor.packed.indexing import layout, root_multinomials, tuple_chunks
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.protocol import check_norm
 
-_CHUNK = 2**18
+_CHUNK = 2**18  # Dense entries at a time: a few megabytes.
+# Asymmetry that is rounding: this many units in the last place of the array's type, but no less
+# than a long computation in double precision leaves, and no more than two units in half precision.
+_ROUNDING_ULPS, _LEAST_ROUNDING, _MOST_ROUNDING = 100, 1e-10, 2e-3
+_PRINTED_ROUNDING = 1e-3  # Values printed with three digits differ by this, and lose a millionth.
+_NOTHING = 1e-14  # The symmetric part that rounding leaves of an antisymmetric array.
 _SPOTS = 2048  # Comparing twice as many adds a few percent to a full chunk of tuples.
 
 
@@ -34,7 +40,10 @@ def as_dense(array: Any) -> Any:
     if not shape or 0 in shape:
         raise ValueError(f"the JSA must have at least one axis and one point, not shape {shape}")
     if len(set(shape)) > 1:
-        raise ValueError(f"the JSA's axes must all have equal length, but its shape is {shape}")
+        raise ValueError(
+            f"the JSA's axes must all have equal length, but its shape is {shape}. "
+            "Distinguishable photons need a symlo.JointTensor"
+        )
     return array
 
 
@@ -62,20 +71,47 @@ def pack_dense(array: Any, symmetrize: bool) -> Array:
         roots = root_multinomials(tuples)
         excess[part] /= roots
         entries[part] = entries[part] * roots + excess[part]
-    if not symmetrize:
-        squared = (spread / whole) ** 2 - (HOST.norm(excess) / whole) ** 2
-        _check_symmetry(math.sqrt(max(squared, 0)), array.dtype)
-    elif HOST.norm(entries) <= 1e-14 * whole:
+    if symmetrize and HOST.norm(entries) <= _NOTHING * whole:
         raise ValueError("the JSA's symmetric part is zero, so it describes no state of photons")
+    squared = (spread / whole) ** 2 - (HOST.norm(excess) / whole) ** 2
+    check_symmetry(math.sqrt(max(squared, 0)), array.dtype, symmetrize)
     return entries
 
 
-def _check_symmetry(asymmetry: float, dtype: np.dtype[Any]) -> None:
-    precision = np.finfo(dtype).eps if dtype.kind in "fc" else 0
-    if asymmetry > min(max(1e-10, 100 * float(precision)), 2e-3):
-        raise ValueError(
-            f"the JSA is not symmetric: it differs from its symmetric part by {asymmetry:.2g} "
-            "of its norm. Pass symmetrize=True to use that part"
+def check_symmetry(asymmetry: float, dtype: np.dtype[Any], symmetrize: bool) -> None:
+    """Refuse to drop this share of an array's norm, or with `symmetrize` warn of it."""
+    precision = float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0
+    rounding = min(max(_LEAST_ROUNDING, _ROUNDING_ULPS * precision), _MOST_ROUNDING)
+    if asymmetry > rounding and not symmetrize:
+        raise AsymmetryError(asymmetry)
+    if asymmetry > max(rounding, _PRINTED_ROUNDING):
+        warn(
+            f"symmetrising dropped {_percent(asymmetry)} of the state, and η is that of the rest. "
+            "Unless that is noise, the photons are distinguishable and need an LO each",
+            SymloWarning,
+        )
+
+
+def _percent(asymmetry: float) -> str:
+    return f"{float(f'{100 * asymmetry**2:.2g}'):g}%"
+
+
+class AsymmetryError(ValueError):
+    """An array differs from its symmetric part by this share of its norm."""
+
+    def advice(self, distinguish: str, symmetrize: str) -> str:
+        """The message, with the words that ask for each of the two readings."""
+        return (
+            f"the JSA is not symmetric: it differs from its symmetric part by {self.args[0]:.2g} "
+            f"of its norm. If its photons are distinguishable, as by their arm or polarisation, "
+            f"{distinguish}. Only if they are identical and the difference is noise, use "
+            f"{symmetrize}, which drops {_percent(self.args[0])} of the state"
+        )
+
+    def __str__(self) -> str:
+        return self.advice(
+            "make it a symlo.JointTensor, with from_dense or from_samples",
+            "symmetrize=True in optimize, or in SymmetricTensor.from_dense or from_samples",
         )
 
 
