@@ -87,7 +87,7 @@ Vector takagi(Surface& surface, const Vector& u) {
 double free_certificate(int order, double eta, double residual, double rounding) {
   const double left = order / 2, right = order - left;
   const double kappa = std::sqrt(order * (order - 1.0) / (2 * left * right));
-  // Near η = 1 the root magnifies the error of η, so its allowance goes under the root as well.
+  // The root magnifies the error of η, so its allowance goes under the root as well.
   const double block = kappa * std::sqrt(std::max(1 - eta * eta, 0.0) + 2 * rounding);
   const double beside = std::sqrt(right) * residual, below = std::sqrt(left) * residual;
   // The norm of [[η, beside], [below, block]].

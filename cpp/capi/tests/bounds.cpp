@@ -35,7 +35,16 @@ void the_certificate_counts_kappa() {
       CHECK(eta < 0.82 || bound < eta + 1e-13);
     }
   }
-  CHECK(capi::free_certificate(3, 0.9 - 1e-13, 0, 2e-13) > 0.9);
+}
+
+// Given an overlap that is off by the allowance, it is no lower than for the exact one.
+void the_certificate_allows_for_rounding() {
+  for (const double eta : {0.7, 0.9}) {
+    for (const double error : {-1e-9, 1e-9}) {
+      CHECK(capi::free_certificate(3, eta + error, 0, 1.01e-9) >
+            capi::free_certificate(3, eta, 0, 0));
+    }
+  }
 }
 
 // A ρ with the eigenvalues 0.4, 0.35 and 0.25, in the Fourier basis.
@@ -50,6 +59,8 @@ void the_ceiling_does_not_trust_the_estimate() {
   for (const double estimate : {0.0, 0.25, 0.35, 0.39, 0.3999, 0.4 - 1e-9, 0.4}) {
     CHECK(capi::top_eigenvalue(rho, 3, estimate) > 0.4);
   }
+  // The level that passed is not enough: the factorisation has an error of its own.
+  CHECK(capi::top_eigenvalue(rho, 3, 0.4) > 0.4 * (1 + 1e-10) + 2e-16);
   capi::Noise noise(0);
   const capi::Schmidt found = capi::schmidt(rho, 3, noise);
   CHECK(close({found.weights.begin(), found.weights.end()}, {0.4, 0.35, 0.25}));
@@ -61,5 +72,6 @@ void the_ceiling_does_not_trust_the_estimate() {
 int main() {
   the_certificate_counts_the_residual();
   the_certificate_counts_kappa();
+  the_certificate_allows_for_rounding();
   the_ceiling_does_not_trust_the_estimate();
 }

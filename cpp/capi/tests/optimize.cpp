@@ -58,6 +58,14 @@ void sigma_proves_two_photons_and_orthogonal_terms() {
   }
 }
 
+// The rounding of a monomial grows with N, and so must the allowance beside σ₁.
+void sigma_allows_for_rounding() {
+  std::vector<double> noon(30'001);
+  noon.front() = 0.75, noon.back() = std::sqrt(1 - 0.75 * 0.75);
+  const symlo_optimum best = search(30'000, 2, noon, 1);
+  CHECK(best.proven && best.upper_bound > 0.75 + 3e-10);
+}
+
 // No Schmidt mode has any overlap with these.
 void number_states() {
   for (const auto& [order, few] : {std::pair{3, 1}, {6, 3}, {300, 1}, {2000, 700}}) {
@@ -100,6 +108,7 @@ int main() {
   a_real_state_whose_best_lo_is_complex();
   the_free_certificate_proves_a_large_overlap();
   sigma_proves_two_photons_and_orthogonal_terms();
+  sigma_allows_for_rounding();
   number_states();
   bounds_hold_at_any_optimum();
   a_seed_fixes_the_search();
