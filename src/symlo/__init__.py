@@ -15,15 +15,23 @@ from symlo._analysis.decompose import Decomposition, decompose
 from symlo._analysis.homodyne import Homodyne, homodyne
 from symlo._analysis.hosvd import HOSVD, hosvd
 from symlo._analysis.optimize import optimize
-from symlo._analysis.optimum import Optimum
+from symlo._analysis.optimum import Optimum, Party
+from symlo._analysis.pump import BestPump, best_pump
+from symlo._analysis.sets.family import Family
+from symlo._analysis.sets.shaper import Shaper
+from symlo._analysis.tolerances import Tolerances, tolerances
 from symlo._grid.points import Grid
 from symlo._infra.threads import get_threads, set_threads
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, SymloWarning
 from symlo._io import load, save
+from symlo._io.export.masks import Mask
+from symlo._io.export.writing import export
 from symlo._search.run import Run
 from symlo._sources import gaussian, hopdc, waveguide
 from symlo._sweep import sweep
 from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
 
@@ -31,19 +39,29 @@ __version__ = "0.1.0"
 __all__ = [
     "HOSVD",
     "AccuracyWarning",
+    "BestPump",
     "ConvergenceWarning",
     "Decomposition",
+    "Family",
     "Grid",
     "GridConvergence",
     "GridWarning",
     "Homodyne",
+    "JointTensor",
+    "Mask",
+    "Mixture",
     "Optimum",
+    "Party",
     "ProductSum",
     "Run",
+    "Shaper",
     "SymloWarning",
     "SymmetricTensor",
     "Tensor",
+    "Tolerances",
+    "best_pump",
     "decompose",
+    "export",
     "gaussian",
     "get_threads",
     "grid_convergence",
@@ -55,6 +73,7 @@ __all__ = [
     "save",
     "set_threads",
     "sweep",
+    "tolerances",
     "truncation_error",
     "upper_bound",
     "waveguide",

@@ -13,16 +13,18 @@ from symlo._analysis.optimum import Optimum
 from symlo._grid.points import Grid, as_grid, bands, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
 from symlo._infra.warnings import GridWarning, collected, warn
+from symlo._tensor.parties.mixture import AnyJSA, axes_of
+from symlo._tensor.parties.protocol import Composite
 from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import JSA
 
 _EVEN = 1e-9  # Steps or weights this close differ only by the rounding of the points.
 
 
 @dataclass(frozen=True, eq=False)
-class GridConvergence:
+class GridConvergence(Displayed):
     """The best overlap on three grids.
 
     Attributes:
@@ -45,7 +47,7 @@ class GridConvergence:
 
 
 def grid_convergence(
-    source: Callable[[Array], JSA],
+    source: Callable[[Array], AnyJSA],
     grid: ArrayLike,
     *,
     factor: float = 1.5,
@@ -84,11 +86,15 @@ def grid_convergence(
 
     def solve(on: Array) -> Optimum:
         jsa = source(on if isinstance(on, Grid) else on.copy())
-        dim = jsa.dim if isinstance(jsa, Tensor) else max(np.shape(jsa), default=0)
-        if dim != len(on):
+        dims = (
+            {axis.dim for axis in axes_of(jsa)}
+            if isinstance(jsa, Tensor | Composite)
+            else set(np.shape(jsa))
+        )
+        if dims != {len(on)}:
             raise ValueError(
                 f"source must use the grid it is given, but for {len(on)} points "
-                f"it returned a JSA on {dim}"
+                f"it returned a JSA on {max(dims - {len(on)}, default=0)}"
             )
         return optimize(jsa, **options)
 

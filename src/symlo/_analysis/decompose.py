@@ -9,6 +9,7 @@ import numpy as np
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
 from symlo._search.driver import find_optima
 from symlo._tensor.deflated import Deflated
@@ -22,7 +23,7 @@ _LARGEST_LOG = 600  # Of a weight, with room to spare in a double.
 
 
 @dataclass(frozen=True, eq=False)
-class Decomposition:
+class Decomposition(Displayed):
     """ψ ≈ Σ_k λ_k z_k^⊗N, on the scale of the tensor as it was given.
 
     Attributes:

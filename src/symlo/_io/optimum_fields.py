@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from symlo._analysis.optimum import Optimum
+from symlo._analysis.optimum import Optimum, Party
 from symlo._bounds.tuning import PROOF_GAP
 from symlo._search.run import Run
 from symlo._storage.archive import Archive
@@ -21,6 +21,7 @@ _OPTIMUM = {
     "converged": "b",
     "method": "U",
 }
+_OPTIONAL = ("free_eta", "realised_eta")
 _RUN = {"start": "U", "eta": "f", "residual": "f", "converged": "b", "contractions": "i"}
 _TYPES = {"f": float, "b": bool, "U": str, "i": int}
 
@@ -39,6 +40,13 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
         "spectrum": optimum.spectrum,
         **grid_fields(optimum.grid),
         "bound_method": optimum.bound_method,
+        **{name: getattr(optimum, name) for name in _OPTIONAL},
+        "parties": len(optimum.parties) or None,
+        **{
+            f"party{k}/{name}": value
+            for k, party in enumerate(optimum.parties)
+            for name, value in (vars(party) | grid_fields(party.grid)).items()
+        },
         **{
             f"run_{name}": np.array([getattr(run, name) for run in runs], _TYPES[kind])
             for name, kind in _RUN.items()
@@ -54,6 +62,7 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
 def from_fields(archive: Archive) -> Optimum:
     mode = archive.finite("mode", (None,))
     bounded = "bound_method" in archive.members
+    parties = archive.count("parties") if "parties" in archive.members else 0
     optimum = Optimum(
         **{name: archive.scalar(name, kind) for name, kind in _OPTIMUM.items()},
         order=archive.count("order"),
@@ -62,10 +71,27 @@ def from_fields(archive: Archive) -> Optimum:
         grid=read_grid(archive, mode.size),
         bound_method=archive.scalar("bound_method", "U") if bounded else None,
         runs=_runs(archive, mode.size),
+        parties=tuple(_party(archive.section(f"party{k}/")) for k in range(parties)),
+        **{name: archive.scalar(name, "f") for name in _OPTIONAL if name in archive.members},
     )
     if optimum.proven and not optimum.upper_bound - optimum.eta <= PROOF_GAP:
         raise ValueError("the file is damaged: it claims a proof that its bound does not give")
     return optimum
+
+
+def _party(archive: Archive) -> Party:
+    mode, present = archive.finite("mode", (None,)), archive.members
+    settings = archive.finite("settings", (None,)) if "settings" in present else None
+    count = 0 if settings is None else len(settings)
+    return Party(
+        photons=archive.count("photons"),
+        mode=mode,
+        spectrum=archive.finite("spectrum", mode.shape),
+        grid=read_grid(archive, mode.size),
+        settings=settings,
+        edges=archive.finite("edges", (count + 1,), "f") if "edges" in present else None,
+        throughput=archive.scalar("throughput", "f") if "throughput" in present else None,
+    )
 
 
 def _runs(archive: Archive, dim: int) -> tuple[Run, ...]:

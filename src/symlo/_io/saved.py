@@ -5,18 +5,22 @@ from typing import Any, NamedTuple, TypeAlias
 
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.decompose import Decomposition
-from symlo._analysis.homodyne import Homodyne
-from symlo._analysis.hosvd import HOSVD
+from symlo._analysis.detected import Homodyne
+from symlo._analysis.hosvd import HOSVD, party_view
 from symlo._analysis.optimum import Optimum
+from symlo._analysis.pump import BestPump
+from symlo._analysis.tolerances import Tolerances
 from symlo._io import optimum_fields
 from symlo._storage import tensors
 from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.grids import grid_fields, read_grid
 from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.parties.joint import JointTensor, party_index
+from symlo._tensor.parties.mixture import Mixture, axes_of
+from symlo._tensor.parties.protocol import Composite
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import State
 
 Fields: TypeAlias = Mapping[str, object]
 
@@ -31,17 +35,22 @@ def save(path: FilePath, obj: object) -> None:
     together with its tensor, which `core()` needs.
     """
     path = as_path(path)
+    if path.suffix.lower() == ".wsp":
+        raise ValueError(
+            f"save writes .npz files: write a shaper's {path.name!r} with symlo.export"
+        )
     if path.suffix.lower() in _OTHER_FORMATS:
-        raise ValueError(f"save writes .npz files, so the name {path.name!r} would mislead")
+        advice = ". symlo.export writes an LO as CSV" * (path.suffix.lower() == ".csv")
+        raise ValueError(f"save writes .npz files, so the name {path.name!r} would mislead{advice}")
     write_archive(path, _fields(obj))
 
 
-def restore(archive: Archive, expected: type = object) -> Any:
+def restore(archive: Archive, expected: type | tuple[type, ...] = object) -> Any:
     kind = archive.scalar("kind", "U")
     if kind not in _KINDS:
         raise ValueError(f"the file holds a {kind!r}, which this symlo does not know: upgrade it")
     if not issubclass(_KINDS[kind].type, expected):
-        raise ValueError(f"the file is damaged: a {kind} stands in for a {expected.__name__}")
+        raise ValueError(f"the file is damaged: a {kind} stands where it cannot")
     return _KINDS[kind].from_fields(archive)
 
 
@@ -74,17 +83,70 @@ def _products(archive: Archive) -> ProductSum:
     return ProductSum._from_saved(fields | {"grid": read_grid(archive, None)})
 
 
+def _joint_fields(tensor: JointTensor) -> Fields:
+    grids = (grid_fields(grid).items() for grid in tensor.grids)
+    named = {f"party{k}/{name}": value for k, items in enumerate(grids) for name, value in items}
+    return {"photons": tensor.photons, "amplitudes": tensor.amplitudes, **named}
+
+
+def _joint(archive: Archive) -> JointTensor:
+    photons = archive.array("photons", (None,), "iu").tolist()
+    grids = [read_grid(archive.section(f"party{k}/"), None) for k in range(len(photons))]
+    stored = archive.member("amplitudes", (None,) * len(photons))
+    return JointTensor(tensors.mapped(stored) if archive.mmap else stored.read(), photons, grids)
+
+
+def _mixture_fields(mixture: Mixture) -> Fields:
+    fields = {"probabilities": mixture.probabilities, "phased": mixture._phased}
+    for k, state in enumerate(mixture.states):
+        fields |= _fields(state, f"state{k}/")
+    return fields
+
+
+def _mixture(archive: Archive) -> Mixture:
+    probabilities = archive.array("probabilities", (None,), "f")
+    sections = (archive.section(f"state{k}/") for k in range(len(probabilities)))
+    mixture = Mixture([restore(each, (Tensor, JointTensor)) for each in sections], probabilities)
+    mixture._phased = archive.scalar("phased", "b")
+    return mixture
+
+
+def _pump_fields(result: BestPump) -> Fields:
+    own = _named(result, "frequencies", "pump", "signal")
+    return {**own, **_fields(result.optimum, "optimum/"), **_fields(result.jsa, "jsa/")}
+
+
+def _pump(archive: Archive) -> BestPump:
+    frequencies = archive.finite("frequencies", (None,), "f")
+    return BestPump(
+        frequencies,
+        archive.finite("pump", frequencies.shape),
+        archive.scalar("signal", "f"),
+        restore(archive.section("optimum/"), Optimum),
+        restore(archive.section("jsa/"), Tensor),
+    )
+
+
+def _tolerances(archive: Archive) -> Tolerances:
+    return Tolerances(*(archive.scalar(name, "f") for name in Tolerances.__dataclass_fields__))
+
+
 def _hosvd_fields(result: HOSVD) -> Fields:
     own = _named(result, "modes", "singular_values", "weights")
-    return {**own, **_fields(result._source, "jsa/")}
+    party = result._party if isinstance(result._source, Composite) else None
+    return {**own, "party": party, **_fields(result._source, "jsa/")}
 
 
 def _hosvd(archive: Archive) -> HOSVD:
-    tensor = restore(archive.section("jsa/"), Tensor)
-    modes = archive.finite("modes", (tensor.dim, None))
+    tensor = restore(archive.section("jsa/"), (Tensor, Composite))
+    axes = axes_of(tensor)
+    party = (
+        party_index(archive.scalar("party", "iu"), len(axes)) if "party" in archive.members else 0
+    )
+    modes = archive.finite("modes", (axes[party].dim, None))
     singular_values = archive.array("singular_values", modes.shape[1:], "f")
     weights = archive.finite("weights", modes.shape[1:], "f")
-    return HOSVD(modes, singular_values, weights, State(tensor), tensor)
+    return HOSVD(modes, singular_values, weights, party_view(tensor, party), tensor, party)
 
 
 def _decomposition_fields(result: Decomposition) -> Fields:
@@ -145,6 +207,10 @@ class _Kind(NamedTuple):
 _KINDS = {
     tensors.KIND: _Kind(SymmetricTensor, _packed_fields, tensors.read_tensor),
     "ProductSum": _Kind(ProductSum, _products_fields, _products),
+    "JointTensor": _Kind(JointTensor, _joint_fields, _joint),
+    "Mixture": _Kind(Mixture, _mixture_fields, _mixture),
+    "BestPump": _Kind(BestPump, _pump_fields, _pump),
+    "Tolerances": _Kind(Tolerances, vars, _tolerances),
     "Optimum": _Kind(Optimum, optimum_fields.to_fields, optimum_fields.from_fields),
     "HOSVD": _Kind(HOSVD, _hosvd_fields, _hosvd),
     "Decomposition": _Kind(Decomposition, _decomposition_fields, _decomposition),

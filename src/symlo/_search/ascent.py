@@ -34,14 +34,16 @@ class _Points:
     gradient: Array
     value: Array
     steepness: Array
+    ease: Array
 
     @classmethod
     def at(cls, problem: Problem, x: Array) -> "_Points":
-        overlap, gradient = problem.evaluate(x)
+        overlap, gradient, *given = problem.evaluate(x)
         value = np.log(np.maximum(np.abs(overlap), tuning.LEAST_OVERLAP)) / problem.order
         # A real start turns complex here if the state is.
         x = np.array(x, gradient.dtype, order="C")
-        return cls(x, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)))
+        ease = given[0] if given else np.ones((len(x), 1))
+        return cls(x, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)), ease)
 
     def take(self, rows: Array) -> "_Points":
         return _Points(*(array[rows] for array in vars(self).values()))
@@ -58,15 +60,13 @@ class _Curvature:
     scale: Array
     pairs: list[lbfgs.Pair] = field(default_factory=list)
 
-    def apply(self, gradient: Array) -> Array:
-        parts = gradient.view(np.float64)
-        return lbfgs.inverse_hessian_times(parts, self.pairs, self.scale[:, None]).view(
-            gradient.dtype
-        )
+    def apply(self, here: _Points) -> Array:
+        parts, guess = here.gradient.view(np.float64), self.scale[:, None] * here.ease
+        return lbfgs.inverse_hessian_times(parts, self.pairs, guess).view(here.gradient.dtype)
 
-    def learn(self, step: Array, change: Array, accepted: Array) -> Array:
+    def learn(self, step: Array, change: Array, ease: Array, accepted: Array) -> Array:
         """Take in the pairs of sound curvature, and say where the surface is not concave."""
-        along, squared = _dot(step, change), _dot(change, change)
+        along, squared = _dot(step, change), _dot(change, change * ease)
         sound = accepted & (along > squared / tuning.MOST_CURVATURE) & (along > _TINY)
         scale = np.clip(along / np.where(sound, squared, 1), *tuning.SCALES)
         self.scale = np.where(sound, scale, self.scale)
@@ -107,7 +107,7 @@ def ascend(
         waited = np.where(here.steepness < flattest, 0, waited + 1)
         flattest = np.minimum(flattest, here.steepness)
         rounded = (waited >= tuning.ROUNDING_PATIENCE) & (here.steepness < tuning.ROUNDING_GRADIENT)
-        converged = (here.steepness <= tolerance) | rounded
+        converged = (here.steepness <= max(tolerance, problem.noise)) | rounded
         stuck = (waited >= tuning.STUCK_PATIENCE) & (here.steepness < tuning.STUCK_GRADIENT)
         done = converged | stuck | (length < tuning.SHORTEST_STEP) | (steps == max_steps)
         if done.any():
@@ -128,7 +128,7 @@ def ascend(
 
 def _step(problem: Problem, here: _Points, model: _Curvature, length: Array) -> tuple[Array, Array]:
     """Try one step from each point. Returns which were taken, and the next step lengths."""
-    direction = problem.project(here.x, model.apply(here.gradient))
+    direction = problem.project(here.x, model.apply(here))
     size = np.maximum(np.sqrt(_dot(direction, direction)), _TINY)
     step = direction * np.minimum(length * np.minimum(1, 1 / size), 1 / size)[:, None]
     trial = _Points.at(problem, problem.retract(here.x, step))
@@ -137,7 +137,7 @@ def _step(problem: Problem, here: _Points, model: _Curvature, length: Array) -> 
     level = (np.abs(gain) <= tuning.NOISE) & (slope <= 10 * tuning.NOISE)
     flattened = _dot(trial.gradient, step) >= -tuning.SUFFICIENT_FLATTENING * slope
     accepted = np.where(level, flattened, gain >= tuning.SUFFICIENT_GAIN * slope)
-    convex = model.learn(step, here.gradient - trial.gradient, accepted)
+    convex = model.learn(step, here.gradient - trial.gradient, trial.ease, accepted)
     here.replace(accepted, trial)
     longer = np.where(convex, np.minimum(tuning.STEP_FACTOR * length, tuning.LONGEST_STEP), 1)
     return accepted, np.where(accepted, longer, length / tuning.STEP_FACTOR)

@@ -20,10 +20,14 @@ class Problem(ABC):
     """Maximise log|η|/N, in coordinates where a step of length 1 changes the LO entirely."""
 
     order: int
+    noise = 0.0  # The error of the gradient, where that is more than rounding.
 
     @abstractmethod
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        """The complex overlap at each point, and the gradient, which is 0 without an overlap."""
+    def evaluate(self, points: Array) -> tuple[Array, ...]:
+        """The complex overlap at each point, and the gradient, which is 0 without an overlap.
+
+        Real coordinates whose curvatures differ widely add a third array: a guess at each inverse.
+        """
 
     @abstractmethod
     def project(self, points: Array, directions: Array) -> Array:

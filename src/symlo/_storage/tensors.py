@@ -46,6 +46,10 @@ def read_tensor(archive: Archive) -> SymmetricTensor:
     if not archive.mmap:
         amplitudes = stored.read("Map the file instead, with mmap=True (--mmap).")
         return SymmetricTensor(amplitudes, order, dim, grid)
+    return SymmetricTensor._wrap(mapped(stored), order, dim, grid)
+
+
+def mapped(stored: StoredArray) -> Array:
     if (
         stored.offset is None
         or stored.offset % stored.dtype.alignment
@@ -55,7 +59,7 @@ def read_tensor(archive: Archive) -> SymmetricTensor:
             "the amplitudes cannot be mapped, because another program has compressed, moved or "
             "converted them: load the file without mmap, and save it again"
         )
-    return SymmetricTensor._wrap(stored.map(), order, dim, grid)
+    return stored.map()
 
 
 def build_into(

@@ -1,0 +1,32 @@
+"""The table that a notebook shows for a result."""
+
+import dataclasses
+import html
+from typing import Any
+
+import numpy as np
+
+_MOST_SHOWN = 6  # Numbers of an array.
+
+
+class Displayed:
+    """A dataclass whose `repr` fields, or whose own `_figures`, show as a table."""
+
+    def _figures(self) -> dict[str, object]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields if field.repr}
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f'<tr><th style="text-align:left">{html.escape(name)}</th>'
+            f'<td style="text-align:left">{html.escape(_text(value))}</td></tr>'
+            for name, value in self._figures().items()
+            if value is not None
+        )
+        return f"<table><caption>{type(self).__name__}</caption>{''.join(rows)}</table>"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, np.ndarray | tuple):
+        return ", ".join(map(_text, value[:_MOST_SHOWN])) + (", …" * (len(value) > _MOST_SHOWN))
+    return f"{value:.8g}" if isinstance(value, float | complex) else str(value)

@@ -1,0 +1,103 @@
+"""The two kinds of file. Each picks its rows, and says what a device would make of them."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symlo._analysis.sets.shaper import pixel_of
+from symlo._grid.points import grid_weights
+from symlo._infra.checks import Array
+from symlo._infra.units import LIGHT_SPEED
+from symlo._io.export.masks import Made, Target
+
+GHZ = 2e9 * math.pi
+WAVESHAPERS = {"C": (191_250, 196_275), "L": (186_350, 191_000), "C+L": (187_275, 196_275)}
+"""The bands of the usual models, in GHz."""
+_RESOLUTION = 10  # A WaveShaper's in GHz, which is also the least width of a port's band.
+_BLOCKED = 60.0  # dB. The port decides, but a reader that ignores it should see no light either.
+
+
+class Rows(NamedTuple):
+    frequencies: Array
+    transmission: Array
+    delay: float
+    made: Made
+
+
+def table_rows(target: Target, grid: Array, decibels: float, band: Array) -> Rows:
+    """One row for each pixel, which must keep its share of the delay, or for each grid point."""
+    if target.pixels is None:
+        at, widths, delay = np.asarray(grid), grid_weights(grid), target.delay
+        breaks = np.clip(band, target.low, target.high)
+    else:
+        breaks, delay = target.pixels[0], 0.0
+        at, widths = (breaks[1:] + breaks[:-1]) / 2, np.abs(np.diff(breaks))
+    inside = (at >= band[0]) & (at <= band[1])
+    mask = np.zeros(len(at), np.complex128)
+    mask[inside] = target.mask(at[inside], widths[inside], decibels, delay)
+
+    def transmission(points: Array) -> Array:
+        if target.pixels is not None:
+            return np.append(mask, 0)[pixel_of(points, breaks)]
+        # Between the rows, the same division and clipping.
+        passing = (points >= band[0]) & (points <= band[1])
+        between = np.zeros(len(points), np.complex128)
+        between[passing] = target.mask(
+            points[passing], np.gradient(points)[passing], decibels, delay
+        )
+        return between
+
+    ascending = np.flatnonzero(inside)[np.argsort(at[inside])]
+    return Rows(at[ascending], mask[ascending], delay, target.made(transmission, breaks, delay))
+
+
+def table_lines(rows: Rows) -> Iterator[str]:
+    yield "frequency_THz,wavelength_nm,amplitude,phase_rad,delay_fs"
+    for omega, value in zip(
+        rows.frequencies.tolist(), (rows.transmission + 0j).tolist(), strict=True
+    ):
+        wavelength = 2e9 * math.pi * LIGHT_SPEED / omega
+        cells = omega / GHZ / 1e3, wavelength, abs(value), float(np.angle(value)), 1e15 * rows.delay
+        yield ",".join(map(repr, cells))
+
+
+def waveshaper_rows(target: Target, grid: Array, decibels: float, band: Array) -> Rows:
+    """One row for each GHz. A blocked row at either end keeps a device from going on beyond it."""
+    from scipy.ndimage import binary_opening, uniform_filter1d
+
+    first = max(math.floor(target.low / GHZ) - _RESOLUTION, math.ceil(band[0] / GHZ - 1e-6))
+    last = math.floor(min(math.ceil(target.high / GHZ) + _RESOLUTION, band[1] / GHZ + 1e-6))
+    at = GHZ * np.arange(first, max(last, first) + 1)
+    mask = target.mask(at, np.ones(len(at)), decibels, target.delay)
+    mask *= binary_opening(mask != 0, np.ones(_RESOLUTION))
+    blurred = uniform_filter1d(mask, _RESOLUTION + 1, mode="constant")
+    breaks = np.append(at, at[-1] + GHZ) - GHZ / 2
+    made = target.made(lambda x: np.append(blurred, 0)[pixel_of(x, breaks)], breaks, target.delay)
+    return Rows(at, mask, target.delay, made)
+
+
+def waveshaper_lines(rows: Rows) -> Iterator[str]:
+    sizes, phases = np.abs(rows.transmission), np.angle(rows.transmission) % (2 * math.pi)
+    for omega, size, phase in zip(
+        rows.frequencies.tolist(), sizes.tolist(), phases.tolist(), strict=True
+    ):
+        attenuation = abs(20 * math.log10(size)) if size else _BLOCKED
+        # Rounded down, so that no phase is printed above 2π.
+        phase = math.floor(phase * 1e5) / 1e5 if size else 0
+        yield f"{omega / GHZ / 1e3:.3f}\t{attenuation:.4f}\t{phase:.5f}\t{int(size > 0)}"
+
+
+class Device(NamedTuple):
+    """`decibels` is the default range of attenuation."""
+
+    rows: Callable[[Target, Array, float, Array], Rows]
+    lines: Callable[[Rows], Iterator[str]]
+    decibels: float
+
+
+DEVICES = {
+    ".csv": Device(table_rows, table_lines, 120),  # A laser is dark below that, in any laboratory.
+    ".wsp": Device(waveshaper_rows, waveshaper_lines, 30),  # The calibrated range.
+}

@@ -1,0 +1,188 @@
+"""`export`: checks, the estimate of what is lost, and the file."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._analysis.homodyne import local_oscillators
+from symlo._analysis.optimum import Optimum, Party
+from symlo._analysis.sets.laser import Laser, Spectrum
+from symlo._grid.points import Grid, grid_weights
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._io.export.devices import DEVICES, GHZ, WAVESHAPERS, Rows
+from symlo._io.export.masks import Mask, Target
+from symlo._storage.atomic import FilePath, as_path, atomic_write
+from symlo._tensor.parties.joint import party_index
+from symlo._tensor.parties.mixture import AnyJSA, as_jsa, party_state
+
+_OPTICAL = 1e4 * GHZ, 3e6 * GHZ  # From 30 µm to 100 nm.
+_NARROWEST = 1e4  # rad/s. A narrower grid with a centre is a scaled one, as that of `gaussian` is.
+_NOTICEABLE = 5e-3  # A share of η. A device's calibration costs about as much.
+_ANY_BAND = np.array([0, np.inf])
+
+
+def export(
+    path: FilePath,
+    best: Optimum,
+    *,
+    laser: Spectrum | None = None,
+    centre: float = 0,
+    band: str | ArrayLike | None = None,
+    attenuation: float | None = None,
+    conjugate: bool = False,
+    party: int | None = None,
+    jsa: AnyJSA | None = None,
+) -> Mask:
+    """Write the LO, or with `laser` the mask that makes it, as .csv or as a WaveShaper's .wsp.
+
+    The delay is taken out of the phase and returned. If the laser, the range of attenuation or
+    the band cannot make the LO, the file holds the nearest mask, and a warning gives its overlap.
+
+    Args:
+        path: Its ending picks the format.
+        best: A result of `optimize`, on a grid in rad/s.
+        laser: Its amplitude, as a function of the grid's frequencies or as samples on the grid.
+        centre: Added to a grid of detunings, in rad/s.
+        band: The device's: "C", "L" or "C+L", or its two ends in rad/s. No row lies outside it.
+        attenuation: The device's range in dB. The default is 30 for .wsp.
+        conjugate: Reverses the phase, for a device whose fields go as exp(+iωt).
+        party: Whose LO to write, if there are several.
+        jsa: The state. With it the overlap that is left is computed, and without it estimated.
+    """
+    path = as_path(path)
+    if (device := DEVICES.get(path.suffix.lower())) is None:
+        raise ValueError(f"export writes {' or '.join(DEVICES)}, so it cannot write {path.name!r}")
+    if not isinstance(best, Optimum):
+        raise TypeError(f"best must be a result of optimize, not {type(best).__name__}")
+    if party is None and len(best.modes) > 1:
+        raise ValueError(f"each of the {len(best.modes)} parties has an LO: say which with party=")
+    index = party_index(party or 0, len(best.modes))
+    lo, centre = best._parties[index], checks.real(centre, "centre")
+    grid = _optical_grid(lo, centre)
+    decibels = (
+        device.decibels
+        if attenuation is None
+        else checks.real(attenuation, "attenuation", positive=True)
+    )
+    light = None if laser is None else Laser(_shifted(laser, lo.grid, centre), grid)
+    target, ends = Target(lo, grid, light, centre), _band(band)
+    left = _Overlap(best, index, jsa)
+
+    rows = device.rows(target, grid, decibels, ends)
+    if not rows.made.fidelity:
+        raise ValueError(
+            f"no light would pass: the LO lies between {_terahertz(target.low, target.high)}, "
+            "and the laser or the band misses it, or it is narrower than the device resolves"
+        )
+    eta = left(rows)
+    if eta < (1 - _NOTICEABLE) * left.wanted:
+        unlimited = (
+            left(device.rows(target, grid, decibels, _ANY_BAND)) if band is not None else eta
+        )
+        causes = ["the device's band cuts it off"] * (unlimited > eta * (1 + _NOTICEABLE / 2))
+        if not causes or unlimited < (1 - _NOTICEABLE / 2) * left.wanted:
+            causes.append(
+                f"the laser lacks light where the LO needs it, or an attenuation range of "
+                f"{decibels:g} dB or the device's resolution is too small"
+            )
+        warn(
+            f"this mask cannot make the LO: {', and '.join(causes)}. {left.text(eta)}", SymloWarning
+        )
+    if band is None and device is DEVICES[".wsp"]:
+        each = {
+            name: left(device.rows(target, grid, decibels, _band(name))) for name in WAVESHAPERS
+        }
+        if each[name := max(each, key=each.__getitem__)] < (1 - _NOTICEABLE) * eta:
+            warn(
+                f"the LO does not fit the band of a usual WaveShaper. In the nearest, {name}, "
+                f"between {_terahertz(*_band(name))}: {left.text(each[name])} "
+                "Give your device's band=",
+                SymloWarning,
+            )
+    if conjugate:
+        rows = rows._replace(transmission=rows.transmission.conj())
+    with atomic_write(path) as file:
+        file.writelines(f"{line}\n".encode() for line in device.lines(rows))
+    throughput = None if laser is None else rows.made.throughput
+    return Mask(rows.frequencies, rows.transmission, rows.delay, eta, throughput)
+
+
+class _Overlap:
+    """The overlap of the LO that some rows make."""
+
+    def __init__(self, best: Optimum, party: int, jsa: AnyJSA | None) -> None:
+        self._best, self._party = best, party
+        self.wanted = best.eta
+        self._state = None if jsa is None else party_state(as_jsa(jsa))
+        self._modes = [] if self._state is None else local_oscillators(best, self._state.axes)
+
+    def __call__(self, rows: Rows) -> float:
+        if self._state is None:
+            # Each photon loses the part of the LO that is off. That is exact for a product state.
+            pixelated = self._best.realised_eta or self._best.eta
+            return pixelated * rows.made.fidelity ** self._best._parties[self._party].photons
+        modes = [rows.made.mode if j == self._party else f for j, f in enumerate(self._modes)]
+        return float(abs(self._state.overlap([f[None] for f in modes])[0]))
+
+    def text(self, eta: float) -> str:
+        about = "about " if self._state is None else ""
+        return f"The overlap that is left is {about}{eta:.4f}, of {self.wanted:.4f}."
+
+
+def _optical_grid(lo: Party, centre: float) -> Array:
+    if lo.grid is None or len(lo.grid) < 2:
+        raise ValueError(
+            "export needs an LO on a grid of optical frequencies, and this one has none"
+        )
+    points, unit = lo.grid + centre, getattr(lo.grid, "unit", None)
+    if unit not in (None, "rad/s") or points.min() < _OPTICAL[0] or points.max() > _OPTICAL[1]:
+        raise ValueError(
+            f"the grid, from {points.min():.6g} to {points.max():.6g} {unit or ''}".rstrip()
+            + ", is not an optical frequency in rad/s. If it is a detuning in rad/s, give centre=. "
+            "Any other unit must be converted before the solve"
+        )
+    if np.diff(points).all() and np.ptp(points) > _NARROWEST:
+        return Grid(points, grid_weights(lo.grid))
+    raise ValueError(
+        f"the grid spans only {np.ptp(lo.grid):.3g}, so it is not an optical frequency or a "
+        "detuning in rad/s: solve on a grid in that unit"
+    )
+
+
+def _shifted(laser: Spectrum, grid: Any, centre: float) -> Spectrum:
+    """A function may be of the detuning, as for `Shaper`, or of the frequency, as `pulse` is."""
+    if not callable(laser) or not centre:
+        return laser
+
+    def brightness(points: Array) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(np.nan_to_num(np.abs(laser(points))).max())
+        except ValueError:  # A table does not reach there.
+            return 0.0
+
+    if brightness(grid + centre) > brightness(np.array(grid)):
+        return laser
+    return lambda at: laser(at - centre)
+
+
+def _band(band: str | ArrayLike | None) -> Array:
+    if band is None:
+        return _ANY_BAND
+    if isinstance(band, str):
+        return GHZ * np.array(WAVESHAPERS[checks.choice(band, "band", WAVESHAPERS)])
+    ends = np.sort(checks.finite(band, "band"), axis=None)
+    if (
+        ends.shape != (2,)
+        or np.iscomplexobj(ends)
+        or not _OPTICAL[0] <= ends[0] < ends[1] <= _OPTICAL[1]
+    ):
+        raise ValueError(f"band must be two optical frequencies in rad/s, not {band!r}")
+    return ends
+
+
+def _terahertz(low: float, high: float) -> str:
+    return f"{low / GHZ / 1e3:.3f} and {high / GHZ / 1e3:.3f} THz"

@@ -1,0 +1,121 @@
+"""A statistical mixture of pure states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._grid.compare import same_grid
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._tensor.parties.members import Mixed, Single
+from symlo._tensor.parties.protocol import Axis, Composite, PartyState
+from symlo._tensor.protocol import Tensor
+from symlo._tensor.sharded.tensor import ShardedTensor
+from symlo._tensor.state import JSA, State, as_tensor
+
+AnyJSA: TypeAlias = JSA | Composite
+
+
+class Mixture(Composite):
+    """Σ p_m |ψ_m⟩⟨ψ_m|, whose overlap is given by η² = Σ p_m |η_m|².
+
+    That is the chance that all photons are in their LO modes. Each state is normalised first, and
+    none is copied.
+
+    Args:
+        states: Tensors of any form, dense arrays, `JointTensor`s or other mixtures, all with the
+            same photons and grids.
+        probabilities: One for each state, none negative. They are scaled to sum to 1.
+    """
+
+    _phased = True  # Whether each state has a definite phase beside the vacuum.
+
+    def __init__(self, states: Iterable[Any], probabilities: ArrayLike) -> None:
+        if isinstance(states, Tensor | Composite | str) or not np.iterable(states):
+            raise TypeError(f"states must be a list of states, not one {type(states).__name__}")
+        given = [as_jsa(state) for state in states]
+        self._states: list[Any] = []
+        shares: list[float] = []
+        for state, share in zip(given, _shares(probabilities, len(given)), strict=True):
+            if isinstance(state, ShardedTensor):
+                raise TypeError("a Mixture cannot hold a tensor that is spread over MPI ranks")
+            nested = isinstance(state, Mixture)
+            self._states += state._states if nested else [state]
+            shares += (share * state.probabilities).tolist() if nested else [share]
+            self._phased &= getattr(state, "_phased", True)
+        self._probabilities = np.array(shares)
+        self._probabilities.flags.writeable = False
+        self._axes = _common_axes([axes_of(state) for state in self._states])
+
+    @property
+    def states(self) -> tuple[Any, ...]:
+        """The pure states."""
+        return tuple(self._states)
+
+    @property
+    def probabilities(self) -> Array:
+        """The p_m, read-only."""
+        return self._probabilities
+
+    def norm(self) -> float:
+        return 1.0
+
+    def __repr__(self) -> str:
+        return f"<Mixture: {len(self._states)} states, photons {self.photons}, dims {self.dims}>"
+
+    def _state(self) -> PartyState:
+        present = np.flatnonzero(self._probabilities)
+        members = [party_state(self._states[m]) for m in present]
+        state = members[0] if len(members) == 1 else Mixed(members, self._probabilities[present])
+        state.axes = self._axes
+        return state
+
+
+def as_jsa(jsa: AnyJSA, grid: ArrayLike | None = None, symmetrize: bool = False) -> Any:
+    """`as_tensor`, which also lets parties and mixtures pass."""
+    if isinstance(jsa, Composite) and grid is not None:
+        raise ValueError(f"grid is for a dense array: a {type(jsa).__name__} has its own")
+    return jsa if isinstance(jsa, Composite) else as_tensor(jsa, grid, symmetrize)
+
+
+def party_state(jsa: Any) -> PartyState:
+    """The normalised view of any JSA."""
+    return jsa._state() if isinstance(jsa, Composite) else Single(State(jsa))
+
+
+def axes_of(jsa: Tensor | Composite) -> tuple[Axis, ...]:
+    return jsa._axes if isinstance(jsa, Composite) else (Axis(jsa.order, jsa.dim, jsa.grid),)
+
+
+def _shares(probabilities: ArrayLike, count: int) -> Array:
+    shares = checks.finite(probabilities, "probabilities")
+    if not count:
+        raise ValueError("states is empty: a mixture needs at least one")
+    if shares.shape != (count,):
+        raise ValueError(f"probabilities must have one entry for each of the {count} states")
+    if np.iscomplexobj(shares) or shares.min() < 0 or not shares.any():
+        raise ValueError("probabilities must be real, not negative, and not all zero")
+    shares = shares / shares.max()
+    return shares / shares.sum()
+
+
+def _common_axes(each: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
+    common = each[0]
+    for m, axes in enumerate(each):
+        mine, theirs = ([axis[:2] for axis in side] for side in (axes, common))
+        if mine != theirs:
+            raise ValueError(
+                f"the states of a mixture need the same photons and modes, but state {m} has "
+                f"(photons, modes) = {mine}, and state 0 has {theirs}"
+            )
+        if not all(same_grid(a.grid, b.grid) for a, b in zip(axes, common, strict=True)):
+            raise ValueError(
+                f"state {m} is on another grid than those before it: build them all on one, "
+                "such as the .grid of the widest"
+            )
+        common = tuple(a if b.grid is None else b for a, b in zip(axes, common, strict=True))
+    return common
