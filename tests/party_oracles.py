@@ -48,7 +48,9 @@ def best_over(dense, lo, starts):
         f = lo(x)
         return -abs(joint_overlap(dense, [dense.ndim], [f / np.linalg.norm(f)]))
 
-    return -min(minimize(loss, x, method="BFGS").fun for x in starts) / np.linalg.norm(dense)
+    return -min(minimize(loss, x, method="BFGS", tol=1e-8).fun for x in starts) / np.linalg.norm(
+        dense
+    )
 
 
 def chirped_triplet(x):

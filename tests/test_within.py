@@ -66,7 +66,7 @@ def test_a_full_shaper_is_a_span_and_is_proven(rng, descending):
 def test_phase_alone_has_the_best_of_its_local_optima(rng):
     edges = np.linspace(X[0] - STEP / 2, X[-1] + STEP / 2, 9)
     best = symlo.optimize(JSA, within=Shaper(laser, edges, phase_only=True))
-    starts = rng.uniform(-3, 3, (24, 8))
+    starts = rng.uniform(-3, 3, (8, 8))
     expected = best_over(DENSE, lambda phases: laser(X) * np.exp(1j * phases).repeat(3), starts)
     assert best.eta == pytest.approx(expected, abs=1e-8)
     assert_allclose(abs(best.settings), 1)

@@ -27,7 +27,7 @@ from symlo._io import load, save
 from symlo._io.export.masks import Mask
 from symlo._io.export.writing import export
 from symlo._search.run import Run
-from symlo._sources import gaussian, hopdc, waveguide
+from symlo._sources import from_function, gaussian, hopdc, waveguide
 from symlo._sweep import sweep
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
@@ -62,6 +62,7 @@ __all__ = [
     "best_pump",
     "decompose",
     "export",
+    "from_function",
     "gaussian",
     "get_threads",
     "grid_convergence",

@@ -142,7 +142,7 @@ def _optical_grid(lo: Party, centre: float) -> Array:
         raise ValueError(
             f"the grid, from {points.min():.6g} to {points.max():.6g} {unit or ''}".rstrip()
             + ", is not an optical frequency in rad/s. If it is a detuning in rad/s, give centre=. "
-            "Any other unit must be converted before the solve"
+            "Any other unit must be converted before the solve, as load's unit= does"
         )
     if np.diff(points).all() and np.ptp(points) > _NARROWEST:
         return Grid(points, grid_weights(lo.grid))

@@ -39,8 +39,7 @@ def pack(dense: Any, axes: Sequence[Axis], symmetrize: bool) -> Array:
             array = np.ascontiguousarray(packed).reshape(
                 *array.shape[:at], -1, *array.shape[at + 1 :]
             )
-    if not symmetrize:
-        packing._check_symmetry(dropped, dense.dtype)
+    packing.check_symmetry(dropped, dense.dtype, symmetrize)
     return array
 
 
