@@ -69,7 +69,7 @@ def export(
     )
     light = None if laser is None else Laser(_shifted(laser, lo.grid, centre), grid)
     target, ends = Target(lo, grid, light, centre), _band(band)
-    left = _Overlap(best, index, jsa)
+    left = _Overlap(best, index, jsa, target.pixels is not None)
 
     rows = device.rows(target, grid, decibels, ends)
     if not rows.made.fidelity:
@@ -113,17 +113,16 @@ def export(
 class _Overlap:
     """The overlap of the LO that some rows make."""
 
-    def __init__(self, best: Optimum, party: int, jsa: AnyJSA | None) -> None:
+    def __init__(self, best: Optimum, party: int, jsa: AnyJSA | None, pixelated: bool) -> None:
         self._best, self._party = best, party
-        self.wanted = best.eta
+        self.wanted = (pixelated and best.realised_eta) or best.eta
         self._state = None if jsa is None else party_state(as_jsa(jsa))
         self._modes = [] if self._state is None else local_oscillators(best, self._state.axes)
 
     def __call__(self, rows: Rows) -> float:
         if self._state is None:
             # Each photon loses the part of the LO that is off. That is exact for a product state.
-            pixelated = self._best.realised_eta or self._best.eta
-            return pixelated * rows.made.fidelity ** self._best._parties[self._party].photons
+            return self.wanted * rows.made.fidelity ** self._best._parties[self._party].photons
         modes = [rows.made.mode if j == self._party else f for j, f in enumerate(self._modes)]
         return float(abs(self._state.overlap([f[None] for f in modes])[0]))
 
