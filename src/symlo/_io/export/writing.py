@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._analysis.homodyne import local_oscillators
-from symlo._analysis.optimum import Optimum, Party
+from symlo._analysis.optimum import Optimum
 from symlo._analysis.sets.laser import Laser, Spectrum
 from symlo._grid.points import Grid, grid_weights
 from symlo._infra import checks
@@ -61,7 +61,7 @@ def export(
         raise ValueError(f"each of the {len(best.modes)} parties has an LO: say which with party=")
     index = party_index(party or 0, len(best.modes))
     lo, centre = best._parties[index], checks.real(centre, "centre")
-    grid = _optical_grid(lo, centre)
+    grid = optical_grid(lo.grid, centre)
     decibels = (
         device.decibels
         if attenuation is None
@@ -131,12 +131,13 @@ class _Overlap:
         return f"The overlap that is left is {about}{eta:.4f}, of {self.wanted:.4f}."
 
 
-def _optical_grid(lo: Party, centre: float) -> Array:
-    if lo.grid is None or len(lo.grid) < 2:
+def optical_grid(grid: Array | None, centre: float) -> Array:
+    """The grid as absolute frequencies in rad/s, which it must be fit to be."""
+    if grid is None or len(grid) < 2:
         raise ValueError(
             "export needs an LO on a grid of optical frequencies, and this one has none"
         )
-    points, unit = lo.grid + centre, getattr(lo.grid, "unit", None)
+    points, unit = grid + centre, getattr(grid, "unit", None)
     if unit not in (None, "rad/s") or points.min() < _OPTICAL[0] or points.max() > _OPTICAL[1]:
         raise ValueError(
             f"the grid, from {points.min():.6g} to {points.max():.6g} {unit or ''}".rstrip()
@@ -144,9 +145,9 @@ def _optical_grid(lo: Party, centre: float) -> Array:
             "Any other unit must be converted before the solve, as load's unit= does"
         )
     if np.diff(points).all() and np.ptp(points) > _NARROWEST:
-        return Grid(points, grid_weights(lo.grid))
+        return Grid(points, grid_weights(grid))
     raise ValueError(
-        f"the grid spans only {np.ptp(lo.grid):.3g}, so it is not an optical frequency or a "
+        f"the grid spans only {np.ptp(grid):.3g}, so it is not an optical frequency or a "
         "detuning in rad/s: solve on a grid in that unit"
     )
 
