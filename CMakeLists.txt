@@ -54,8 +54,10 @@ add_library(symlo_core STATIC
   cpp/core/gather.cpp
   cpp/core/high_order.cpp
   cpp/core/layout.cpp
+  cpp/core/lower.cpp
   cpp/core/parallel.cpp
   cpp/core/source.cpp
+  cpp/core/substitute.cpp
   cpp/core/tape.cpp
   cpp/core/transfer.cpp)
 target_include_directories(symlo_core PUBLIC cpp)

@@ -24,6 +24,20 @@ __global__ void add_squares(const double* __restrict__ values, Index count, doub
   reduce_block(sum, [](double a, double b) { return a + b; }, partials);
 }
 
+// A warp takes each segment.
+__global__ void add_segments(const double* __restrict__ values, Index count, Index length,
+                             double scale, double* out) {
+  const Index segment = thread_number() / kWarp, begin = segment * length;
+  const int lane = threadIdx.x % kWarp;
+  double sum = 0;
+  for (Index at = begin + lane; at < begin + length && at < count; at += kWarp) {
+    const double value = values[at] * scale;
+    sum += value * value;
+  }
+  sum = sum_over_lanes<kWarp>(sum);
+  if (lane == 0 && begin < count) out[segment] = sum;
+}
+
 int ask(cudaError_t (*question)(int*)) {
   int answer = 0;
   check(question(&answer));
@@ -45,6 +59,12 @@ void probe(int device) {
 void sum_squares(Queue queue, const double* values, Index count, double scale, double* partials,
                  int parts) {
   launch(queue, Index{parts} * kBlock, add_squares, values, count, scale, partials);
+}
+
+void segment_squares(Queue queue, const double* values, Index count, Index length, double scale,
+                     double* out) {
+  launch(queue, (count + length - 1) / length * kWarp, add_segments, values, count, length, scale,
+         out);
 }
 
 }  // namespace symlo::gpu

@@ -39,6 +39,10 @@ constexpr int kMaxPartials = 1024;
 void sum_squares(Queue queue, const double* values, Index count, double scale, double* partials,
                  int parts);
 
+// Σ (scale·value)² over each run of `length` values, of which the last may be shorter.
+void segment_squares(Queue queue, const double* values, Index count, Index length, double scale,
+                     double* out);
+
 // The values of scratch memory that `contract` needs for each vector.
 SYMLO_HOST_DEVICE inline Index scratch_size(const Schedule& schedule) {
   return 2 * schedule.node_count + Index{schedule.dim} * (schedule.order + 1);
@@ -65,6 +69,18 @@ void merge(Queue queue, Space space, int degree, Values in, Index count, double 
 // Writes out[β] = Σ_i weights[i]·√(β_i + 1)·in[β + e_i] for every β of `degree`. `out` has the type
 // of the weights, which are complex if `in` is.
 void annihilate(Queue queue, Space space, int degree, Values in, Values weights, void* out);
+
+// Writes out[i][β] = β_i, for β of `degree` among `rows`.
+void occupations(Queue queue, Space space, int degree, Range rows, double* out);
+
+// One step of Horner's rule (core/substitute.hpp), from the `moved` photons that the new modes `to`
+// hold. For β of `degree` among `rows`, with j from the last mode of β on, it writes
+//
+//   out[β][γ] = Σ_j Σ_a weights[j][a]·√(γ_a/(β_j + 1))·in[β + e_j][γ - e_a].
+//
+// `in` holds the rows `held`. `out` has the type of the weights, which are complex if `in` is.
+void substitute(Queue queue, Space from, int degree, Range rows, Space to, int moved, Values in,
+                Range held, Values weights, void* out);
 
 // One grid point of a source. Each photon in it contributes exp(log_weight + i·phase).
 struct Point {

@@ -49,6 +49,37 @@ __global__ void sum_raised(Space space, int degree, const A* __restrict__ in,
   out[at] = sum;
 }
 
+__global__ void count_photons(Space space, int degree, Range rows, double* __restrict__ out) {
+  const Index at = thread_number(), count = rows.end - rows.begin;
+  if (at >= count) return;
+  for_each_raised(space.sizes, degree, rows.begin + at,
+                  [&](int i, Index, int photons) { out[i * count + at] = photons - 1; });
+}
+
+template <class A, class T>
+__global__ void sum_appended(Space from, int degree, Range rows, Space to, int moved,
+                             const A* __restrict__ in, Range held, const T* __restrict__ weights,
+                             T* __restrict__ out) {
+  const int dim = from.sizes.dim, rank = to.sizes.dim;
+  const Index at = thread_number(), size = to.sizes(rank, moved + 1), width = to.sizes(rank, moved);
+  if (at >= (rows.end - rows.begin) * size) return;
+  const Appended first = append(from.sizes, degree, rows.begin + at / size);
+  const double repeated = 1 / from.counts[first.photons].root;
+  T sum{};
+  for_each_lowered(to.sizes, moved + 1, at % size, [&](int a, Index lowered, int photons) {
+    T part{};
+    for (int j = first.mode; j < dim; ++j) {
+      const Index row = first.rank + (j - first.mode);
+      if (row < held.begin || row >= held.end) continue;
+      part =
+          add_product(part, weights[Index{j} * rank + a], in[(row - held.begin) * width + lowered]);
+      if (j == first.mode) part = part * repeated;
+    }
+    sum = add_product(sum, part, to.counts[photons].root);
+  });
+  out[at] = sum;
+}
+
 }  // namespace
 
 void gather(Queue queue, Space space, int degree, Range rows, Values in, Range held, Index width,
@@ -71,6 +102,19 @@ void annihilate(Queue queue, Space space, int degree, Values in, Values weights,
     launch(queue, packed_size(degree, space.sizes.dim),
            sum_raised<decltype(amplitude), decltype(number)>, space, degree, in.data, weights.data,
            out);
+  });
+}
+
+void occupations(Queue queue, Space space, int degree, Range rows, double* out) {
+  launch(queue, rows.end - rows.begin, count_photons, space, degree, rows, out);
+}
+
+void substitute(Queue queue, Space from, int degree, Range rows, Space to, int moved, Values in,
+                Range held, Values weights, void* out) {
+  with_types(in, weights, [&](auto amplitude, auto number) {
+    launch(queue, (rows.end - rows.begin) * packed_size(moved + 1, to.sizes.dim),
+           sum_appended<decltype(amplitude), decltype(number)>, from, degree, rows, to, moved,
+           in.data, held, weights.data, out);
   });
 }
 

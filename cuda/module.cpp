@@ -146,6 +146,15 @@ void run_sum_squares(Where where, py::handle values, double scale, py::handle pa
               count_partials(out));
 }
 
+void run_segment_squares(Where where, py::handle values, Index length, double scale,
+                         py::handle out) {
+  const Numbers in(values);
+  require(0 < length && length <= in.size, "the segments have the wrong length");
+  const Index parts = in.complex ? 2 : 1;
+  segment_squares(queue(where), in.data(), in.size * parts, length * parts, scale,
+                  Numbers(out, (in.size + length - 1) / length, false).data());
+}
+
 void run_contract(Where where, const Plan& plan, py::handle amplitudes, py::handle vectors,
                   py::handle scratch, py::handle out) {
   const Numbers c(amplitudes), f(vectors);
@@ -191,6 +200,26 @@ void run_annihilate(Where where, const ResidentSpace& space, int degree, py::han
       "the amplitudes and the weights do not match");
   annihilate(queue(where), space.space, degree, c.values(), w.values(),
              Numbers(out, space.size(degree), w.complex).data());
+}
+
+void run_occupations(Where where, const ResidentSpace& space, int degree, Rows rows,
+                     py::handle out) {
+  const Range wanted = space.range(degree, rows);
+  occupations(queue(where), space.space, degree, wanted,
+              Numbers(out, product(wanted.end - wanted.begin, space.dim()), false).data());
+}
+
+void run_substitute(Where where, const ResidentSpace& from, int degree, Rows rows,
+                    const ResidentSpace& to, int moved, py::handle matrix, Rows held,
+                    py::handle weights, py::handle out) {
+  const Numbers in(matrix), w(weights);
+  const Range wanted = from.range(degree, rows), present = from.range(Index{degree} + 1, held);
+  require(in.runs(to.size(moved)) == present.end - present.begin &&
+              w.size == Index{from.dim()} * to.dim() && in.complex <= w.complex,
+          "the matrix and the weights do not match");
+  const Index size = product(wanted.end - wanted.begin, to.size(Index{moved} + 1));
+  substitute(queue(where), from.space, degree, wanted, to.space, moved, in.values(), present,
+             w.values(), Numbers(out, size, w.complex).data());
 }
 
 struct ResidentSource : Resident {
@@ -251,11 +280,14 @@ void bind(py::module_& module) {
            py::keep_alive<1, 2>());
 
   module.def("sum_squares", run_sum_squares);
+  module.def("segment_squares", run_segment_squares);
   module.def("contract", run_contract);
   module.def("monomials", run_monomials);
   module.def("gather", run_gather);
   module.def("merge", run_merge);
   module.def("annihilate", run_annihilate);
+  module.def("occupations", run_occupations);
+  module.def("substitute", run_substitute);
   module.def("source_peaks", run_source_peaks);
   module.def("fill_source", run_fill_source);
 }

@@ -71,6 +71,23 @@ __device__ void for_each_raised(Sizes sizes, int degree, Index rank, Visit visit
   }
 }
 
+// β with one more photon in its last mode. Those with a photon in a later mode instead follow it.
+struct Appended {
+  Index rank;
+  int mode, photons;
+};
+
+inline __device__ Appended append(Sizes sizes, int degree, Index rank) {
+  Appended last{rank, 0, 1};
+  for (Occupied beta(sizes, degree, rank); beta.photons(); beta.next()) {
+    const Index passed = sizes(sizes.dim - last.mode - 1, degree + 1) -
+                         sizes(sizes.dim - beta.mode() - 1, degree + 1);
+    last = {last.rank + passed, beta.mode(), beta.photons() + 1};
+    degree = beta.later();
+  }
+  return last;
+}
+
 // Calls visit(a, rank of α - e_a, α_a) for every occupied mode a.
 template <class Visit>
 __device__ void for_each_lowered(Sizes sizes, int degree, Index rank, Visit visit) {

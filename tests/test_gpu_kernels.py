@@ -96,6 +96,16 @@ def test_pieces_add_up_in_a_tiny_workspace(rng, order, dim, complex_tensor, comp
     assert_close(apply_density(tensor, basis, 0.5), dense_density(dense) @ basis / 4)
 
 
+@pytest.mark.parametrize(("complex_tensor", "complex_vectors"), KINDS)
+def test_horners_rule_in_several_ranges(rng, cupy, complex_tensor, complex_vectors):
+    dense, kernels = random_dense(rng, 4, 7, complex_tensor), gpu.kernels()
+    basis, kernels.workspace = random_array(rng, (7, 3), complex_vectors), 1500
+    parts = zip((0, 33), np.split(amplitudes_of(dense), [33]), strict=True)
+    pieces = [Piece(kernels, cupy.asarray(values), 4, 7, begin) for begin, values in parts]
+    core = sum(kernels.substitute(piece, basis) for piece in pieces)
+    assert_close(core.get(), amplitudes_of(dense_transform(dense, basis)))
+
+
 def test_offsets_beyond_32_bits(rng, cupy):
     order, dim, begin = 8, 80, 40_000_000_000
     values, batch = random_array(rng, 5000, True), unit(rng, (2, dim), True)

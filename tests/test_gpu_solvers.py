@@ -5,13 +5,14 @@ import pickle
 
 import numpy as np
 import pytest
-from oracles import assert_close, random_array
+from oracles import assert_close, random_array, random_dense
 from reference import CASES, build, label
 
 import symlo
 from symlo import SymmetricTensor
 from symlo._cli import main
 from symlo._infra.memory import packed_size
+from symlo._tensor.state import State
 
 pytest_plugins = ["emulation"]
 
@@ -129,3 +130,14 @@ def test_decompose_moves_only_vectors_and_matrices(machine):
     symlo.decompose(jsa, 2)
     assert all(count % (8 * dim) == 0 for count in machine.downloads if count > 8)
     assert jsa.amplitudes.nbytes % (8 * dim)  # So the tensor was not among them.
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_joint_spectrum_is_summed_on_the_device(machine, rng, is_complex):
+    dense = random_dense(rng, 4, 9, is_complex)
+    state = State(SymmetricTensor.from_dense(dense).to("cuda"))
+    state.tensor._piece.kernels.workspace = 2**16
+    machine.downloads.clear()
+    expected = (np.abs(dense / np.linalg.norm(dense)) ** 2).sum(axis=(2, 3))
+    assert_close(state.pair_probabilities(), expected)
+    assert machine.downloads == [expected.nbytes]

@@ -1,5 +1,6 @@
 """Every kernel, on every instruction set, against dense NumPy and closed forms."""
 
+import functools
 import itertools
 import math
 
@@ -13,11 +14,12 @@ from oracles import (
     dense_transform,
     random_array,
     random_dense,
+    unique_tuples,
 )
 
 from symlo import SymmetricTensor, _core
 from symlo._tensor.abilities import apply_density
-from symlo._tensor.packed import blocks
+from symlo._tensor.packed import blocks, sampling
 from symlo._tensor.packed.kernels import HOST, Piece
 
 SMALL = [(order, dim) for order in range(1, 9) for dim in range(1, 12) if dim**order <= 20_000]
@@ -33,6 +35,19 @@ def make(rng, order, dim, is_complex):
 def unit(rng, shape, is_complex):
     values = random_array(rng, shape, is_complex)
     return values / np.linalg.norm(values, axis=-1, keepdims=True)
+
+
+@functools.cache
+def monomials(order, dim):
+    tuples = np.array(unique_tuples(order, dim))
+    repeats = [(tuples[:, :k] == tuples[:, k - 1 : k]).sum(axis=1) for k in range(1, order + 1)]
+    return tuples, np.sqrt(math.factorial(order) / np.prod(repeats, axis=0))
+
+
+def polynomial(amplitudes, order, f):
+    """The overlap, term by term."""
+    tuples, roots = monomials(order, len(f))
+    return (amplitudes * roots) @ f.conj()[tuples].prod(axis=1)
 
 
 def product_state(a, order):
@@ -128,6 +143,44 @@ def test_change_of_basis_is_stable_at_200_photons(rng):
     assert_close(back.amplitudes, tensor.amplitudes, 1e-12)
 
 
+@pytest.mark.parametrize(("complex_tensor", "complex_vectors"), KINDS)
+def test_many_short_blocks(rng, threads, instruction_set, complex_tensor, complex_vectors):
+    """At (9, 11) Horner's rule has tables for its last blocks, and runs have many degrees."""
+    order, dim = 9, 11
+    tensor = SymmetricTensor(unit(rng, math.comb(19, 9), complex_tensor), order, dim)
+    basis, g = unit(rng, (3, dim), complex_vectors).T, unit(rng, 3, True)
+    expected = polynomial(tensor.amplitudes, order, basis @ g)
+    threads(3)
+    for cuts in ([], [777, 50_001]):
+        edges = itertools.pairwise([0, *cuts, tensor.amplitudes.size])
+        pieces = [Piece(HOST, tensor.amplitudes[a:b].copy(), order, dim, a) for a, b in edges]
+        core = sum(blocks.transform(piece, basis) for piece in pieces)
+        assert_close(polynomial(core, order, g), expected, 1e-12)
+    lowered, f = tensor.contract(basis[:, 0], order - 1), basis @ g
+    assert_close(
+        polynomial(lowered.amplitudes, 8, f), np.vdot(basis[:, 0], tensor.contract(f)), 1e-12
+    )
+
+
+def test_horners_rule_is_accurate_at_its_highest_order(rng):
+    order, rotation = _core.MAX_SUBSTITUTED_ORDER, np.linalg.qr(random_array(rng, (5, 5), True))[0]
+    flat = SymmetricTensor([1], order, 1).transform(np.full((1, 5), 5**-0.5))
+    for tensor in flat, SymmetricTensor(unit(rng, flat.amplitudes.size, True), order, 5):
+        back = tensor.transform(rotation).transform(rotation.conj().T)
+        assert np.linalg.norm(back.amplitudes - tensor.amplitudes) < 5e-14
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_pieces_of_a_sample_add_up(rng, instruction_set, is_complex):
+    values, offsets = random_array(rng, 364, is_complex), rng.integers(364, size=(5, 9))
+    edges = itertools.pairwise([0, 0, 3, 5, 100, 363, 364])
+    pieces = [Piece(HOST, values[a:b].copy(), 3, 12, a) for a, b in edges]
+    assert np.array_equal(sum(sampling.entries(p, offsets, 2) for p in pieces), 2 * values[offsets])
+    for length in (1, 50, 364, 1000):
+        expected = np.add.reduceat(np.abs(3 * values) ** 2, range(0, 364, length))
+        assert_close(sum(sampling.segment_squares(p, length, 3) for p in pieces), expected)
+
+
 def test_a_tensor_of_several_parts_matches_its_closed_form(rng):
     """At (6, 42) there are more entries than one tape or one workspace covers."""
     a, b = unit(rng, (2, 42), False)
@@ -159,6 +212,11 @@ def test_the_bindings_refuse_arrays_that_do_not_match():
         lambda: _core.flattening(shape, np.ones(20), 1, 1.0, 0, 10, 1),
         lambda: _core.flattening(shape, np.ones(20), 0, 1.0, 0, 11, 1),
         lambda: _core.transfer(np.ones((20, 2)), 3, 0, np.ones((4, 2)), 1),
+        lambda: _core.substitute(shape, np.ones(20), 1, np.ones((4, 2)), 1),
+        lambda: _core.substitute(shape, np.ones(20), 0, np.ones((5, 2)), 1),
+        lambda: _core.substitute(shape, np.ones(20), 0, np.ones((4, 0)), 1),
+        lambda: _core.substitute(_core.Layout(2, 4), np.ones(10), 0, np.ones((4, 2)), 1),
+        lambda: _core.segment_squares(np.ones(20), 0, 1.0, 1),
         lambda: _core.Layout(100, 100),
         lambda: _core.Layout(3, 0),
         lambda: shape.tuples(0, 21),

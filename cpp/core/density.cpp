@@ -9,13 +9,13 @@
 namespace symlo {
 namespace {
 
+constexpr Index kTaskDoubles = Index{1} << 17;
+
 double sum_squares(const Context& context, const double* values, Index count, double scale) {
-  std::vector<double> sums(divide_up(count, Index{1} << 17));
-  const Index parts = static_cast<Index>(sums.size());
-  parallel_for(context, parts, [&](Index part) {
-    const Range range = share({0, count}, part, parts);
-    sums[part] = kernels().sum_squares(values + range.begin, range.end - range.begin, scale);
-  });
+  const Index parts = divide_up(count, kTaskDoubles);
+  std::vector<double> sums(parts);
+  segment_squares(context, values, count, divide_up(count, std::max<Index>(parts, 1)), scale,
+                  sums.data());
   // Pairwise, so that the error does not grow with the size of the tensor.
   for (Index step = 1; step < parts; step *= 2) {
     for (Index k = 0; k + step < parts; k += 2 * step) sums[k] += sums[k + step];
@@ -37,6 +37,20 @@ GatherSource flattening_source(const Layout& layout, const double* amplitudes, R
 }
 
 }  // namespace
+
+void segment_squares(const Context& context, const double* values, Index count, Index length,
+                     double scale, double* out) {
+  if (count == 0) return;
+  const Index segments = divide_up(count, length);
+  const Index tasks = std::min(divide_up(count, kTaskDoubles), segments);
+  const auto squares = kernels().sum_squares;
+  parallel_for(context, tasks, [&](Index task) {
+    const Range mine = share({0, segments}, task, tasks);
+    for (Index k = mine.begin; k < mine.end; ++k) {
+      out[k] = squares(values + k * length, std::min(length, count - k * length), scale);
+    }
+  });
+}
 
 double norm(const Context& context, const double* values, Index count) {
   const double plain = sum_squares(context, values, count, 1);

@@ -1,4 +1,4 @@
-// The norm, the one-photon flattening F[β][i] = √((β_i + 1)/N)·c[β + e_i], and ρ = Fᵀ·conj(F).
+// Norms, the one-photon flattening F[β][i] = √((β_i + 1)/N)·c[β + e_i], and ρ = Fᵀ·conj(F).
 // Complex numbers are pairs of doubles.
 #pragma once
 
@@ -9,6 +9,10 @@ namespace symlo {
 
 // The 2-norm, free of overflow and underflow. It is NaN or infinite if any value is.
 double norm(const Context& context, const double* values, Index count);
+
+// Writes Σ (scale·value)² for each run of `length` doubles, of which the last may be shorter.
+void segment_squares(const Context& context, const double* values, Index count, Index length,
+                     double scale, double* out);
 
 // Writes these rows β of scale·F, for the tensor that equals `amplitudes` on `range` and is zero
 // elsewhere.

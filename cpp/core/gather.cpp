@@ -33,20 +33,13 @@ void Gather::fill(Range rows, Range slice, double* panel, Index stride) const {
   buffer.resize(sizes.dim);
   GatherStart* starts = buffer.data();
   for (Index row = rows.begin; row < rows.end;) {
-    Index raised = row;
-    const Runs::Run run = runs_.find(row, [&](int mode, int photons, int after) {
-      starts[mode] = {raised, photons + 1};
-      raised += sizes(sizes.dim - mode - 1, after);
-    });
+    const Runs::Raised run = runs_.raise(row, starts);
     const Index count = std::min(run.length, rows.end - row), size = runs_.table_size(run.degree);
-    const int free_modes = sizes.dim - run.mode;
-    GatherRun job{starts, nullptr, layout_.roots(), run.mode, sizes.dim, count, size,
-                  0,      0,       slice.begin,     width};
-    if (free_modes > 0) {
+    GatherRun job{starts, nullptr,         layout_.roots(), run.mode,    sizes.dim, count,
+                  size,   run.block.begin, run.block.end,   slice.begin, width};
+    if (run.mode < sizes.dim) {
       const Index skipped = run.mode - runs_.first_mode(run.degree);
       job.steps = steps_[run.degree].data() + (skipped + 1) * size - run.length;
-      job.block_end = raised + run.length + sizes(free_modes - 1, run.degree + 1);
-      job.block_begin = job.block_end - sizes(free_modes, run.degree + 1);
     }
     copy(source_, job, panel + (row - rows.begin) * width, stride);
     row += count;

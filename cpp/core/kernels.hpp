@@ -104,14 +104,37 @@ struct GatherRun {
   std::int64_t first_column, columns;
 };
 
-constexpr int kTileRows = 8, kTileColumns = 16, kGramTile = 12;
+constexpr int kTileColumns = 16, kGramTile = 12;
 
-// c[m][j] = Σ_k a[k][m]·b[k][j]. `rows` and `columns` are multiples of the tile.
+// c[m][j] = Σ_k a[k][m]·b[k][j]. `columns` is a multiple of the vector's lanes.
 struct Product {
   const double *a, *b;
   double* c;
   std::int64_t a_stride, b_stride, c_stride;
   std::int64_t rows, columns, depth;
+};
+
+// out[j] = Σ_(k ≥ j) c[j][k]·basis[k], for the rows of a packed triangle c. Its diagonal counts √½
+// times, and its first entry `corner` times. A complex entry meets two rows of the basis.
+struct Triangle {
+  const double *amplitudes, *basis;
+  double* out;
+  std::int64_t modes, width;  // `width`, that of `basis` and `out`, is a multiple of the lanes.
+  double corner;
+  bool complex;
+};
+
+// out[β] = Σ_i weights[i]·√(β_i + 1)·c[β + e_i] along one run, with real weights.
+struct Lowering {
+  const double* amplitudes;
+  const GatherStart* starts;  // One for each fixed mode.
+  const double* block;        // The amplitudes of degree + 1 photons over the free modes.
+  const double* weights;      // One for each double of an amplitude, after 8 zeros.
+  const double* roots;
+  const std::int64_t* sizes;  // The table of `Sizes`.
+  double *out, *scratch;      // `scratch` is aligned, and holds 4·modes + 16 doubles.
+  int fixed_modes, modes, degree;
+  bool complex;
 };
 
 // sums[i][j] += Σ_k panel[i][k]·panel[j][k], at least for i ≤ j < rows. Both arrays have `side`
@@ -124,10 +147,13 @@ struct Gram {
 
 struct Kernels {
   const char* name;
+  int lanes;
   std::int64_t (*sweep_scratch)(const TapeView&, const Sweep&);
   void (*sweep)(const TapeView&, const Sweep&, double* scratch);
   void (*gather)(const GatherSource&, const GatherRun&, double* panel, std::int64_t stride);
   void (*multiply)(const Product&);
+  void (*triangle)(const Triangle&);
+  void (*lower)(const Lowering&);
   void (*gram)(const Gram&);
   double (*sum_squares)(const double* values, std::int64_t count, double scale);
   Scaled (*source)(const SourceShape&, const SourceSums&, double* out);

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "core/kernels.hpp"
 #include "core/layout.hpp"
 
 namespace symlo {
@@ -19,12 +20,21 @@ class Runs {
     Index length;
   };
 
+  // With the entries of one more photon that agree with the run on its fixed modes.
+  struct Raised : Run {
+    Range block;
+  };
+
   static constexpr int kMaxDegree = 254;
+  static constexpr Index kLongest = 2048;
+
+  explicit Runs(const Layout& layout, int degree)
+      : Runs(layout, degree, 16 * (degree + 1) * kLongest) {}
 
   // The tables are sized so that building them is a small part of the work on `count` multisets.
   Runs(const Layout& layout, int degree, Index count)
       : sizes_(layout.sizes()), degree_(degree), first_mode_(std::min(degree, kMaxDegree) + 1) {
-    const Index limit = std::clamp<Index>(count / (16 * (degree + 1)), 1, 2048);
+    const Index limit = std::clamp<Index>(count / (16 * (degree + 1)), 1, kLongest);
     for (int d = 0, mode = 0; d < degrees(); first_mode_[d++] = mode) {
       while (sizes_(sizes_.dim - mode, d) > limit) ++mode;
     }
@@ -47,6 +57,20 @@ class Runs {
       visit(mode, photons, degree);
     }
     return {mode, degree, later + 1};
+  }
+
+  // The run that starts at `rank`, and where its first multiset goes if a fixed mode gains a
+  // photon.
+  Raised raise(Index rank, GatherStart* starts) const {
+    Index raised = rank;
+    const Run run = find(rank, [&](int mode, int photons, int after) {
+      starts[mode] = {raised, photons + 1};
+      raised += sizes_(sizes_.dim - mode - 1, after);
+    });
+    const int free_modes = sizes_.dim - run.mode;
+    if (free_modes == 0) return {run, {0, 0}};
+    const Index end = raised + run.length + sizes_(free_modes - 1, run.degree + 1);
+    return {run, {end - sizes_(free_modes, run.degree + 1), end}};
   }
 
  private:

@@ -4,11 +4,14 @@
 #include <stdexcept>
 
 #include "core/gather.hpp"
+#include "core/lower.hpp"
 
 namespace symlo {
 namespace {
 
 constexpr Index kPanelColumns = 512, kStride = kPanelColumns + 8;
+// With fewer, the blocks that `lower` walks are too short for it to beat a gathered panel.
+constexpr double kLeastModesPerPhoton = 2.5;
 
 // A column of the panel is a pair (β, α). Real and imaginary parts are separate rows, so the
 // product with conj(U) is a real one.
@@ -20,7 +23,7 @@ class Transfer {
         to_(to),
         width_(to.sizes()(to.dim(), to.order() - 1)),
         depth_(Index{from.dim()} * kIn),
-        height_(round_up(Index{to.dim()} * kOut, kTileRows)),
+        height_(Index{to.dim()} * kOut),
         matrix_(depth_ * height_) {
     const double scale = 1 / (from.roots()[from.order()] * to.roots()[to.order()]);
     for (Index i = 0; i < from.dim(); ++i) {
@@ -105,6 +108,9 @@ class Transfer {
 void transfer(const Context& context, const Layout& from, const Layout& to, const double* in,
               bool complex_in, const double* basis, bool complex_basis, double* out) {
   if (from.order() < 1 || to.order() < 1) throw std::invalid_argument("there is no photon to move");
+  if (to.dim() == 1 && from.dim() >= kLeastModesPerPhoton * from.order()) {
+    return lower(context, from, in, complex_in, basis, complex_basis, out);
+  }
   if (complex_in) return Transfer<2, 2>(from, to, basis, complex_basis).run(context, in, out);
   if (complex_basis) return Transfer<1, 2>(from, to, basis, true).run(context, in, out);
   Transfer<1, 1>(from, to, basis, false).run(context, in, out);

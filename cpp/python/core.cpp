@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <chrono>
 #include <complex>
 #include <string>
@@ -11,6 +12,7 @@
 #include "core/contract.hpp"
 #include "core/density.hpp"
 #include "core/source.hpp"
+#include "core/substitute.hpp"
 #include "core/transfer.hpp"
 #include "python/released.hpp"
 
@@ -134,6 +136,18 @@ double array_norm(const py::array& values, int threads) {
   });
 }
 
+py::array array_squares(const py::array& values, Index length, double scale, int threads) {
+  const Values c(values);
+  require(length >= 1, "expected a positive length");
+  const Index parts = c.complex ? 2 : 1, each = std::clamp<Index>(c.size, 1, length);
+  py::array out = new_array(false, {divide_up(c.size, each)});
+  double* target = writable(out);
+  run(threads, [&](const Context& context) {
+    segment_squares(context, c.data, c.size * parts, each * parts, scale, target);
+  });
+  return out;
+}
+
 py::array flattening(const Layout& layout, const py::array& amplitudes, Index begin, double scale,
                      Index first_row, Index end_row, int threads) {
   const Values c(amplitudes);
@@ -176,6 +190,21 @@ py::array transfer_photon(const py::array& matrix, Index left, Index moved, cons
   return out;
 }
 
+py::array substitute_modes(const Layout& layout, const py::array& amplitudes, Index begin,
+                           const py::array& basis, int threads) {
+  const Values c(amplitudes), u(basis);
+  require(basis.ndim() == 2 && basis.shape(0) == layout.dim(),
+          "the basis does not match the layout");
+  const Layout to(layout.order(), basis.shape(1));
+  const Range range = span(layout, begin, c.size);
+  py::array out = new_array(c.complex || u.complex, {to.size()});
+  double* target = writable(out);
+  run(threads, [&](const Context& context) {
+    substitute(context, layout, to, c.data, range, c.complex, u.data, u.complex, target);
+  });
+  return out;
+}
+
 double fill(const Layout& layout, py::array out, Index begin, const py::array& grid,
             const py::array& log_factor, Complex sum_exponent,
             std::optional<std::array<double, 3>> phase_matching, int threads) {
@@ -199,6 +228,7 @@ double fill(const Layout& layout, py::array out, Index begin, const py::array& g
 PYBIND11_MODULE(_core, module) {
   module.attr("MAX_ORDER") = kMaxOrder;
   module.attr("MAX_THREADS") = kMaxThreads;
+  module.attr("MAX_SUBSTITUTED_ORDER") = kMaxSubstitutedOrder;
   bind_indexing(module);
   py::class_<Contraction>(module, "Contraction")
       .def(py::init([](const Layout& layout, Index begin, Index end, bool complex_amplitudes,
@@ -208,9 +238,11 @@ PYBIND11_MODULE(_core, module) {
       }))
       .def("run", contract);
   module.def("norm", array_norm);
+  module.def("segment_squares", array_squares);
   module.def("flattening", flattening);
   module.def("density", density_matrix);
   module.def("transfer", transfer_photon);
+  module.def("substitute", substitute_modes);
   module.def("fill_source", fill);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("instruction_sets", [] {

@@ -2,6 +2,7 @@
 #include "core/kernels.hpp"
 
 #include "simd/gather.hpp"
+#include "simd/lower.hpp"
 #include "simd/products.hpp"
 #include "simd/source.hpp"
 #include "simd/sweep.hpp"
@@ -9,7 +10,7 @@
 namespace symlo {
 
 extern const Kernels SYMLO_SET;
-const Kernels SYMLO_SET{SYMLO_SET_NAME, sweep_scratch, sweep,       gather,
-                        multiply,       gram,          sum_squares, source};
+const Kernels SYMLO_SET{SYMLO_SET_NAME, kLanes, sweep_scratch, sweep,       gather, multiply,
+                        triangle,       lower,  gram,          sum_squares, source};
 
 }  // namespace symlo

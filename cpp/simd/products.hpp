@@ -8,30 +8,99 @@
 namespace symlo {
 namespace {
 
-void multiply(const Product& job) {
-  constexpr int kRows = kLanes == 8 ? 8 : 4, kColumns = 2 * kLanes;
-  static_assert(kTileRows % kRows == 0 && kTileColumns % kColumns == 0);
-  for (Int j = 0; j < job.columns; j += kColumns) {
-    for (Int m = 0; m < job.rows; m += kRows) {
-      Vec left[kRows] = {}, right[kRows] = {};
-      const double *a = job.a + m, *b = job.b + j;
-      for (Int k = 0; k < job.depth; ++k, a += job.a_stride, b += job.b_stride) {
-        const Vec b_left = pinned(load(b)), b_right = pinned(load(b + kLanes));
+template <int kValue>
+struct Constant {
+  static constexpr int value = kValue;
+};
+
+// Cuts a matrix into tiles that fit in the registers: tile(rows, vectors, first row, first column).
+template <class Visit>
+inline void for_each_tile(Int rows, Int columns, Visit tile) {
+  Int column = 0;
+  const auto strip = [&](auto vectors) {
+    Int row = 0;
+    if constexpr (kLanes == 8 || vectors.value == 1) {
+      for (; rows - row >= 8; row += 8) tile(Constant<8>{}, vectors, row, column);
+    }
+    for (; rows - row >= 4; row += 4) tile(Constant<4>{}, vectors, row, column);
+    if (rows - row == 3) tile(Constant<3>{}, vectors, row, column);
+    if (rows - row == 2) tile(Constant<2>{}, vectors, row, column);
+    if (rows - row == 1) tile(Constant<1>{}, vectors, row, column);
+    column += vectors.value * kLanes;
+  };
+  while (columns - column >= 3 * kLanes && columns - column != 4 * kLanes) strip(Constant<3>{});
+  while (columns - column >= 2 * kLanes) strip(Constant<2>{});
+  if (column < columns) strip(Constant<1>{});
+}
+
+template <int kRows, int kVectors>
+struct Tile {
+  Vec sums[kRows][kVectors] = {};
+
+  // Adds factor(r) times the vectors at `from` to each of the first `rows` rows.
+  template <class Factor>
+  __attribute__((always_inline)) void add(const double* from, int rows, Factor factor) {
+    Vec right[kVectors];
+#pragma GCC unroll 3
+    for (int v = 0; v < kVectors; ++v) right[v] = pinned(load(from + v * kLanes));
 #pragma GCC unroll 8
-        for (int r = 0; r < kRows; ++r) {
-          left[r] += a[r] * b_left;
-          right[r] += a[r] * b_right;
-        }
-      }
-#pragma GCC unroll 8
-      for (int r = 0; r < kRows; ++r) {
-        double* c = job.c + (m + r) * job.c_stride + j;
-        store(c, left[r]);
-        store(c + kLanes, right[r]);
-      }
+    for (int r = 0; r < kRows; ++r) {
+      if (r >= rows) continue;
+      const Vec left = splat(factor(r));
+#pragma GCC unroll 3
+      for (int v = 0; v < kVectors; ++v) sums[r][v] += left * right[v];
     }
   }
+
+  __attribute__((always_inline)) void write(double* to, Int stride) const {
+#pragma GCC unroll 8
+    for (int r = 0; r < kRows; ++r) {
+#pragma GCC unroll 3
+      for (int v = 0; v < kVectors; ++v) store(to + r * stride + v * kLanes, sums[r][v]);
+    }
+  }
+};
+
+void multiply(const Product& product) {
+  const Product job = product;
+  for_each_tile(job.rows, job.columns, [&](auto rows, auto vectors, Int row, Int column) {
+    Tile<rows.value, vectors.value> tile;
+    const double *a = job.a + row, *b = job.b + column;
+    for (Int k = 0; k < job.depth; ++k, a += job.a_stride, b += job.b_stride) {
+      tile.add(b, rows.value, [&](int r) { return a[r]; });
+    }
+    tile.write(job.c + row * job.c_stride + column, job.c_stride);
+  });
 }
+
+template <int kParts>
+void triangle_parts(const Triangle job) {
+  constexpr double kRootHalf = 0.70710678118654752440;
+  for_each_tile(job.modes, job.width, [&](auto rows, auto vectors, Int row, Int column) {
+    constexpr int kRows = rows.value;
+    const Int length = job.modes - row;
+    const double* first = job.amplitudes + (row * job.modes - row * (row - 1) / 2) * kParts;
+    const double* c[kRows];  // Indexed by the mode, counted from `row`.
+#pragma GCC unroll 8
+    for (int r = 0; r < kRows; ++r) c[r] = first + (r * length - r * (r + 1) / 2) * kParts;
+    Tile<kRows, vectors.value> tile;
+    const double* b = job.basis + row * kParts * job.width + column;
+#pragma GCC unroll 16
+    for (int k = 0; k < kRows * kParts; ++k, b += job.width) {
+      const int last = k / kParts;
+      const double diagonal = last == 0 && row == 0 ? job.corner : kRootHalf;
+      if (k % 2 == 0) prefetch(first, kAhead + k * kRows / 2);
+      tile.add(b, last + 1, [&](int r) { return r == last ? c[r][k] * diagonal : c[r][k]; });
+    }
+    for (Int k = kRows * kParts; k < length * kParts; ++k, b += job.width) {
+      prefetch(first, kAhead + k * kRows - kRows * kRows * kParts / 2);
+      tile.add(b, kRows, [&](int r) { return c[r][k]; });
+    }
+    tile.write(job.out + row * job.width + column, job.width);
+  });
+}
+
+void triangle(const Triangle& job) { (job.complex ? triangle_parts<2> : triangle_parts<1>)(job); }
 
 void gram(const Gram& job) {
   constexpr int kRows = kLanes == 8 ? 6 : 3, kColumns = 4;
@@ -68,6 +137,7 @@ double sum_squares(const double* values, Int count, double scale) {
     Vec sums[kStreams] = {};
     for (Int at = block; at < each && at < block + 64 * kLanes; at += kLanes) {
       for (int k = 0; k < kStreams; ++k) {
+        if (each < kAhead) prefetch(values, kAhead + k * each + at);
         const Vec value = load(values + k * each + at) * scale;
         sums[k] += value * value;
       }

@@ -22,6 +22,7 @@ constexpr int kLanes = 2;
 #endif
 
 using Vec = double __attribute__((vector_size(8 * kLanes)));
+using Pair = double __attribute__((vector_size(16)));
 using Bits = std::uint64_t __attribute__((vector_size(8 * kLanes)));
 
 inline Vec splat(double value) { return value - Vec{}; }
@@ -60,18 +61,31 @@ inline Vec load_last(const double* end, int count) {
 #endif
 }
 
-inline double sum(Vec v) {
-  using Pair = double __attribute__((vector_size(16)));
+// The sums of the even and of the odd lanes.
+inline Pair sum_pairs(Vec v) {
 #if defined(__AVX512F__)
   using Quad = double __attribute__((vector_size(32)));
   const Quad quad = Quad{v[0], v[1], v[2], v[3]} + Quad{v[4], v[5], v[6], v[7]};
-  const Pair pair = Pair{quad[0], quad[1]} + Pair{quad[2], quad[3]};
+  return Pair{quad[0], quad[1]} + Pair{quad[2], quad[3]};
 #elif defined(__AVX2__)
-  const Pair pair = Pair{v[0], v[1]} + Pair{v[2], v[3]};
+  return Pair{v[0], v[1]} + Pair{v[2], v[3]};
 #else
-  const Pair pair = v;
+  return v;
 #endif
+}
+
+inline double sum(Vec v) {
+  const Pair pair = sum_pairs(v);
   return pair[0] + pair[1];
+}
+
+// How many doubles ahead of a sequential read to fetch, to cover the latency of memory.
+constexpr Int kAhead = 1024;
+
+// The address may lie outside the array.
+inline void prefetch(const double* from, Int offset) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(from) + offset * sizeof(double);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
 inline void clear(double* values, Int count) {

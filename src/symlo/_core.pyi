@@ -1,6 +1,7 @@
 from symlo._infra.checks import Array
 
 MAX_ORDER: int
+MAX_SUBSTITUTED_ORDER: int
 MAX_THREADS: int
 
 class Layout:
@@ -25,6 +26,7 @@ class Contraction:
 
 def root_multinomials(tuples: Array, /) -> Array: ...
 def norm(values: Array, threads: int, /) -> float: ...
+def segment_squares(values: Array, length: int, scale: float, threads: int, /) -> Array: ...
 def flattening(
     layout: Layout,
     amplitudes: Array,
@@ -37,6 +39,9 @@ def flattening(
 ) -> Array: ...
 def density(layout: Layout, amplitudes: Array, scale: float, threads: int, /) -> Array: ...
 def transfer(matrix: Array, left: int, moved: int, basis: Array, threads: int, /) -> Array: ...
+def substitute(
+    layout: Layout, amplitudes: Array, begin: int, basis: Array, threads: int, /
+) -> Array: ...
 def fill_source(
     layout: Layout,
     out: Array,

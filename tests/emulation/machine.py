@@ -12,7 +12,10 @@ class _Registers(ctypes.Structure):
 
 
 class Machine:
-    """Two devices. `uploads` and `downloads` list the bytes of each copy across the bus."""
+    """Two devices. `uploads` and `downloads` list the bytes of each copy across the bus.
+
+    `operations` counts the array operations, and `gpu.launches` the kernels of symlo's own.
+    """
 
     def __init__(self, compiled):
         self.gpu = _Registers.in_dll(ctypes.CDLL(compiled.__file__), "emulated_machine")
@@ -24,7 +27,7 @@ class Machine:
             0,
         )  # Another allocator, and what it has beyond `memory`.
         self.used, self.streams = [0, 0], [0, 0]
-        self.uploads, self.downloads = [], []
+        self.uploads, self.downloads, self.operations = [], [], 0
         self.module = ModuleType("symlo._cuda")
         for name, member in vars(compiled).items():
             if not name.startswith("_"):

@@ -140,6 +140,7 @@ def _unwrapped(operand):
 def _computed(operation, reflected=False):
     def method(*operands):
         values = [_unwrapped(operand) for operand in operands]
+        _machine.operations += 1
         with np.errstate(all="ignore"):  # A GPU does not warn.
             return _allocated(np.array(operation(*values[:: -1 if reflected else 1])))
 
@@ -148,6 +149,7 @@ def _computed(operation, reflected=False):
 
 def _in_place(operation):
     def method(self, other):
+        _machine.operations += 1
         with np.errstate(all="ignore"):
             operation(_unwrapped(self), _unwrapped(other))
         return self
@@ -166,7 +168,7 @@ class ndarray:
     __add__, __radd__ = _computed(operator.add), _computed(operator.add, True)
     __mul__, __rmul__ = _computed(operator.mul), _computed(operator.mul, True)
     __sub__, __truediv__ = _computed(operator.sub), _computed(operator.truediv)
-    __matmul__ = _computed(operator.matmul)
+    __matmul__, __abs__ = _computed(operator.matmul), _computed(operator.abs)
     __iadd__, __isub__ = _in_place(operator.iadd), _in_place(operator.isub)
     __imul__, __itruediv__ = _in_place(operator.imul), _in_place(operator.itruediv)
 
@@ -213,6 +215,7 @@ class ndarray:
         return self._around(self._values[index], self._device)
 
     def __setitem__(self, index, value):
+        _machine.operations += 1
         _unwrapped(self[index])[...] = _unwrapped(value)
 
     def reshape(self, *shape):
@@ -223,16 +226,22 @@ class ndarray:
         return self._around(self._values.view(dtype), self._device)
 
     def astype(self, dtype, order="K"):
-        return _allocated(_unwrapped(self).astype(dtype, order))
+        return _computed(lambda values: values.astype(dtype, order))(self)
 
     def copy(self):
-        return _allocated(_unwrapped(self).copy())
+        return _computed(np.ndarray.copy)(self)
 
     def conj(self):
-        return _allocated(np.conj(_unwrapped(self))) if self.dtype.kind == "c" else self
+        return _computed(np.conj)(self) if self.dtype.kind == "c" else self
 
-    def sum(self):
-        return _allocated(np.array(_unwrapped(self).sum()))
+    def transpose(self, *axes):
+        return self._around(self._values.transpose(*axes), self._device)
+
+    def sum(self, axis=None):
+        return _computed(lambda values: values.sum(axis))(self)
+
+    def take(self, indices):
+        return _computed(np.take)(self, indices)
 
     def get(self):
         _machine.downloads.append(self.nbytes)
@@ -252,6 +261,7 @@ def empty(shape, dtype=float):
 
 
 def zeros(shape, dtype=float):
+    _machine.operations += 1
     return _allocated(np.zeros(shape, dtype))
 
 

@@ -11,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from symlo import _core
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory
 from symlo._tensor.packed.kernels import Piece
 
 _MOST_SPLIT_ORDER = 500  # Beyond it, binomial weights overflow.
+_CORES_HELD = 4  # Horner's rule keeps partial sums of about so many times the size of the core.
 
 
 def transform(piece: Piece, basis: Array) -> Any:
     """The packed amplitudes over the columns of `basis`, as a new array on the piece's device.
 
-    Only isometries and contractions are applied, so it is backward stable at any order.
+    Horner's rule is the quickest. At high orders, and for a large core, the photons move one by
+    one instead. That applies only isometries and contractions, so it is stable at any order.
     """
     order, (dim, rank) = piece.order, basis.shape
     dtype = np.result_type(piece.amplitudes.dtype, basis.dtype)
@@ -30,6 +33,8 @@ def transform(piece: Piece, basis: Array) -> Any:
     if not piece.amplitudes.size:
         return piece.kernels.zeros(size, dtype)
     limit = piece.kernels.workspace // dtype.itemsize
+    if 3 <= order <= _core.MAX_SUBSTITUTED_ORDER and size * _CORES_HELD <= limit:
+        return piece.kernels.substitute(piece, basis)
     whole = piece.amplitudes.size == packed_size(order, dim)
     cut = 0
     if order > 1 and not (whole and dim < 2 * rank):

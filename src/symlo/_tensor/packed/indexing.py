@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
+
 from symlo import _core
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
@@ -13,6 +15,24 @@ layout = lru_cache(maxsize=16)(_core.Layout)
 def index_tuples(order: int, dim: int, begin: int = 0, end: int | None = None) -> Array:
     """The sorted index tuples of a range of the packed array, with shape (count, order)."""
     return layout(order, dim).tuples(begin, packed_size(order, dim) if end is None else end)
+
+
+def tuples_at(order: int, dim: int, offsets: Array) -> Array:
+    """The sorted index tuples at any offsets, with shape (count, order)."""
+    later, columns = packed_size(order, dim) - 1 - offsets, []
+    for sizes in size_table(order, dim)[:0:-1]:
+        beyond = np.searchsorted(sizes, later, "right") - 1
+        later = later - sizes[beyond]
+        columns.append(dim - 1 - beyond)
+    return np.column_stack(columns)
+
+
+def size_table(order: int, dim: int) -> Array:
+    """[d, m]: the packed size of d ≤ order photons over m ≤ dim modes."""
+    table = np.ones((order + 1, dim + 1), np.int64)
+    for degree in range(1, order + 1):
+        table[degree] = np.append(0, np.cumsum(table[degree - 1, 1:]))
+    return table
 
 
 def tuple_chunks(order: int, dim: int) -> Iterator[tuple[slice, Array]]:
@@ -26,6 +46,19 @@ def tuple_chunks(order: int, dim: int) -> Iterator[tuple[slice, Array]]:
 def ranks(tuples: Array, dim: int) -> Array:
     """The packed offset of each row of indices, in any index order."""
     return layout(tuples.shape[1], dim).ranks(tuples)
+
+
+def occupations(tuples: Array, dim: int) -> Array:
+    """How many photons each row of indices has in each mode, with shape (count, dim)."""
+    cells = tuples + dim * np.arange(len(tuples))[:, None]
+    return np.bincount(cells.ravel(), minlength=len(tuples) * dim).reshape(-1, dim)
+
+
+def prefix_ranges(order: int, dim: int, begin: int, end: int) -> list[tuple[int, int]]:
+    """The ranges that the tuples of a range span as they lose their last 1, 2, … N indices."""
+    ends = np.vstack([index_tuples(order, dim, at, at + 1) for at in (begin, end - 1)])
+    spans = (ranks(ends[:, :degree], dim).tolist() for degree in reversed(range(order)))
+    return [(first, last + 1) for first, last in spans]
 
 
 def root_multinomials(tuples: Array) -> Array:

@@ -14,7 +14,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.threads import get_threads
-from symlo._tensor.packed.indexing import layout
+from symlo._tensor.packed.indexing import index_tuples, layout, occupations
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +59,26 @@ class Kernels(Protocol):
 
     def norm(self, amplitudes: Any) -> float: ...
 
+    def segment_squares(self, amplitudes: Any, length: int, scale: float) -> Array:
+        """Σ|scale·c|² over each run of `length` entries, of which the last may be shorter."""
+
     def contract(self, piece: Piece, batch: Array) -> Array:
         """ψ·conj(f)^(N−1) for each row f."""
 
     def flattening(self, piece: Piece, scale: float, first_row: int, end_row: int) -> Any:
         """Rows β of scale·F, where F[β, i] = √((β_i + 1)/N)·c[β + e_i] and ρ = Fᵀ·conj(F)."""
 
+    def occupations(self, order: int, dim: int, first_row: int, end_row: int) -> Any:
+        """The photons in each mode, for a range of the packed array of this order and dim."""
+
     def density(self, whole: Piece, scale: float) -> Array:
         """ρ of scale·ψ."""
 
     def transfer(self, matrix: Any, left: int, moved: int, basis: Array) -> Any:
         """Move a photon into the modes of `basis`. cpp/core/transfer.hpp has the formula."""
+
+    def substitute(self, piece: Piece, basis: Array) -> Any:
+        """The amplitudes over the columns of `basis`, by the method of cpp/core/substitute.hpp."""
 
 
 @lru_cache(maxsize=32)
@@ -113,6 +122,9 @@ class _Host:
     def norm(self, amplitudes: Array) -> float:
         return _core.norm(amplitudes, get_threads())
 
+    def segment_squares(self, amplitudes: Array, length: int, scale: float) -> Array:
+        return _core.segment_squares(amplitudes, length, scale, get_threads())
+
     def contract(self, piece: Piece, batch: Array) -> Array:
         amplitudes, threads = piece.amplitudes, get_threads()
         dtype = amplitudes.dtype if batch.dtype.kind == "f" else batch.dtype
@@ -127,12 +139,19 @@ class _Host:
             shape, piece.amplitudes, piece.begin, scale, first_row, end_row, get_threads()
         )
 
+    def occupations(self, order: int, dim: int, first_row: int, end_row: int) -> Array:
+        return occupations(index_tuples(order, dim, first_row, end_row), dim).astype(float)
+
     def density(self, whole: Piece, scale: float) -> Array:
         require_memory(3 * whole.dim**2 * whole.amplitudes.itemsize, "the density matrix")
         return _core.density(layout(whole.order, whole.dim), whole.amplitudes, scale, get_threads())
 
     def transfer(self, matrix: Array, left: int, moved: int, basis: Array) -> Array:
         return _core.transfer(matrix, left, moved, np.array(basis, order="C"), get_threads())
+
+    def substitute(self, piece: Piece, basis: Array) -> Array:
+        shape, basis = layout(piece.order, piece.dim), np.array(basis, order="C")
+        return _core.substitute(shape, piece.amplitudes, piece.begin, basis, get_threads())
 
 
 HOST: Kernels = _Host()

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.kernels import Piece
 
-_COUNTED = 2**18  # entries of a panel whose occupations are counted, which then stay in cache
+_COUNTING_BYTES = 128  # An entry's share of the workspace, so that a CPU's panel stays in cache.
 
 
 def apply_density(piece: Piece, columns: Array, scale: float) -> Array:
@@ -23,14 +20,13 @@ def apply_density(piece: Piece, columns: Array, scale: float) -> Array:
 
 
 def pair_probabilities(piece: Piece, scale: float) -> Array:
-    others, dim = piece.order - 1, piece.dim
-    pairs = np.zeros((dim, dim))
-    with piece.kernels.active():
-        for rows, panel in _panels(piece, scale, _COUNTED // max(dim, others)):
-            cells = index_tuples(others, dim, *rows) + dim * np.arange(len(panel))[:, None]
-            occupations = np.bincount(cells.ravel(), minlength=panel.size).reshape(panel.shape)
-            pairs += (occupations.T / others) @ np.abs(piece.kernels.to_host(panel)) ** 2
-    return pairs
+    kernels, others, dim, total = piece.kernels, piece.order - 1, piece.dim, 0
+    with kernels.active():
+        height = kernels.workspace // (_COUNTING_BYTES * max(dim, others))
+        for rows, panel in _panels(piece, scale, height):
+            sizes = abs(panel)
+            total = total + kernels.occupations(others, dim, *rows).T @ (sizes * sizes)
+        return kernels.to_host(total) / others
 
 
 def _panels(piece: Piece, scale: float, height: int) -> Iterator[tuple[tuple[int, int], Any]]:

@@ -13,6 +13,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory
 from symlo._tensor.packed.gpu.device import Device, find_device
+from symlo._tensor.packed.indexing import prefix_ranges
 
 if TYPE_CHECKING:
     from symlo._tensor.packed.kernels import Kernels, Piece
@@ -118,6 +119,13 @@ class _DeviceKernels:
         return math.sqrt(total)
 
     @_on_its_device
+    def segment_squares(self, amplitudes: Any, length: int, scale: float) -> Array:
+        length = min(length, amplitudes.size)
+        out = self._cupy.empty(-(-amplitudes.size // length))
+        self._cuda.segment_squares(self._gpu.queue(), amplitudes, length, scale, out)
+        return self.to_host(out)
+
+    @_on_its_device
     def contract(self, piece: Piece, batch: Array) -> Array:
         dtype = np.result_type(piece.amplitudes.dtype, batch.dtype)
         vectors = self.from_host(batch.astype(dtype, copy=False))
@@ -150,15 +158,27 @@ class _DeviceKernels:
         return self._gather(piece.amplitudes, piece.order, piece.dim, _held(piece), 1, rows, scale)
 
     @_on_its_device
+    def occupations(self, order: int, dim: int, first_row: int, end_row: int) -> Any:
+        out, space = self._cupy.empty((dim, end_row - first_row)), self._space(order + 1, dim)
+        self._cuda.occupations(self._gpu.queue(), space, order, (first_row, end_row), out)
+        return out.T
+
+    @_on_its_device
     def density(self, whole: Piece, scale: float) -> Array:
         dim, dtype = whole.dim, whole.amplitudes.dtype
         self.require(2 * dim**2 * dtype.itemsize, "the density matrix")
         require_memory(3 * dim**2 * dtype.itemsize, "the density matrix")
         total = self._cupy.zeros((dim, dim), dtype)
         rows = packed_size(whole.order - 1, dim)
-        for first, end in self._runs(rows, dim * dtype.itemsize, _LONGEST_SUM):
-            panel = self.flattening(whole, scale, first, end)
-            total += panel.T @ (panel.conj() if whole.is_complex else panel)
+        # A panel is a batch of short products, and the rows that are left over are one more.
+        length = next(self._runs(min(rows, _LONGEST_SUM), dim * dtype.itemsize))[1]
+        runs = self._runs(rows // length, (2 * length + dim) * dim * dtype.itemsize)
+        batches = [(first * length, end - first, length) for first, end in runs]
+        batches += [(rows - rest, 1, rest)] if (rest := rows % length) else []
+        for first, count, each in batches:
+            panel = self.flattening(whole, scale, first, first + count * each).T
+            panel = panel.reshape(dim, count, each)
+            total += (panel.transpose(1, 0, 2) @ panel.conj().transpose(1, 2, 0)).sum(axis=0)
         total *= 0.5
         half = total.get()
         return half + half.conj().T  # cuBLAS need not round the two triangles alike.
@@ -183,6 +203,31 @@ class _DeviceKernels:
             products = self._cupy.ascontiguousarray(panel @ on_device).view(dtype)
             self._cuda.merge(queue, space, moved + 1, products, scale, out[slice(*run)])
         return out
+
+    @_on_its_device
+    def substitute(self, piece: Piece, basis: Array) -> Any:
+        order, (dim, rank) = piece.order, basis.shape
+        dtype = np.result_type(piece.amplitudes.dtype, basis.dtype)
+        weights = self._gpu.upload(np.array(basis.conj(), dtype, order="C"))
+        queue, old, new = self._gpu.queue(), self._space(order, dim), self._space(order, rank)
+        widths = [packed_size(moved + 1, rank) for moved in range(order)]
+        total, waiting = self.zeros(widths[-1], dtype), [_held(piece)]
+        while waiting:
+            begin, end = held = waiting.pop()
+            steps = prefix_ranges(order, dim, begin, end)
+            sizes = [(b - a) * width for (a, b), width in zip(steps, widths, strict=True)]
+            if max(sizes) * dtype.itemsize > self.workspace and end - begin > 1:
+                waiting += [((begin + end) // 2, end), (begin, (begin + end) // 2)]
+                continue
+            matrix = piece.amplitudes[begin - piece.begin : end - piece.begin]
+            for moved, (rows, size) in enumerate(zip(steps, sizes, strict=True)):
+                out, degree = self._cupy.empty(size, dtype), order - moved - 1
+                self._cuda.substitute(
+                    queue, old, degree, rows, new, moved, matrix, held, weights, out
+                )
+                matrix, held = out, rows
+            total += matrix
+        return total
 
     def build_source(
         self, order: int, dtype: np.dtype[Any], x: Array, log_factor: Array, *shape: Any
@@ -233,9 +278,9 @@ class _DeviceKernels:
     def _partials(self, size: int) -> Any:
         return self._cupy.empty(min(size // _VALUES_PER_PARTIAL + 1, self._cuda.MAX_PARTIALS))
 
-    def _runs(self, count: int, each: int, most: int = _LARGEST_PANEL) -> Iterator[tuple[int, int]]:
-        """Cut `count` items of `each` bytes into runs of up to `most` that fit in a panel."""
-        step = max(1, min(self.workspace // each, _LARGEST_PANEL // each, most))
+    def _runs(self, count: int, each: int) -> Iterator[tuple[int, int]]:
+        """Cut `count` items of `each` bytes into runs that fit in a panel."""
+        step = max(1, min(self.workspace, _LARGEST_PANEL) // each)
         return ((first, min(first + step, count)) for first in range(0, count, step))
 
 

@@ -1,0 +1,110 @@
+"""An estimate of ρ = Σ_β F[β]ᵀ·conj(F[β]) from a few rows β of the flattening, for one read.
+
+Rows drawn evenly would nearly all be dark, and rows drawn by their weight would miss the tails,
+where the higher modes live. So a segment of the array is drawn by a root of its weight, then an
+entry within it, and then a photon to take out. Each row counts inversely to its chance.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from symlo import _core
+from symlo._infra.checks import Array
+from symlo._infra.memory import packed_size
+from symlo._tensor.packed.indexing import occupations, ranks, size_table, tuples_at
+from symlo._tensor.packed.kernels import Piece
+
+# Work is counted in the multiply-adds of ρ. These ratios were measured at (4, 100) to (10, 24).
+_GATHER = 25  # For each entry of the flattening.
+_TERM, _SUM = 2, 12  # For a multiply-add of Horner's rule, and for adding up one of its products.
+_LEAST_WORK = 5e8  # A cheaper ρ takes a few hundredths of a second, and is simply formed.
+_MOST_CORE = 2**19  # Entries. The core's own ρ and its search should cost next to nothing.
+
+_SEGMENTS, _SHORTEST_SEGMENT = 2**17, 128  # Their sums take a megabyte, and a read's time.
+_TEMPER = (
+    1 / 3
+)  # The square root leaves the tails a few times too light, and a lower power is noisy.
+_ROW_SHARE, _ROWS = 64, (2**10, 2**12)  # One row in so many. The most give weights to a few %.
+
+
+class Sample(NamedTuple):
+    """An estimate of ρ, and the most modes whose core is cheaper than ρ itself."""
+
+    density: Array
+    most_modes: int
+
+
+def sample(
+    order: int, dim: int, squares: Callable[[int], Array], take: Callable[[Array], Array]
+) -> Sample | None:
+    """None if ρ is cheap. The callables give `segment_squares` and `entries` of the unit state."""
+    if not (most_modes := _most_modes(order, dim)):
+        return None
+    size = packed_size(order, dim)
+    length = max(-(-size // _SEGMENTS), _SHORTEST_SEGMENT)
+    count = int(np.clip(packed_size(order - 1, dim) // _ROW_SHARE, *_ROWS))
+    starts = np.arange(0, size, length)
+    lengths = np.minimum(length, size - starts)
+    chances = lengths * (squares(length) / lengths) ** _TEMPER
+    chances /= chances.sum()
+
+    rng = np.random.default_rng(0)  # The modes of a tensor do not depend on a solve's seed.
+    strata = (np.arange(count) + rng.random(count)) / count
+    segments = np.searchsorted(np.cumsum(chances)[:-1], strata, "right")
+    tuples = tuples_at(order, dim, starts[segments] + rng.integers(lengths[segments]))
+    kept = np.arange(order) != rng.integers(order, size=(count, 1))
+    offsets, shares = _raised(tuples[kept].reshape(count, -1), dim)
+
+    chance = (shares * (chances / lengths)[offsets // length]).sum(axis=1, keepdims=True)
+    rows = take(offsets) * np.sqrt(shares / (count * np.where(chance > 0, chance, np.inf)))
+    return Sample(rows.T @ rows.conj(), most_modes)
+
+
+def segment_squares(piece: Piece, length: int, scale: float) -> Array:
+    """What the piece adds to Σ|scale·c|² over each run of `length` entries of the tensor."""
+    sums = np.zeros(-(-packed_size(piece.order, piece.dim) // length))
+    first, head = piece.begin // length, -piece.begin % length
+    for at, part in (first, piece.amplitudes[:head]), (first + bool(head), piece.amplitudes[head:]):
+        if part.size:
+            found = piece.kernels.segment_squares(part, length, scale)
+            sums[at : at + len(found)] = found
+    return sums
+
+
+def entries(piece: Piece, offsets: Array, scale: float) -> Array:
+    """scale·c at these offsets of the tensor, or 0 where the piece does not reach."""
+    kernels, values = piece.kernels, np.zeros(offsets.shape, piece.amplitudes.dtype)
+    held = (offsets >= piece.begin) & (offsets < piece.begin + piece.amplitudes.size)
+    with kernels.active():
+        taken = piece.amplitudes.take(kernels.from_host(offsets[held] - piece.begin))
+        values[held] = kernels.to_host(taken) * scale
+    return values
+
+
+def _raised(rows: Array, dim: int) -> tuple[Array, Array]:
+    """The offset of β + e_i and (β_i + 1)/N, for each sorted tuple β and each mode i."""
+    degree, photons = rows.shape[1], occupations(rows, dim)
+    # A photon that moves on by one mode passes all multisets of the photons beyond that mode.
+    passed = size_table(degree, dim)[
+        degree - np.cumsum(photons[:, :-1], axis=1), np.arange(dim - 1, 0, -1)
+    ]
+    return np.cumsum(np.column_stack([ranks(rows, dim), passed]), axis=1), (photons + 1) / (
+        degree + 1
+    )
+
+
+def _most_modes(order: int, dim: int) -> int:
+    density = packed_size(order - 1, dim) * dim * (dim / 2 + _GATHER)
+    if not 3 <= order <= _core.MAX_SUBSTITUTED_ORDER or density < _LEAST_WORK:
+        return 0
+    for rank in range(1, dim):
+        work = sum(
+            (_TERM * packed_size(order - k, dim) + _SUM * packed_size(order - k - 1, dim))
+            * (rank * packed_size(k, rank))
+            for k in range(order)
+        )
+        if work > density or packed_size(order, rank) > _MOST_CORE:
+            return rank - 1
+    return dim - 1
