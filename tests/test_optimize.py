@@ -131,10 +131,10 @@ def test_starts_enter_a_complex_core_where_they_are(rng):
     """Each start lies at its own peak, and the core's basis is far from real."""
     peaks = np.linalg.qr(random_array(rng, (48, 4), True))[0].T
     sphere = Sphere(State(symlo.ProductSum([4, 3, 2, 1], peaks, 4).to_packed()))
-    sketch = sphere.sketch(0.7)
+    sketch, (known,) = sphere.sketch(0.7), ascend(sphere, peaks[1:2], ["known"])
     assert sketch.basis.shape == (48, 4)
-    runs = Search(sphere, rng)._round(sketch, (("", peak) for peak in peaks), 4)
-    assert [run.eta * 30**0.5 for run in runs] == pytest.approx([4, 3, 2, 1])
+    runs = Search(sphere, rng)._round(sketch, (("", peak) for peak in [*peaks, *peaks]), 8, known)
+    assert [run.eta * 30**0.5 for run in runs] == pytest.approx([4, 3, 2, 1] * 2)
     assert max(run.contractions for run in runs) <= 3
 
 

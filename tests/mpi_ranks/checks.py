@@ -20,6 +20,7 @@ from oracles import amplitudes_of, assert_close, dense_contract, random_array, r
 
 import symlo
 from symlo import mpi
+from symlo._tensor.packed import sampling
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.sharded import host, team
 from symlo._tensor.sharded import tensor as sharded
@@ -104,6 +105,18 @@ def optimize_matches_the_serial_and_reference_overlaps(rng, folder):
         assert best.proven == alone.proven
         assert best.upper_bound >= case["eta"] - 1e-10
         assert_same_everywhere(best.eta, best.mode, best.upper_bound, best.runs[-1].mode)
+
+
+def a_sample_spares_the_density_matrix(rng, folder):
+    source = (4, np.linspace(-4, 4, 24), 0.5)
+    expected, tensor = symlo.optimize(symlo.gaussian(*source)), mpi.gaussian(*source)
+    with (
+        mock.patch.object(sampling, "_LEAST_WORK", 0),
+        mock.patch.object(sharded.ShardedTensor, "_density", side_effect=AssertionError),
+    ):
+        best = symlo.optimize(tensor, bound=None)
+    assert abs(best.eta - expected.eta) <= 1e-13
+    assert abs(best.fidelity - expected.fidelity) <= 1e-7
 
 
 def the_other_algorithms_match(rng, folder):
@@ -231,7 +244,7 @@ def an_error_on_one_rank_reaches_all(rng, folder):
         ("contract", lambda: symlo.optimize(tensor)),
         ("flattening", tensor.density_matrix),
         ("flattening", lambda: symlo.homodyne(tensor, GRID)),
-        ("transfer", lambda: tensor.transform(np.eye(14, 2))),
+        ("substitute", lambda: tensor.transform(np.eye(14, 2))),
     ]:
         with (
             on_last_rank(HOST, kernel, side_effect=MemoryError("no room here")),

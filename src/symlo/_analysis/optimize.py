@@ -109,9 +109,9 @@ def optimize(
         _check_realised(eta, realised_eta)
     fidelity = 1.0
     for party, marginal in zip(parties, survey.marginals, strict=True):
-        fidelity *= min(float(abs(np.vdot(marginal.schmidt[1][:, 0], party.mode)) ** 2), 1.0)
+        fidelity *= min(float(abs(np.vdot(marginal.outline.modes[:, 0], party.mode)) ** 2), 1.0)
         if party.grid is not None:
-            check_grid(party.grid, party.photons, marginal.density, party.mode)
+            check_grid(party.grid, party.photons, marginal.outline.density, party.mode)
     found = _credible(found, eta)
     ceiling = float(found.value) if found else 1.0
     return Optimum(

@@ -30,6 +30,16 @@ def distinct(landscape: Landscape, runs: list[Run], floor: float = 0) -> list[Ru
     return kept
 
 
+def leaders(landscape: Landscape, points: Array) -> list[int]:
+    """For each point, the index of the first one that lies at the same optimum."""
+    found = np.full(len(points), -1)
+    for k in range(len(points)):
+        if found[k] < 0:
+            alike = landscape.likeness(points[k : k + 1], points)[0] >= 1 - tuning.SAME_VECTOR
+            found[alike & (found < 0)] = found[k] = k
+    return found.tolist()
+
+
 def points_of(runs: list[Run]) -> Array:
     return np.array([run.mode for run in runs])
 

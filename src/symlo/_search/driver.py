@@ -8,7 +8,7 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._search import tuning
 from symlo._search.ascent import Tick, ascend, moved_to
-from symlo._search.census import distinct, exhausted, points_of, ranked
+from symlo._search.census import distinct, exhausted, leaders, points_of, ranked
 from symlo._search.methods import METHODS, Method
 from symlo._search.problem import Landscape, Sketch, Starts
 from symlo._search.run import Run
@@ -39,12 +39,21 @@ class Search:
         vectors, labels = take(starts, count or 1)
         if solution is not None:
             labels[0], vectors = solution[0], np.vstack([solution[1], *vectors[1:]])
-        runs = self._local(method, vectors, labels)
+        runs = self._outlined(method, vectors, labels) or self._local(method, vectors, labels)
         if count is None and solution is None:
             (first,) = runs
             if not self.is_proven(first) or first.residual > tuning.CONVERGED_RESIDUAL:
                 runs = self._explore(starts, first)
         return self._finish(runs)
+
+    def _outlined(self, method: Method, starts: Array, labels: list[str]) -> list[Run]:
+        """Runs to full accuracy that do their climbing in the state's own core, if it has one."""
+        sphere = self.landscape  # A subclass has another objective, which that core does not hold.
+        if method.local or type(sphere) is not Sphere or not (sketch := sphere.outlined()):
+            return []
+        climbs = self._climb(sketch, starts, labels, tuning.FINE_GRADIENT)
+        runs = [sphere.sharpened(_lifted(sketch, run)) for run in climbs]
+        return self._polish(runs, [run for run in runs if not run.converged])
 
     def _local(self, method: Method, starts: Array, labels: list[str]) -> list[Run]:
         """Runs to full accuracy. A start that has no overlap is moved until it has one."""
@@ -73,35 +82,53 @@ class Search:
         sketch = landscape.sketch(first.eta) or Sketch(landscape, None, 1, 0)
         price = sketch.landscape.cost + tuning.STEP_OVERHEAD
         count = int(np.clip(tuning.ROUND_WORK / price, *tuning.ROUND_SIZES))
-        runs = self._round(sketch, starts, count)
+        runs = self._round(sketch, starts, count, first)
         while (
             len(runs) < tuning.MOST_STARTS
             and price * sum(run.contractions for run in runs) < tuning.MOST_WORK
             and not exhausted(landscape, runs)
         ):
-            runs += self._round(sketch, starts, count)
+            runs += self._round(sketch, starts, count, first)
         # Where optima form a chain, as those of neighbouring grid points do, walk to its top.
         runs, count = [first, *runs], max(tuning.NEARBY_STARTS, count // tuning.NEARBY_STARTS)
         height = min(run.eta for run in runs)
         while (top := ranked(runs)[0]).eta > height * (1 + tuning.SAME_VALUE):
             height = top.eta
-            runs += self._round(sketch, landscape.nearby(top.mode, self.rng), count)
+            runs += self._round(sketch, landscape.nearby(top.mode, self.rng), count, first)
         floor = top.eta * (1 - tuning.CONTENDING) - sketch.error
-        return self._polish(runs, [r for r in distinct(landscape, runs, floor) if r is not first])
+        return self._polish(
+            runs, [r for r in distinct(landscape, runs, floor) if r.mode is not first.mode]
+        )
 
-    def _round(self, sketch: Sketch, starts: Starts, count: int) -> list[Run]:
-        """Coarse climbs in the sketch, reported as runs on the whole landscape."""
-        (points, labels), small, basis = take(starts, count), sketch.landscape, sketch.basis
-        if basis is not None:
-            points = unit(points @ basis.conj() + _OFFSET)
-        points = small.revived(points, self.rng)
-        runs = ascend(small, points, labels, tuning.COARSE_GRADIENT, tick=self.tick)
-        if small is self.landscape:
+    def _round(self, sketch: Sketch, starts: Starts, count: int, known: Run) -> list[Run]:
+        """Coarse climbs in the sketch, reported as runs on the whole landscape.
+
+        That costs an evaluation, so runs that ended together all take the place of the best of
+        them, or that of the `known` run if they ended at it.
+        """
+        runs = self._climb(sketch, *take(starts, count), tuning.COARSE_GRADIENT)
+        if sketch.landscape is self.landscape:
             return runs
-        for step in (step for run in runs for step in run.history):
+        ends = [replace(known, mode=_lowered(sketch, known.mode[None])[0])]
+        ends += sorted(runs, key=lambda run: -run.eta)
+        leader = dict(zip(ends, leaders(sketch.landscape, points_of(ends)), strict=True))
+        places = {0: known}
+        if new := sorted(set(leader.values()) - {0}):
+            lifted = [_lifted(sketch, ends[k]) for k in new]
+            places |= zip(new, moved_to(self.landscape, lifted, points_of(lifted)), strict=True)
+        return [
+            replace(run, eta=place.eta, mode=place.mode, residual=place.residual)
+            for run in runs
+            for place in [places[leader[run]]]
+        ]
+
+    def _climb(self, sketch: Sketch, points: Array, labels: list[str], goal: float) -> list[Run]:
+        """Runs in the sketch from points of the whole landscape, with histories on its scale."""
+        points = sketch.landscape.revived(_lowered(sketch, points), self.rng)
+        runs = ascend(sketch.landscape, points, labels, goal, tick=self.tick)
+        for step in (step for run in runs for step in run.history if sketch.norm != 1):
             step.update({key: value * sketch.norm for key, value in step.items()})
-        points = points_of(runs) if basis is None else points_of(runs) @ basis.T
-        return moved_to(self.landscape, runs, points)
+        return runs
 
     def _polish(self, runs: list[Run], chosen: list[Run]) -> list[Run]:
         """`runs`, with some carried on to full accuracy. A history of the same kind grows."""
@@ -122,6 +149,14 @@ class Search:
         few = distinct(self.landscape, runs, best * (1 - tuning.CONTENDING))[: tuning.MOST_REFINED]
         short = [run for run in few if run.residual > tuning.POLISHED_RESIDUAL]
         return [self.landscape.refined(run) if run in short else run for run in runs]
+
+
+def _lowered(sketch: Sketch, points: Array) -> Array:
+    return points if sketch.basis is None else unit(points @ sketch.basis.conj() + _OFFSET)
+
+
+def _lifted(sketch: Sketch, run: Run) -> Run:
+    return run if sketch.basis is None else replace(run, mode=sketch.basis @ run.mode)
 
 
 def find_optima(state: State, seed: int = 0) -> Array:

@@ -1,9 +1,10 @@
-"""Newton steps, for an optimum on a ridge so flat that L-BFGS crawls along it.
+"""Newton steps, from a core to the whole state and along a ridge so flat that L-BFGS crawls.
 
 Such ridges come from symmetries that the grid only just breaks, such as a shift in time. They are
 curved, so a step along one is judged only after the stiff directions have settled again.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,37 @@ def ridge_top(state: State, f: Array) -> tuple[Array, bool, int]:
     return here.f, here.steepness <= 10 * _FLAT, contractions
 
 
+def core_newton(core: State, basis: Array, f: Array) -> Callable[[Array], Array]:
+    """The map from a gradient to its Newton step, near the core's optimum f = basis·g.
+
+    It takes the curvatures of the core, and 1 outside it. Each step then gains about as many
+    digits as the core holds of the state, with no contraction of the state but for the gradient.
+    """
+    g = f @ basis.conj()
+    matrix = core.contract(g[None], 2)[0]
+    curvatures, directions = _curvatures(
+        core.order, g, matrix / (g.conj() @ matrix @ g.conj()), 0 * g
+    )
+    excess = (directions * (1 / np.where(curvatures > _SOFT, curvatures, 1) - 1)) @ directions.T
+
+    def step(gradient: Array) -> Array:
+        inside = gradient @ basis.conj()
+        real, imaginary = np.split(excess @ np.concatenate([inside.real, inside.imag]), 2)
+        return gradient + basis @ (real if np.isrealobj(inside) else real + 1j * imaginary)
+
+    return step
+
+
+def _curvatures(order: int, f: Array, matrix: Array, gradient: Array) -> tuple[Array, Array]:
+    """The eigenpairs of the Hessian over real and imaginary parts, given ψ·conj(f)^(N−2)/η.
+
+    To second order a step d ⊥ f lowers log|η|/N by (‖d‖² − Re d†·M·conj(d))/2.
+    """
+    across = np.eye(len(f)) - np.outer(f, f.conj())
+    m = (order - 1) * across @ matrix @ across.T - order * np.outer(gradient, gradient)
+    return np.linalg.eigh(np.eye(2 * len(f)) - np.block([[m.real, m.imag], [m.imag, -m.real]]))
+
+
 def _capped(step: Array, radius: float) -> Array:
     return step * (radius / max(float(np.linalg.norm(step)), radius))
 
@@ -58,12 +90,7 @@ def _settled(state: State, f: Array) -> _Point:
         overlap = np.vdot(f, image)
         gradient = image / overlap - f
 
-        # To second order a step d ⊥ f lowers log|η|/N by (‖d‖² − Re d†·M·conj(d))/2.
-        across = np.eye(state.dim) - np.outer(f, f.conj())
-        m = (state.order - 1) * across @ matrix @ across.T / overlap
-        m -= state.order * np.outer(gradient, gradient)
-        hessian = np.eye(2 * state.dim) - np.block([[m.real, m.imag], [m.imag, -m.real]])
-        curvatures, directions = np.linalg.eigh(hessian)
+        curvatures, directions = _curvatures(state.order, f, matrix / overlap, gradient)
         slopes = np.concatenate([gradient.real, gradient.imag]) @ directions
         steps = (directions[: state.dim] + 1j * directions[state.dim :]) * (
             slopes / np.maximum(np.abs(curvatures), _ROUNDING)

@@ -115,7 +115,9 @@ class Product(Landscape):
     @property
     def _lead(self) -> Sequence[Array]:
         return (
-            self._leads[0] if self._leads else [m.schmidt[1][:, 0] for m in self._survey.marginals]
+            self._leads[0]
+            if self._leads
+            else [m.outline.modes[:, 0] for m in self._survey.marginals]
         )
 
     def _on(self, state: PartyState) -> "Product":

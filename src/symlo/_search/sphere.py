@@ -1,18 +1,20 @@
 """The free problem: every unit vector is an LO."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from symlo._infra.checks import Array, unit_vectors
 from symlo._search import starts, tuning
 from symlo._search.ascent import moved_to
-from symlo._search.newton import ridge_top
+from symlo._search.newton import core_newton, ridge_top
 from symlo._search.problem import Landscape, Sketch, Starts
 from symlo._search.run import Run
 from symlo._tensor.state import State
 
 _TURN = 6  # Each Schmidt mode and each grid point gets one start in so many, or more.
+_NEWTON_GAIN = 10  # L-BFGS cuts the gradient by about this factor at each step.
 _NEWTON_LOSS = 1e-13  # A share of η that may be lost to rounding, for a smaller residual.
 
 
@@ -51,29 +53,70 @@ class Sphere(Landscape):
 
         For any leading eigenvector u of ρ, and w = ψ·conj(u)/σ, both u + w and i(u − w) are one.
         """
-        u = self.state.schmidt[1][:, 0]
+        u = self.state.outline.modes[:, 0]
         if self.order != 2:
             return ("hosvd 0", u) if 1 in (self.order, self.state.dim) else None
         w = starts.unit(self.state.contract(u[None])[0])
         return "takagi", starts.unit(max(u + w, u - w, key=lambda f: float(np.linalg.norm(f))))
 
     def ceiling(self) -> float:
-        return math.sqrt(self.state.schmidt[0][0])
+        return math.sqrt(self.state.outline.weights[0])
 
     def fewest_starts(self, eta: float) -> int:
         # A better optimum f has ⟨f|ρ|f⟩ > η², however narrow it is.
-        return _TURN * int(np.count_nonzero(self.state.schmidt[0] > eta**2 / 2))
+        return _TURN * int(np.count_nonzero(self.state.outline.weights > eta**2 / 2))
 
     def sketch(self, eta: float) -> Sketch | None:
-        """The core over the leading modes. Each photon can lose the weight of the others."""
-        (weights, modes), order = self.state.schmidt, self.order
-        errors = np.sqrt(order * np.append(np.cumsum(weights[::-1])[-2::-1], 0))
-        rank = int(np.argmax(errors <= tuning.CORE_ERROR * eta)) + 1
+        """The core over the leading modes, in which no optimum above `eta` loses more than N·w/η.
+
+        Here w is the first Schmidt weight left out. An optimum f is ψ·conj(f)^(N−1)/η, so its part
+        outside the core is at most √w/η, and each photon meets at most √w of the state there.
+        """
+        outline, order = self.state.outline, self.order
+        losses = order * np.append(outline.weights[1:], 0) / max(eta, tuning.LEAST_OVERLAP)
+        rank = int(np.argmax(losses <= tuning.CORE_LOSS * eta)) + 1
         most = min(self.cost / tuning.CORE_SAVING, self.state.traits.core_limit, tuning.MOST_CORE)
         if self.cost < tuning.CORE_FROM or math.comb(rank + order - 1, rank - 1) > most:
             return None
-        core = State(self.state.core(modes[:, :rank]))
-        return Sketch(Sphere(core), modes[:, :rank], core.norm, float(errors[rank - 1]))
+        core = State(self.state.core(basis := outline.modes[:, :rank]))
+        return Sketch(Sphere(core), basis, core.norm, float(losses[rank - 1]))
+
+    def outlined(self) -> Sketch | None:
+        """The core that came with the state's outline, which holds all but a trace of it."""
+        outline = self.state.outline
+        if (core := outline.core) is None:
+            return None
+        return Sketch(Sphere(core), outline.modes[:, : core.dim], core.norm, outline.dropped)
+
+    def sharpened(self, run: Run) -> Run:
+        """A run that ended at an optimum of the outline's core, carried on while that is quick."""
+        outline, f, history = self.state.outline, run.mode, run.history
+        assert outline.core is not None
+        newton, least = core_newton(outline.core, outline.modes[:, : outline.core.dim], f), math.inf
+        while True:
+            (overlap,), (gradient,) = self.evaluate(f[None])
+            eta, steepness = float(abs(overlap)), float(np.linalg.norm(gradient))
+            run = replace(run, contractions=run.contractions + 1)
+            if steepness > least / _NEWTON_GAIN:
+                return run
+            least, residual, converged = (
+                steepness,
+                eta * steepness,
+                steepness <= tuning.FINE_GRADIENT,
+            )
+            history += ({"eta": eta, "residual": residual},)
+            run = Run(
+                run.start,
+                eta,
+                self.aligned(f, overlap),
+                residual,
+                converged,
+                run.contractions,
+                history,
+            )
+            if converged:
+                return run
+            f = starts.unit(f + newton(gradient))
 
     def refined(self, run: Run) -> Run:
         if self.order < 2:

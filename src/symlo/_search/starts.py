@@ -32,13 +32,13 @@ def _noise(rng: np.random.Generator, size: int) -> Array:
 
 def _occupied(state: State) -> int:
     """How many Schmidt modes are more than rounding noise."""
-    weights = state.schmidt[0]
+    weights = state.outline.weights
     return int(np.count_nonzero(weights > _OCCUPIED * weights[0]))
 
 
 def hosvd_starts(state: State, rng: np.random.Generator) -> Starts:
     """The paper's starts, without end: the leading modes and real combinations of them."""
-    weights, modes = state.schmidt
+    weights, modes = state.outline.weights, state.outline.modes
     count = min(_occupied(state), _PAPER_MODES)
     for k in range(count):
         yield f"hosvd {k}", modes[:, k]
@@ -54,7 +54,7 @@ def _localised_starts(state: State, rng: np.random.Generator) -> Starts:
     A strongly correlated state has an optimum at nearly every frequency, and its Schmidt modes
     spread over all of them.
     """
-    brightness = np.maximum(state.density.diagonal().real, 0)
+    brightness = np.maximum(state.outline.density.diagonal().real, 0)
     points, brightest = np.arange(state.dim), np.argsort(-brightness, kind="stable")
     for k in itertools.count():
         if k % 2 == 0 and k // 2 < state.dim and brightness[brightest[k // 2]] > 0:
@@ -71,7 +71,7 @@ def _localised_starts(state: State, rng: np.random.Generator) -> Starts:
 
 def _random_starts(state: State, rng: np.random.Generator) -> Starts:
     """Complex mixtures of the Schmidt modes, from a few leading ones to all of them."""
-    weights, modes = state.schmidt
+    weights, modes = state.outline.weights, state.outline.modes
     count = _occupied(state)
     for k in itertools.count():
         sizes = (weights[:count] / weights[0]) ** _SPREADS[k % len(_SPREADS)]
@@ -83,7 +83,7 @@ def _kicked_modes(state: State, rng: np.random.Generator) -> Starts:
     noises = _random_starts(state, rng)
     for k in range(_occupied(state)):
         noise = _MODE_NOISE * _kick(state) * next(noises)[1]
-        yield f"hosvd {k} kicked", unit(state.schmidt[1][:, k] + noise)
+        yield f"hosvd {k} kicked", unit(state.outline.modes[:, k] + noise)
 
 
 def _kick(state: State) -> float:
@@ -103,7 +103,7 @@ def nearby_starts(state: State, f: Array, rng: np.random.Generator) -> Starts:
 
 def mixed_starts(state: State, rng: np.random.Generator) -> Starts:
     """The leading mode, and then every kind of start in turn, without end."""
-    yield "hosvd 0", state.schmidt[1][:, 0]
+    yield "hosvd 0", state.outline.modes[:, 0]
     hints = ((f"hint {k}", hint) for k, hint in enumerate(state.hints))
     random, localised = _random_starts(state, rng), _localised_starts(state, rng)
     kicked = _kicked_modes(state, rng)
@@ -122,7 +122,7 @@ def revived(state: State, starts: Array, rng: np.random.Generator) -> Array:
     An odd mode can have none by symmetry, and at large N that of most vectors underflows.
     """
     noises, hints = _random_starts(state, rng), state.hints
-    alive, leading = starts[:0], state.schmidt[1][:, 0]
+    alive, leading = starts[:0], state.outline.modes[:, 0]
     for pull in _PULLS:
         sizes = np.abs(state.contract(starts, 0))
         dead = np.flatnonzero(sizes <= _REVIVED_OVERLAP)

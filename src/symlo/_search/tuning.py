@@ -43,6 +43,7 @@ RIDGE_DRIFT = 5e-7  # In 1 − |⟨f|g⟩|: a coarse climb leaves this where the
 
 # Searching in a core.
 CORE_ERROR = 0.03  # The share of η that a core may change. Its rivals are then polished too.
-CORE_SAVING = 8  # A core must be this much cheaper to repay its making.
+CORE_LOSS = 0.01  # The share of η that an optimum may lose in it, where that is known more tightly.
+CORE_SAVING = 3  # A core must be this much cheaper to repay its making and the polish after it.
 CORE_FROM = 10 * STEP_OVERHEAD  # A cheaper contraction is mostly bookkeeping anyway.
 MOST_CORE = 2**22  # Entries, which stay in a large cache.

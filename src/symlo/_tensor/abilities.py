@@ -11,6 +11,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._tensor import counting
+from symlo._tensor.packed.sampling import Sample
 from symlo._tensor.protocol import Tensor
 
 _UNLIT = 1e-7  # A point with less of the light than this shows in no picture.
@@ -49,6 +50,12 @@ def hints(tensor: Tensor) -> Array:
 @singledispatch
 def apply_density(tensor: Tensor, columns: Array, scale: float) -> Array | None:
     """ρ·columns for scale·ψ, or None if that is no cheaper than forming ρ."""
+    return None
+
+
+@singledispatch
+def sample(tensor: Tensor, scale: float) -> Sample | None:
+    """An estimate of ρ for the unit state scale·ψ, or None if no core is cheaper than ρ."""
     return None
 
 

@@ -1,9 +1,10 @@
 """The normalised view of a tensor that one solve works on."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import wraps
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,12 @@ from symlo._tensor.products.arithmetic import times_exp
 from symlo._tensor.protocol import Tensor, Traits, check_norm
 
 JSA: TypeAlias = Tensor | ArrayLike
+
+# The weight that an outline's core may drop, over the gap between the first two Schmidt weights.
+# The leading mode then errs by less than this, and in practice by a hundredth of it.
+_DROP_AIMED_AT, _DROP_ALLOWED = 5e-6, 2e-5
+_DROP_ROUNDING = 1e-11  # Far more than the rounding of 1 − ‖core‖², and far less than what counts.
+_IN_SPAN = 1e-13  # What lies outside a core's span changes a result by that times what it drops.
 
 
 Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
@@ -57,8 +64,27 @@ def with_positive_peaks(modes: Array) -> Array:
     return np.ascontiguousarray(modes * (np.abs(peaks) / peaks))
 
 
+class Outline(NamedTuple):
+    """ρ and its eigenpairs, as `State.density` and `State.schmidt` give them, or nearly.
+
+    If there is a `core`, they are those of the state over the first `core.dim` modes, and beyond
+    those a sample's estimate. The amplitudes outside that core have a norm of at most `dropped`,
+    whatever the sample was. So σ₁ ≤ hypot(√weights[0], dropped).
+    """
+
+    density: Array
+    weights: Array
+    modes: Array
+    core: "State | None" = None
+    dropped: float = 0.0
+
+    @property
+    def exact(self) -> bool:
+        return self.core is None
+
+
 class State:
-    """ψ/‖ψ‖, with ρ and its modes computed at most once.
+    """ψ/‖ψ‖, with ρ, its modes and its outline computed at most once.
 
     Tensors cache nothing, because they wrap memory that their owner may change between solves.
     """
@@ -118,8 +144,44 @@ class State:
             weights, modes = leading_eigenpairs(self.density)
         return weights, with_positive_peaks(modes)
 
+    @cached_property
+    def outline(self) -> Outline:
+        """All that a search needs of ρ. A large state of low rank gives it without forming ρ."""
+        sampled = None if "density" in vars(self) else self._sampled_outline()
+        return sampled or Outline(self.density, *self.schmidt)
+
     def core(self, basis: Array) -> SymmetricTensor:
-        """The state over the columns of `basis`, packed on the host and not renormalised."""
+        """The state over the columns of `basis`, packed on the host and not renormalised.
+
+        Within the span of the outline's core, it is taken from that.
+        """
+        outline: Outline | None = vars(self).get("outline")
+        if outline and outline.core:
+            inside, outside = np.split(outline.modes.conj().T @ basis, [outline.core.dim])
+            if np.linalg.norm(outside) <= _IN_SPAN * np.linalg.norm(inside):
+                return cast(SymmetricTensor, outline.core.tensor._transform(inside))
         amplitudes = abilities.amplitudes(self.tensor._transform(basis))
         amplitudes /= self.norm
         return SymmetricTensor._wrap(amplitudes, self.order, basis.shape[1])
+
+    def _sampled_outline(self) -> Outline | None:
+        """None if no small core will do, by the sample's forecast or by what the core drops."""
+        if (sample := abilities.sample(self.tensor, 1 / self.norm)) is None:
+            return None
+        weights, modes = leading_eigenpairs(sample.density)
+        aim = _DROP_AIMED_AT * (weights[0] - weights[1])
+        beyond = np.cumsum(weights[:0:-1])  # Any of the N photons can be outside the core.
+        rank = 1 + int(np.count_nonzero(self.order * beyond >= aim))
+        size = math.comb(rank + self.order - 1, self.order)
+        if rank > sample.most_modes or size > self.traits.core_limit:
+            return None
+        first = self.core(modes[:, :rank])
+        kept, turn = leading_eigenpairs(first._density(1.0))
+        lost = max(0.0, 1 - first.norm() ** 2) + _DROP_ROUNDING
+        if not lost <= _DROP_ALLOWED * (kept[0] - np.append(kept, 0)[1]):
+            return None
+        span = modes[:, :rank]
+        modes = with_positive_peaks(np.hstack([span @ turn, modes[:, rank:]]))
+        weights = np.append(kept, np.minimum(weights[rank:], min(kept[-1], lost)))
+        core = State(first._transform(span.conj().T @ modes[:, :rank]))
+        return Outline((modes * weights) @ modes.conj().T, weights, modes, core, math.sqrt(lost))

@@ -36,7 +36,7 @@ def _choice(within: Any, survey: Survey, party: int) -> Choice:
     if isinstance(within, str):
         if within != "gaussian":
             raise ValueError(f"unknown set {within!r}: the only one with a name is 'gaussian'")
-        return gaussians(axis, survey.marginals[party].schmidt[1][:, 0])
+        return gaussians(axis, survey.marginals[party].outline.modes[:, 0])
     if callable(within):
         raise TypeError(
             "within is a function: wrap it as Family(fn, start) or Shaper(laser, edges)"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor import abilities, counting
-from symlo._tensor.packed import blocks, packing, panels
+from symlo._tensor.packed import blocks, packing, panels, sampling
 from symlo._tensor.packed.indexing import ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
 from symlo._tensor.protocol import Tensor, Traits, check_norm
@@ -218,6 +219,13 @@ def _photon_statistics(tensor: SymmetricTensor, f: Array) -> Array:
 @abilities.apply_density.register
 def _apply_density(tensor: SymmetricTensor, columns: Array, scale: float) -> Array:
     return panels.apply_density(tensor._piece, columns, scale)
+
+
+@abilities.sample.register
+def _sample(tensor: SymmetricTensor, scale: float) -> sampling.Sample | None:
+    squares = partial(sampling.segment_squares, tensor._piece, scale=scale)
+    take = partial(sampling.entries, tensor._piece, scale=scale)
+    return sampling.sample(tensor.order, tensor.dim, squares, take)
 
 
 @abilities.pair_probabilities.register

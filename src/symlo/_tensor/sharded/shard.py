@@ -10,7 +10,7 @@ import numpy as np
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._tensor.packed import blocks
+from symlo._tensor.packed import blocks, sampling
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.panels import Panels
@@ -60,6 +60,16 @@ class Shard:
             self.team.add_up(gram)
             with self.team.step():
                 return gram / 2 + gram.conj().T / 2
+
+    def segment_squares(self, length: int, scale: float) -> Array:
+        with self.team.step():
+            part = sampling.segment_squares(self.piece, length, scale)
+        return self.team.add_up(part)
+
+    def entries(self, offsets: Array, scale: float) -> Array:
+        with self.team.step():
+            part = sampling.entries(self.piece, offsets, scale)
+        return self.team.add_up(part)
 
     def lower(self, f: Array) -> Shard:
         """ψ·conj(f), which has one photon less."""

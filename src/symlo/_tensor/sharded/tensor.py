@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._tensor import abilities, counting
+from symlo._tensor.packed import sampling
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.protocol import Tensor, Traits
 from symlo._tensor.sharded.shard import Shard
@@ -132,6 +133,16 @@ class ShardedTensor(Tensor):
 
 
 abilities.run.register(ShardedTensor, ShardedTensor._lead)
+
+
+@abilities.sample.register
+def _sample(tensor: ShardedTensor, scale: float) -> sampling.Sample | None:
+    return sampling.sample(
+        tensor.order,
+        tensor.dim,
+        lambda length: tensor._ask("segment_squares", length, scale),
+        lambda offsets: tensor._ask("entries", offsets, scale),
+    )
 
 
 @abilities.photon_statistics.register
