@@ -106,6 +106,24 @@ def test_dense_samples_take_a_grid_and_symmetrize():
     assert table["eta"] == pytest.approx(pair_overlap(0.5), abs=1e-6)
 
 
+def test_parties_and_mixtures():
+    table = symlo.sweep(lambda a: symlo.JointTensor.from_dense([[0, a, 0], [4, 0, 0]]), "a", [3, 0])
+    np.testing.assert_allclose(table["eta"], [0.8, 1])
+    states = [np.diag([1, 0]), np.diag([0, 1])]
+    table = symlo.sweep(lambda p: symlo.Mixture(states, [p, 1 - p]), "p", [0.64, 0.19])
+    np.testing.assert_allclose(table["eta"], [0.8, 0.9])
+
+
+def test_the_set_of_los_is_a_setting(tmp_path, solves):
+    run = functools.partial(sweep_pair, [0], file=tmp_path / "s")
+    shaper = symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 0, 8])
+    for within in (shaper, shaper, symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 0, 8])):
+        assert run(within=within)["eta"] == pytest.approx(1)
+    assert len(solves) == 1
+    with pytest.raises(ValueError, match="within was Shaper"):
+        run(within=symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 1, 8]))
+
+
 def test_resume_solves_only_what_is_missing(tmp_path, solves):
     path = tmp_path / "s.csv"
     sweep_pair([0.1, 0.2, 0.7], file=path)

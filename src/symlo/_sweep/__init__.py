@@ -20,17 +20,16 @@ from symlo._infra.warnings import SymloWarning, collected, warn
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
 from symlo._sweep.parallel import outcomes
 from symlo._sweep.settings import describe, known_by_name
-from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import JSA, as_tensor
+from symlo._tensor.parties.mixture import AnyJSA, as_jsa
 
-Measure: TypeAlias = Callable[[Tensor, Optimum], Mapping[str, float]]
+Measure: TypeAlias = Callable[[Any, Optimum], Mapping[str, float]]
 Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
 
 _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
 
 
 def sweep(
-    source: Callable[..., JSA],
+    source: Callable[..., AnyJSA],
     parameter: str,
     values: Iterable[float],
     fixed: Mapping[str, Any] | None = None,
@@ -45,7 +44,8 @@ def sweep(
     """Find the best LO of `source(**fixed, parameter=value)` for each of `values`.
 
     Args:
-        source: `gaussian`, `hopdc`, `waveguide`, or any function that returns a JSA.
+        source: `gaussian`, `hopdc`, `waveguide`, or any function that returns a JSA, which may
+            be a `JointTensor` or a `Mixture`.
         parameter: The name of the argument to vary.
         values: Its values, which are real numbers.
         fixed: The other arguments of `source`.
@@ -56,7 +56,7 @@ def sweep(
         measure: `measure(jsa, best)` returns a dict of real numbers, which become columns.
         executor: Solves the points in parallel. It is left running.
         progress: Whether to show a progress bar.
-        **options: Keywords of `optimize`, such as `method` or `bound`.
+        **options: Keywords of `optimize`, such as `method`, `bound` or `within`.
 
     Returns:
         A dict of columns, which `pandas.DataFrame` takes, with one row for each of `values`:
@@ -103,7 +103,7 @@ def sweep(
 class _Job:
     """All that a worker needs to solve one point. The tensor is built there and never travels."""
 
-    source: Callable[..., JSA]
+    source: Callable[..., AnyJSA]
     parameter: str
     fixed: dict[str, Any]
     options: dict[str, Any]
@@ -151,7 +151,7 @@ class _Job:
         try:
             with collected() as doubts:
                 options = dict(self.options)
-                jsa = as_tensor(
+                jsa = as_jsa(
                     self.source(**self.fixed, **{self.parameter: value}),
                     options.pop("grid", None),
                     options.pop("symmetrize", False),
