@@ -20,6 +20,10 @@ def load(tmp_path):
     return load
 
 
+def slow(*cases):
+    return [pytest.param(*case, marks=pytest.mark.slow) for case in cases]
+
+
 def plane(edge=2, dim=5, correlation=0.3):
     x, y = np.meshgrid(*[np.linspace(-edge, edge, dim)] * 2, indexing="ij")
     return x, y, np.exp(-(x**2 + y**2) / 2 + correlation * x * y + 0.1 * (x + y))
@@ -74,7 +78,7 @@ def test_a_signed_amplitude_and_a_setting_in_db_are_no_doubt(load):
     assert_state(tensor, lobes * np.exp(1j * PHASE))
 
 
-@pytest.mark.parametrize(("edge", "dim"), [(2, 5), (3, 12), (5, 21)])
+@pytest.mark.parametrize(("edge", "dim"), [(2, 5), (3, 12), *slow((5, 21))])
 @pytest.mark.parametrize("correlation", [-0.7, 0.3])
 @pytest.mark.parametrize("wrap", [True, False])
 @pytest.mark.parametrize("unique", [True, False])
@@ -93,7 +97,7 @@ def test_polar_columns_without_a_header_are_refused(
         assert_state(load(columns, columns=f"x,x,{roles}"), modulus * np.exp(1j * angle))
 
 
-@pytest.mark.parametrize(("edge", "dim"), [(1, 4), (1.5, 9), (2, 5), (3, 12), (5, 21)])
+@pytest.mark.parametrize(("edge", "dim"), [(1, 4), (2, 5), *slow((1.5, 9), (3, 12), (5, 21))])
 @pytest.mark.parametrize("correlation", [-0.9, 0, 0.3, 0.9])
 def test_cartesian_columns_need_no_header(load, edge, dim, correlation):
     x, y, modulus = plane(edge, dim, correlation)

@@ -296,7 +296,7 @@ FAULTS = [
     ("x,y,re,im\n" + TABLE, "line 2 has 3 values, but the header names 4"),
     (TABLE.replace("\n", ",dB\n"), "line 1: .* 'dB' is not a number"),
     ("0,5;1\n1;0.25\n", "line 2, column 2: .* decimal mark"),
-    (joined([x, float(y) + 9, v] for x, y, v in rows(REAL)), "share one grid"),
+    (joined([x, float(y) + 9, v] for x, y, v in rows(REAL)[:-1]), r"\(1.25, 10.25\) is missing"),
     ("x,y,a,phase\n" + joined(rows(COMPLEX, polar)), "columns='x,x,abs,phase'"),
     ("x,y,abs,phase\n" + joined(rows(COMPLEX, degrees)), "radians or degrees"),
     (joined(rows(REAL, polar)), "may not be a real and an imaginary part"),

@@ -206,6 +206,7 @@ def files_are_read_by_range_and_verified(rng, folder):
         symlo.save(folder / "jsa.npz", serial)
         symlo.save(folder / "tiny.npz", symlo.SymmetricTensor([2.0], 3, 1))
         symlo.save(folder / "best.npz", symlo.optimize(serial, starts=1, bound=None))
+        np.savez(folder / "jsi.npz", data=np.diag([9, 16]), wavelength=[800, 801])
         np.save(folder / "dense.npy", serial.to_dense())
         np.savez_compressed(folder / "zipped.npz", **np.load(folder / "jsa.npz"))
         data = bytearray((folder / "jsa.npz").read_bytes())
@@ -214,7 +215,7 @@ def files_are_read_by_range_and_verified(rng, folder):
         (folder / "damaged.npz").write_bytes(data)
     WORLD.barrier()
     with mock.patch("symlo._io.load", side_effect=AssertionError("the whole tensor was read")):
-        tensor = mpi.load(folder / "jsa.npz", grid=None, symmetrize=False)
+        tensor = mpi.load(folder / "jsa.npz", grid=None, symmetrize=False, intensity=False)
         assert mpi.load(folder / "tiny.npz").norm() == 2
     assert np.array_equal(gathered(tensor), serial.amplitudes)
     assert np.array_equal(tensor.grid, GRID)
@@ -227,6 +228,13 @@ def files_are_read_by_range_and_verified(rng, folder):
     assert_close(gathered(tensor), serial.amplitudes)
     assert max(sum(side[1]) for call in narrow.Ialltoallv.mock_calls for side in call.args) <= 37
     assert max(len(call.args[0]) for call in narrow.Ibcast.mock_calls) == 37
+    with warnings.catch_warnings(action="ignore"):
+        options = {"intensity": True, "unit": "nm"}
+        tensor = mpi.load(folder / "jsi.npz", **options)
+        joint = mpi.load(folder / "jsi.npz", **options, distinguishable=True)
+    assert tensor.grid.unit == joint.grids[1].unit == "rad/s"
+    assert_close(gathered(tensor), np.array([3, 0, 4]) / 5)
+    assert_close(joint.to_dense(), np.diag([3, 4]) / 5)
     for name, message in [("damaged", "checksum"), ("short", "truncated"), ("best", "Optimum")]:
         with pytest.raises(ValueError, match=message):
             mpi.load(folder / f"{name}.npz")

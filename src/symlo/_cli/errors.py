@@ -33,6 +33,7 @@ def as_flags(message: str) -> str:
         return f"--{match['name']} {'' if value == 'True' else value}".rstrip()
 
     names = "symmetrize|mmap|variable|grid|form|device|file|budget|starts|method|bound"
+    names += "|distinguishable|intensity|unit|layout|columns|within"
     value = r"""(?:(?P<quote>["']?)(?P<value>\w+)(?P=quote))?"""
     return re.sub(rf"`?(?<![\w/.-])(?P<name>{names})={value}`?", flag, message)
 

@@ -3,22 +3,36 @@
 import argparse
 from typing import Any
 
-from symlo._io import LAYOUTS
+from symlo._io.options import LAYOUTS, ROLES
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("path", metavar="FILE", help=".npy, .npz, .mat, HDF5 or text")
+    command.add_argument("path", metavar="FILE", help=".npy, .npz, .mat, HDF5, JSON or text")
     group = command.add_argument_group("file")
-    group.add_argument("--variable", metavar="NAME", help="the array that holds the JSA")
+    group.add_argument(
+        "--variable", metavar="NAME", help="the array that holds the JSA, or its two parts as A,B"
+    )
     grid = group.add_mutually_exclusive_group()
-    grid.add_argument("--grid", metavar="NAME", help="the array that holds the grid")
+    grid.add_argument(
+        "--grid", metavar="NAME", help="the array that holds the grid, or one for each axis as A,B"
+    )
     grid.add_argument(
         "--no-grid", action="store_true", help="take the array as it is, with no grid weights"
     )
     group.add_argument(
+        "--unit", help="that of the axes, such as nm, um, THz or rad/s. They become rad/s"
+    )
+    group.add_argument(
+        "--intensity", action="store_true", help="the values are intensities or counts"
+    )
+    photons = group.add_mutually_exclusive_group()
+    photons.add_argument(
+        "--distinguishable", action="store_true", help="give each axis an LO of its own"
+    )
+    photons.add_argument(
         "--symmetrize", action="store_true", help="average a JSA over the orders of its axes"
     )
-    text = command.add_argument_group("text files, where the content leaves a doubt")
+    text = command.add_argument_group("where the content leaves a doubt")
     text.add_argument(
         "--layout",
         choices=LAYOUTS,
@@ -27,14 +41,14 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     text.add_argument(
         "--columns",
         metavar="ROLES",
-        help="what each column holds, as in x,x,re,im: "
-        "x, value, re, im, abs, abs2, db, phase, deg or skip",
+        help=f"what each column or part holds, as in x,x,re,im: {', '.join(ROLES)}",
     )
     text.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """Those of `load`."""
-    names = ("variable", "symmetrize", "layout", "columns", "decimal")
+    names: tuple[str, ...] = ("variable", "symmetrize", "layout", "columns", "decimal")
+    names += ("distinguishable", "intensity", "unit")
     grid = False if args.no_grid else args.grid
     return {name: getattr(args, name) for name in names} | {"grid": grid}

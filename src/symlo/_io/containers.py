@@ -7,15 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._io.hdf5_links import every_name
-
-Summary: TypeAlias = tuple[tuple[int, ...], np.dtype[Any] | None, str, tuple[str, ...]]
 
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -31,18 +29,23 @@ class RefusedError(ValueError):
 
 @dataclass
 class _Entry:
+    """The fields of a `Variable`, and its data. MATLAB's data lies with its axes `backwards`."""
+
     shape: tuple[int, ...]
     dtype: np.dtype[Any] | None
     description: str
     data: Any = None
     links: tuple[str, ...] = ()
+    label: str = ""
+    scales: tuple[str, ...] = ()
+    backwards: bool = False
 
 
 class Container(ExitStack):
     """An open file. Its methods take and return only what can be sent to another process."""
 
-    def summarise(self, path: Path, form: str) -> dict[str, Summary]:
-        """Open the file, and give each variable's shape, numeric type, description and links."""
+    def summarise(self, path: Path, form: str) -> dict[str, _Entry]:
+        """Open the file, and describe each variable."""
         self._file_bytes = path.stat().st_size
         if form == "hdf5":
             import h5py
@@ -51,7 +54,7 @@ class Container(ExitStack):
             self._entries = dict(_hdf5_entries(file))
         else:
             self._entries = dict(_matlab_entries(path))
-        return {k: (e.shape, e.dtype, e.description, e.links) for k, e in self._entries.items()}
+        return {name: replace(entry, data=None) for name, entry in self._entries.items()}
 
     def prepare(self, name: str) -> str | None:
         """Make a variable ready to be read, and give any doubt about it."""
@@ -60,16 +63,14 @@ class Container(ExitStack):
             require_memory(16 * math.prod(entry.shape), f"the sparse matrix {name!r}")
             matrix = entry.data.tocsc()
             matrix.check_format(full_check=True)
-            entry.data = matrix.toarray()
+            entry.data = matrix.toarray().T
         elif hasattr(entry.data, "id"):
             return _check_dataset(name, entry.data, self._file_bytes)
         return None
 
     def read(self, name: str, key: tuple[Any, ...]) -> Array:
-        """A slice of a variable, counting only its axes of lengths other than 1."""
+        """A slice of a variable's data, counting only its axes of lengths other than 1."""
         data, indices = self._entries[name].data, iter(key)
-        if isinstance(data, np.ndarray) and not data.flags.c_contiguous:
-            data = data.T
         whole_key = tuple(0 if n == 1 else next(indices, slice(None)) for n in data.shape)
         try:
             return _numbers(np.asarray(data[whole_key]))
@@ -127,13 +128,16 @@ def _matlab_value(name: str, value: Any) -> Iterator[tuple[str, _Entry]]:
         for field in value.dtype.names:
             yield from _matlab_value(f"{name}.{field}", value[field].item())
     else:
-        yield name, _array_entry(value, value.shape)
+        data = value.T if isinstance(value, np.ndarray) else value
+        yield name, replace(_array_entry(data, value.shape), backwards=True)
 
 
 def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
     import h5py
 
-    for item, names in every_name(file):
+    items = every_name(file)
+    first_names = {item.id: names[0] for item, names in items if not isinstance(item, str)}
+    for item, names in items:
         name, *links = names
         if name.startswith(("#refs#", "#subsystem#")):  # the insides of MATLAB's cells and objects
             continue
@@ -145,13 +149,36 @@ def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
                 yield name.replace("/", "."), replace(entry, links=tuple(links))
             continue
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            yield name, replace(_array_entry(item, item.shape), links=tuple(links))
+            entry = replace(_array_entry(item, item.shape), links=tuple(links))
+            yield name, replace(entry, label=_label(item), scales=_scales(item, first_names))
         for key in item.attrs:
             attribute = item.attrs.get_id(key)
             is_vector = len(attribute.shape or ()) == 1
             if is_vector and attribute.get_type().get_class() == h5py.h5t.FLOAT:
                 entry = _array_entry(item.attrs[key], attribute.shape)
                 yield f"{name}@{key}", replace(entry, links=tuple(f"{n}@{key}" for n in links))
+
+
+def _label(dataset: Any) -> str:
+    """The attributes in which NeXus, NetCDF and xarray keep a title and a unit."""
+    found = []
+    for key in ("long_name", "unit", "units"):
+        with suppress(KeyError, OSError, TypeError, ValueError):
+            value = np.asarray(dataset.attrs[key]).item()
+            text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+            found.append(f"({text})" if "unit" in key else text)
+    return " ".join(found)
+
+
+def _scales(dataset: Any, names: dict[Any, str]) -> tuple[str, ...]:
+    """The dimension scales of the axes of lengths other than 1, as far as they have one."""
+    found = []
+    if "DIMENSION_LIST" in dataset.attrs:
+        with suppress(LookupError, OSError, RuntimeError, ValueError):
+            for axis, length in zip(dataset.dims, dataset.shape, strict=True):
+                if length != 1:
+                    found.append(names[axis[0].id])
+    return tuple(found)
 
 
 def _matlab_hdf5_entry(item: Any) -> _Entry | None:
@@ -166,7 +193,7 @@ def _matlab_hdf5_entry(item: Any) -> _Entry | None:
         return _Entry((), None, "empty")  # the dataset holds its dimensions
     if not kind.startswith(_MATLAB_NUMBERS) or "MATLAB_object_decode" in item.attrs:
         return _Entry(item.shape[::-1], None, kind)
-    return _array_entry(item, item.shape[::-1])
+    return replace(_array_entry(item, item.shape[::-1]), backwards=True)
 
 
 def _matlab_hdf5_sparse(group: Any) -> _Entry:
@@ -177,7 +204,7 @@ def _matlab_hdf5_sparse(group: Any) -> _Entry:
         return _Entry(shape, None, "sparse, all zero")
     values = _numbers(group["data"][()])
     matrix = csc_array((values, group["ir"][()], group["jc"][()]), shape=shape)
-    return _array_entry(matrix, shape)
+    return replace(_array_entry(matrix, shape), backwards=True)
 
 
 def _missing_filters(dataset: Any) -> list[str]:

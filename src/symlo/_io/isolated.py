@@ -13,19 +13,16 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from symlo._infra import PACKAGE
-from symlo._infra.checks import Array
 from symlo._infra.memory import available_bytes
 from symlo._infra.warnings import SymloWarning, warn
+from symlo._io.arrays.variables import Variable
 from symlo._io.containers import Container, RefusedError
-from symlo._io.variables import Variable
+from symlo._io.lazy import Lazy
 
 Call: TypeAlias = Callable[..., Any]
 
@@ -40,31 +37,31 @@ _SYSTEM_ENFORCES = sys.platform == "linux"
 _WATCH_SECONDS = 0.05  # between looks, in which a parser can fill about 100 MB
 
 
-@dataclass(frozen=True)
-class _Slices:
-    """An array that is fetched as it is sliced."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any] | None
-    fetch: Callable[[tuple[Any, ...]], Array]
-
-    def __getitem__(self, key: Any) -> Array:
-        return self.fetch(key if isinstance(key, tuple) else (key,))
-
-
 @contextmanager
 def variables(path: Path, form: str) -> Iterator[dict[str, Variable]]:
     """The variables of a "matlab" or "hdf5" file, which can be read until the block ends."""
     with _reader(path.stat().st_size) as call:
 
-        def open_variable(name: str) -> _Slices:
+        def open_variable(name: str) -> Lazy:
             if doubt := call("prepare", name):
-                warn(f"{path}: {doubt}", SymloWarning)
-            return _Slices(found[name].axes, found[name].dtype, partial(call, "read", name))
+                warn(doubt, SymloWarning)
+            entry, axes = entries[name], found[name].axes
+            shape = axes[::-1] if entry.backwards else axes
+            stored = Lazy(shape, entry.dtype, partial(call, "read", name))
+            return stored.transposed() if entry.backwards else stored
 
+        entries = call("summarise", path, form)
         found = {
-            name: Variable(shape, dtype, description, partial(open_variable, name), links)
-            for name, (shape, dtype, description, links) in call("summarise", path, form).items()
+            name: Variable(
+                e.shape,
+                e.dtype,
+                e.description,
+                partial(open_variable, name),
+                e.links,
+                e.label,
+                e.scales,
+            )
+            for name, e in entries.items()
         }
         yield found
 

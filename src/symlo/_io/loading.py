@@ -1,39 +1,60 @@
 """`load`: tell the format from a file's first bytes, and hand it to its reader."""
 
 import errno
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from numpy.typing import ArrayLike
 
 from symlo._infra import checks
-from symlo._io import isolated, numpy_files, saved, text
-from symlo._io.variables import choose_tensor
+from symlo._infra.warnings import collected, warn
+from symlo._io import isolated, json_files, numpy_files, saved, text
+from symlo._io.arrays.reader import read_samples
+from symlo._io.arrays.variables import Variables
+from symlo._io.options import Options
+from symlo._io.text.fields import read_text
 from symlo._storage.archive import MARKER, open_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.npy import open_npy, open_npz
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+# What a download or a clone may leave in place of the data, by its first bytes.
+_STAND_INS = {
+    rb"version https://(git-lfs|hawser)": (
+        "is a Git LFS pointer, not the data: run `git lfs pull`, or download the file itself"
+    ),
+    rb"(\.\./)*(\.git)?/annex/objects/": "is a git-annex pointer: run `git annex get`",
+    rb"(?>\s*<\?xml[^>]*>|\s*<!--.*?-->)*+\s*<(!doctype html|html|head|body|script|meta)\b": (
+        "is a web page (HTML), not the data: download the raw file, which may need a login"
+    ),
+    rb"\x1f\x8b|BZh9|\xfd7zXZ|\x28\xb5\x2f\xfd": "is compressed: unpack it first",
+}
+_HEAD = 2048  # bytes, which hold the comments that may precede a web page's first tag
+_READING = ("grid", "symmetrize", "distinguishable", "intensity", "unit", "layout", "columns")
 _OPTIONS = {
     "an archive of symlo": ("mmap", "symmetrize"),
-    "a file of arrays": ("variable", "grid", "symmetrize"),
-    "a text file": ("grid", "symmetrize", "layout", "columns", "decimal"),
+    "a file of arrays": ("variable", *_READING),
+    "a text file": ("decimal", *_READING),
 }
 
 
 def load(
     path: FilePath,
     *,
-    variable: str | None = None,
-    grid: str | ArrayLike | None = None,
+    variable: str | Sequence[str] | None = None,
+    grid: str | ArrayLike | Sequence[str | ArrayLike] | None = None,
     symmetrize: bool = False,
+    distinguishable: bool = False,
+    intensity: bool = False,
+    unit: str | None = None,
     mmap: bool = False,
     layout: str | None = None,
     columns: str | None = None,
     decimal: str | None = None,
 ) -> Any:
-    """Read what `save` wrote, or a JSA from a .npy, .npz, MATLAB, HDF5 or text file.
+    """Read what `save` wrote, or a JSA from a .npy, .npz, MATLAB, HDF5, JSON or text file.
 
     A JSA with a grid is taken as samples of a function, as in `SymmetricTensor.from_samples`. One
     without is taken as it is, as in `from_dense`. Where a file can be read in two ways, the
@@ -41,65 +62,74 @@ def load(
 
     Args:
         path: The file. Its content decides the format, whatever its name.
-        variable: The name of the JSA, such as "jsa", "run3/jsa" or "data.jsa".
-        grid: The name of the grid, or the grid itself, or False to use none.
+        variable: The name of the JSA, such as "jsa", "run3/jsa" or "data.jsa", or the names of its
+            two parts.
+        grid: The name of the grid, or the grid itself, or one of either for each axis, or False to
+            use none.
         symmetrize: Average a JSA that is not symmetric over the orders of its indices.
+        distinguishable: Give each axis an LO of its own, even if all have the same points.
+        intensity: Take the square root of the values. Without phases, η is an upper limit.
+        unit: That of the file's axes, such as "nm", "um", "THz" or "rad/s". They become rad/s.
         mmap: Map a saved tensor instead of reading it. This skips its checksum.
-        layout: For text: "matrix", "axes" (a matrix with its grid along the top, the left or
-            both) or "table" (one point in each row).
-        columns: For a text table, the role of each column, such as "x,x,re,im". The roles are x
-            (a coordinate), value, re, im, abs, abs2 (its square), db (20 log10 of it), phase
-            (in radians), deg (in degrees) and skip.
+        layout: "matrix", "axes" (a matrix with its grid along the top, the left or both) or
+            "table" (one point in each row).
+        columns: The role of each column of a table, such as "x,x,re,im", or of each part of an
+            array, such as "abs,deg". The roles are x (a coordinate), value, re, im, abs, abs2 (its
+            square), counts (in a bin), db (20 log10 of abs), phase (in radians), deg, pi, turns
+            and mrad (phases in those units) and skip.
         decimal: For text, the decimal mark: "." or ",".
 
     Returns:
-        A `SymmetricTensor`, or the object that was saved.
+        A `SymmetricTensor`, or a `JointTensor` if the photons are distinguishable or their axes
+        have different points, or the object that was saved.
     """
     path = as_path(path)
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, "a file is needed, not a folder", str(path))
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is a device or a pipe: save its data to a file first")
-    options = {
-        "variable": variable,
-        "grid": grid,
-        "symmetrize": symmetrize or None,
-        "mmap": mmap or None,
-        "layout": layout,
-        "columns": columns,
-        "decimal": decimal,
-    }
-    for name in ("variable", "layout", "columns", "decimal"):
-        if not isinstance(options[name], str | None):
-            raise TypeError(f"{name} must be a string, not {options[name]!r}")
-    with open(path, "rb") as file:
+    flags = {"symmetrize": symmetrize, "distinguishable": distinguishable, "intensity": intensity}
+    values = {"variable": variable, "grid": grid, "unit": unit, "layout": layout}
+    values |= {"columns": columns, "decimal": decimal}
+    given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
+    given |= {name: True for name, value in (flags | {"mmap": mmap}).items() if value}
+    with open(path, "rb") as file, collected() as doubts:
         try:
-            return _read(path, file, {k: v for k, v in options.items() if v is not None})
+            found = _read(path, file, given)
         except (ValueError, TypeError, MemoryError) as error:
             kind = next(k for k in (ValueError, TypeError, MemoryError) if isinstance(error, k))
-            message = str(error).replace("symmetrize=True", "symmetrize=True (--symmetrize)")
-            raise kind(f"{path}: {message}").with_traceback(error.__traceback__) from None
+            raise kind(f"{path}: {error}").with_traceback(error.__traceback__) from None
+    for doubt in doubts:
+        warn(f"{path}: {doubt}", type(doubt))
+    return found
 
 
-def _read(path: Path, file: BinaryIO, options: dict[str, Any]) -> Any:
+def _read(path: Path, file: BinaryIO, given: dict[str, Any]) -> Any:
+    options = Options(path.name, **{k: v for k, v in given.items() if k != "mmap"})
+
+    def from_arrays(variables: Variables) -> Any:
+        _check_options("a file of arrays", given)
+        return read_samples(variables, options).tensor(options)
+
     form = _format(path, file)
     if form == "text":
-        _check_options("a text file", options)
-        return text.read_tensor(file, **options)
+        content = read_text(file)
+        if (arrays := json_files.variables(content, path.suffix.lower() == ".json")) is not None:
+            return from_arrays(arrays)
+        _check_options("a text file", given)
+        return text.read_samples(content, options).tensor(options)
     if form in ("npy", "npz"):
         members = open_npz(file) if form == "npz" else {path.stem: open_npy(file, path.stem)}
         if not members:
             raise ValueError("this zip file holds no NumPy arrays. Export a spreadsheet as CSV")
         if form == "npz" and MARKER in members:
-            _check_options("an archive of symlo", options)
-            return saved.restore(open_archive(members, mmap="mmap" in options))
-        _check_options("a file of arrays", options)
-        return choose_tensor(numpy_files.variables(members), **options)
-    _check_options("a file of arrays", options)
+            _check_options("an archive of symlo", given)
+            return saved.restore(open_archive(members, mmap="mmap" in given))
+        return from_arrays(numpy_files.variables(members))
     if form == "hdf5":
         checks.optional("h5py", "hdf5", "reading an HDF5 or MATLAB v7.3 file")
     with isolated.variables(path, form) as variables:
-        return choose_tensor(variables, **options)
+        return from_arrays(variables)
 
 
 def _check_options(kind: str, options: dict[str, Any]) -> None:
@@ -110,16 +140,17 @@ def _check_options(kind: str, options: dict[str, Any]) -> None:
 
 
 def _format(path: Path, file: BinaryIO) -> str:
-    head, size = file.read(128), file.seek(0, 2)
+    head, size = file.read(_HEAD), file.seek(0, 2)
     if not head:
         raise ValueError("the file is empty")
     if head.startswith(b"\x93NUMPY"):
         return "npy"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return "npz"
-    if head.startswith(_COMPRESSED):
-        raise ValueError("the file is compressed: unpack it first")
-    if head[124:] in (b"\0\x01IM", b"\x01\0MI"):
+    for start, fault in _STAND_INS.items():
+        if re.match(start, head.removeprefix(b"\xef\xbb\xbf").lstrip(), re.IGNORECASE | re.DOTALL):
+            raise ValueError(f"the file {fault}")
+    if head[124:128] in (b"\0\x01IM", b"\x01\0MI"):
         return "matlab"
     # HDF5 may follow a block of the writer's own, as it does in MATLAB v7.3.
     for offset in (0, *(2**k for k in range(9, size.bit_length()))):

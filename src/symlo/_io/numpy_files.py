@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._io.variables import Variable
+from symlo._io.arrays.variables import Variable
+from symlo._io.lazy import Lazy
 from symlo._storage.atomic import require_disk
 from symlo._storage.npy import StoredArray
 
-_MOST_BYTES_IN_MEMORY = 2**24
+_MOST_BYTES_IN_MEMORY = 2**24  # A larger array is mapped, so that it is never held whole.
 
 
 def variables(members: Mapping[str, StoredArray]) -> dict[str, Variable]:
@@ -24,7 +25,7 @@ def variables(members: Mapping[str, StoredArray]) -> dict[str, Variable]:
     return found
 
 
-def _open(stored: StoredArray) -> Array:
+def _open(stored: StoredArray) -> Lazy:
     if stored.nbytes <= _MOST_BYTES_IN_MEMORY:
         array = stored.read()
     elif stored.offset is None:
@@ -32,7 +33,7 @@ def _open(stored: StoredArray) -> Array:
     else:
         stored.verify()
         array = stored.map()
-    return (array if array.flags.c_contiguous else array.T).squeeze()
+    return Lazy.of(array.squeeze())
 
 
 def _unpack_to_disk(stored: StoredArray) -> Array:

@@ -15,18 +15,21 @@ from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.npy import StoredArray, open_npz
 from symlo._storage.tensors import KIND, describe_tensor
 from symlo._tensor.packed.tensor import SymmetricTensor
+from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.sharded.team import Team
 from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._making import allocate, checked
 
+_FLAGS = ("symmetrize", "distinguishable", "intensity")
 _CRC_POLYNOMIAL, _CRC_ONE = 0xEDB88320, 1 << 31  # with the bits reversed, as zip has them
 
 
-def load(path: FilePath, *, comm: Any = None, **options: Any) -> ShardedTensor:
+def load(path: FilePath, *, comm: Any = None, **options: Any) -> Any:
     """Read a tensor that `symlo.save` or a source's `file=` wrote: each rank reads its own range.
 
     The checksum is verified. Any other file that `symlo.load` reads, with the same `options`, is
-    packed by rank 0 and then handed out, so it must fit in the memory of that rank.
+    packed by rank 0 and then handed out, so it must fit in the memory of that rank. A `JointTensor`
+    is not spread: every rank gets all of it.
     """
     team = Team(comm)
     with team.guard(), ExitStack() as stack:
@@ -35,7 +38,7 @@ def load(path: FilePath, *, comm: Any = None, **options: Any) -> ShardedTensor:
             if options.pop("mmap", False):
                 raise ValueError("mmap does not apply: each rank keeps its range in memory")
             # Options that an archive refuses are left to `symlo.load`, which explains why.
-            plain = all(v is None or (k == "symmetrize" and not v) for k, v in options.items())
+            plain = all(v is None or (k in _FLAGS and not v) for k, v in options.items())
             in_place = team.rank == 0 and plain and _is_plain_archive(path)
         if not team.broadcast(in_place):
             return _hand_out(team, path, options)
@@ -83,17 +86,21 @@ def _describe(path: Path, file: BinaryIO) -> tuple[int, int, Array | None, Store
         raise ValueError(f"{path}: {error}") from None
 
 
-def _hand_out(team: Team, path: Path, options: dict[str, Any]) -> ShardedTensor:
+def _hand_out(team: Team, path: Path, options: dict[str, Any]) -> ShardedTensor | JointTensor:
     whole, facts = None, None
     with team.step():
         if team.rank == 0:
-            if not isinstance(whole := _io.load(path, **options), SymmetricTensor):
+            whole = facts = _io.load(path, **options)
+            if isinstance(whole, SymmetricTensor):
+                facts = whole.order, whole.dim, whole.amplitudes.dtype, whole.grid
+            elif not isinstance(whole, JointTensor):
                 raise ValueError(
                     f"{path} holds a saved {type(whole).__name__}, not a packed tensor: "
                     "read it without MPI"
                 )
-            facts = whole.order, whole.dim, whole.amplitudes.dtype, whole.grid
-    order, dim, dtype, grid = team.broadcast(facts)
+    if isinstance(facts := team.broadcast(facts), JointTensor):
+        return facts
+    order, dim, dtype, grid = facts
     shard = allocate(team, order, dim, dtype)
     team.scatter(np.empty(0, dtype) if whole is None else whole.amplitudes, shard.piece.amplitudes)
     return ShardedTensor(shard, grid)

@@ -4,16 +4,17 @@ import cmath
 import codecs
 import csv
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, BinaryIO
 
 from symlo._infra.memory import format_bytes, require_memory
 
-MOST_BYTES = 256_000_000
+MOST_BYTES = 256_000_000  # A larger file would take minutes to parse.
 DELIMITERS = (";", "\t", ",", "|", None)
 """In order of preference. None is any run of white space."""
 
-_MEMORY_PER_BYTE = 16
+_MEMORY_PER_BYTE = 16  # The text, its lines and their numbers are held at once.
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,6 +41,12 @@ _PLAIN_COMPLEX = re.compile(r"(?:[-+0-9.eE \t,;|]++|(?<=[0-9])j|\([-+0-9.eE]++(?
 _AS_PYTHON = str.maketrans("dDi", "eej")
 _SPACED_SIGN = re.compile(r"(?<=[0-9.]) +([+-]) +(?=[0-9.])")
 _SPACED_GROUP = re.compile(r"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
+# Fortran drops the E before an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"(?<=\.[0-9]{2})([0-9]*+)([+-][1-3][0-9]{2})(?![\w.*])")
+# Text that is no remark: it changes the number before it, or stands for one that is missing.
+_NO_REMARK = re.compile(
+    r"db[mcv]?|deg\w*|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+|n/?a|null|none|#.*", re.IGNORECASE
+)
 _PAIR = re.compile(r"\( *([-+0-9.eEdD]+) *, *\+?([-+0-9.eEdD]+) *\)")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -59,9 +66,18 @@ def read_text(file: BinaryIO) -> str:
         line = text.count("\n", 0, at) + 1
         raise ValueError(
             f"line {line} holds binary data: the file is damaged, or its format is not one of "
-            ".npy, .npz, MATLAB, HDF5 and text"
+            ".npy, .npz, MATLAB, HDF5, JSON and text"
         )
+    text = re.sub(r'"[^"]*"(\n?)', _on_one_line, text) if '"' in text else text
     return (text if text.isascii() else text.translate(_TYPOGRAPHY)).removesuffix("\x1a")
+
+
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """A row's last cell may hold line breaks. They move behind it, so lines keep their numbers."""
+    is_last_cell = quoted[1] and quoted.string[quoted.start() - 1] in ",;\t"
+    if not is_last_cell or not is_remark(quoted[0][1:-2]):
+        return quoted[0]
+    return quoted[0].replace("\n", " ").rstrip() + "\n" * quoted[0].count("\n")
 
 
 def _decode(data: bytes) -> str:
@@ -87,9 +103,15 @@ def without_comment(line: str) -> str:
     return line[: found.start()] if found else line
 
 
-def split(line: str, delimiter: str | None) -> list[str]:
-    """The fields of a line without its comment, and without empty ones at either end."""
-    line = _SPACED_SIGN.sub(r"\1", line)
+def split(line: str, delimiter: str | None, left_out: Collection[int] = ()) -> list[str]:
+    """The fields of a line without its comment, those `left_out`, and empty ones at either end."""
+    fields = [field for k, field in enumerate(cells(line, delimiter)) if k not in left_out]
+    filled = [k for k, field in enumerate(fields) if field]
+    return fields[filled[0] : filled[-1] + 1] if filled else []
+
+
+def cells(line: str, delimiter: str | None) -> list[str]:
+    line = _SPACED_SIGN.sub(r"\1", _BARE_EXPONENT.sub(r"\1e\2", line))
     if delimiter == ";":
         line = _SPACED_GROUP.sub("'", line)
     elif "(" in line:
@@ -97,9 +119,13 @@ def split(line: str, delimiter: str | None) -> list[str]:
     fields = line.rstrip(";, \t").split(delimiter)
     if '"' in line and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
         fields = next(csv.reader([line.strip()], delimiter=delimiter or " ", skipinitialspace=True))
-    fields = [field.strip() for field in fields]
-    filled = [k for k, field in enumerate(fields) if field]
-    return fields[filled[0] : filled[-1] + 1] if filled else []
+    return [field.strip() for field in fields]
+
+
+def is_remark(field: str) -> bool:
+    """Whether this is words, a date or a time, rather than a number that is damaged or missing."""
+    wordy = re.match(r"[^\d+.-]|\d+ ?[^\W\d_]{2}|\d+([-/:])\d+\1\d|\d+:\d|-+$", field)
+    return bool(wordy) and not is_number(field) and not _NO_REMARK.fullmatch(field)
 
 
 def quick_row(line: str, delimiter: str | None, decimal: str) -> list[Any] | None:

@@ -1,4 +1,4 @@
-"""Values at points of one grid, checked to be complete, and packed."""
+"""Values at the points of a grid, checked to be complete."""
 
 import itertools
 import math
@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._io.variables import given_grid, pack
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._io.axes import Axis, given_axes
+from symlo._io.guess import numbers
+from symlo._io.lazy import Lazy
+from symlo._io.options import Options, are_names
+from symlo._io.samples import DISTINGUISH, Samples
 from symlo._tensor.packed.indexing import ranks
-from symlo._tensor.packed.tensor import SymmetricTensor
 
 _SAME_COORDINATE = 1e-7  # of the span: columns may be rounded differently
+_SAME_AS_GIVEN = 1e-6  # A file's coordinates are the user's grid, printed with seven digits.
+_RARE = 4  # A coordinate that is this many times rarer than the others is a slip.
 
 
 @dataclass(frozen=True)
@@ -20,85 +26,78 @@ class Points:
     """Every entry of a tensor, or else each of its unique entries, with the lines they came from.
 
     Attributes:
-        values: Dense with one axis for each photon, or the unique entries in packed order.
-        lines: Of the same shape as `values`.
-        grid: Ascending, if the file has coordinates.
+        parts: By role. Each is dense, or holds the unique entries in packed order.
+        lines: Of the same shape as a part.
+        shape: The number of points for each photon.
+        axes: Ascending, if the file has coordinates.
+        name: The header of the values, or of their modulus.
     """
 
-    values: Array
+    parts: dict[str, Array]
     lines: Array
-    order: int
-    dim: int
-    grid: Array | None
+    shape: tuple[int, ...]
+    axes: list[Axis] | None = None
+    name: str = ""
 
-    def tensor(self, grid: Any, symmetrize: bool) -> SymmetricTensor:
-        grid = self._choose_grid(grid)
-        if self.values.ndim == self.order:
-            try:
-                return pack(self.values, grid, symmetrize)
-            except ValueError as error:
-                if "symmetr" not in str(error):
-                    raise
-                raise ValueError(f"{self._least_symmetric()}: {error}") from None
-        if grid is None:
-            return SymmetricTensor.from_entries(self.values, self.order, self.dim)
-        ascending = np.argsort(grid)
+    def samples(self, context: str, options: Options) -> Samples:
+        self._check_whole(options)
+        parts = {role: Lazy.of(part) for role, part in self.parts.items()}
+        return Samples(parts, self.shape, self._axes(options.grid), self.name, context, self.lines)
 
-        def look_up(*coordinates: Array) -> Array:
-            points = np.stack(coordinates, axis=-1)
-            indices = ascending[np.searchsorted(grid, points, sorter=ascending)]
-            return self.values[ranks(indices, self.dim)]
-
-        return SymmetricTensor.from_function(look_up, self.order, grid)
-
-    def _choose_grid(self, grid: Any) -> Array | None:
+    def _axes(self, grid: Any) -> list[Axis] | None:
         if grid is None or grid is False:
-            return self.grid if grid is None else None
-        if isinstance(grid, str):
+            return self.axes if grid is None else None
+        if isinstance(grid, str) or are_names(grid):
             raise ValueError(f"a text file has no variable {grid!r}: its coordinates are the grid")
-        given = given_grid(grid, self.dim)
-        if not (
-            self.grid is None or are_indices(self.grid) or np.allclose(given, self.grid, 1e-6, 0)
-        ):
-            raise ValueError("the file has coordinates of its own, which differ from grid")
+        given = given_axes(grid, self.shape)
+        for mine, theirs in zip(self.axes or (), given, strict=False):
+            same = np.allclose(theirs.points, mine.points, _SAME_AS_GIVEN, 0)
+            if not (same or numbers.are_indices(mine.points)):
+                raise ValueError("the file has coordinates of its own, which differ from grid")
         return given
 
-    def _least_symmetric(self) -> str:
-        def worst(axis: int) -> tuple[Any, Any, Any]:
-            with np.errstate(over="ignore"):
-                gaps = np.abs(self.values - self.values.swapaxes(axis, axis + 1))
-            at = np.unravel_index(gaps.argmax(), gaps.shape)
-            return gaps[at], self.lines[at], self.lines.swapaxes(axis, axis + 1)[at]
+    def _check_whole(self, options: Options) -> None:
+        """Text that ends early, or has lost a column, can look like photons on two grids."""
+        for (k, short), (j, long) in itertools.permutations(enumerate(self.axes or ()), 2):
+            if numbers.is_cut_from(short.points, long.points):
+                fault = (
+                    f"by line {self.lines.max()}, one axis has only {short.points.size} of the "
+                    f"{long.points.size} points of another: values are missing, or the file is "
+                    "truncated"
+                )
+                if options.distinguishable:
+                    warn(f"{fault}, unless the windows were meant to differ", SymloWarning)
+                    return
+                kept = np.abs(long.points[:, None] - short.points).argmin(axis=0)
+                square = next(iter(self.parts.values())).take(kept, j)
+                if not np.allclose(square, square.swapaxes(k, j), 1e-3, 0):
+                    fault += f". Only if the windows were meant to differ, pass {DISTINGUISH}"
+                raise ValueError(fault)
 
-        _, first, second = max(map(worst, range(self.order - 1)))
-        return f"line {first} and line {second} disagree"
 
-
-def are_indices(labels: Array) -> bool:
-    """Whether these count up from 0 or 1."""
-    return labels[0] in (0, 1) and bool((np.diff(labels) == 1).all())
-
-
-def gather(coordinates: Array, values: Array, lines: Array) -> Points:
-    """Place rows of coordinates, in any order, on the grid that they span."""
+def gather(coordinates: Array, parts: dict[str, Array], lines: Array, labels: list[str]) -> Points:
+    """Place rows of coordinates, in any order, on the grid that they span, or on one a column."""
     count, order = coordinates.shape
     grid, indices = _index(coordinates, lines)
-    dim = grid.size
-    by_point = np.lexsort(indices.T[::-1])
-    indices, values, lines = indices[by_point], values[by_point], lines[by_point]
+    rows = np.lexsort(indices.T[::-1])
+    indices = indices[rows]
     for k in np.flatnonzero((indices[1:] == indices[:-1]).all(axis=1))[:1]:
         raise ValueError(
-            f"line {lines[k + 1]} repeats the point {_point(grid[indices[k]])} of line {lines[k]}"
+            f"line {lines[rows[k + 1]]} repeats the point {_point(grid[indices[k]])} "
+            f"of line {lines[rows[k]]}"
         )
-    if count == dim**order:
-        shape = (dim,) * order
-        return Points(values.reshape(shape), lines.reshape(shape), order, dim, grid)
+    used = [np.unique(column) for column in indices.T]
     steps = np.diff(indices, axis=1)
     unique = bool((steps >= 0).all() or (steps <= 0).all())
-    if unique and count == math.comb(dim + order - 1, order):
-        packed = np.argsort(ranks(indices, dim))
-        return Points(values[packed], lines[packed], order, dim, grid)
-    raise ValueError(_missing(grid, indices, lines, unique))
+    shape = tuple(points.size for points in used)
+    if count == math.prod(shape) and min(shape) > 1:
+        rows = rows.reshape(shape)
+    elif unique and count == math.comb(grid.size + order - 1, order):
+        rows = rows[np.argsort(ranks(indices, grid.size))]
+    else:
+        raise ValueError(_missing(grid, indices, lines[rows], used, unique))
+    axes = [Axis(grid[points], label) for points, label in zip(used, labels, strict=True)]
+    return Points({role: part[rows] for role, part in parts.items()}, lines[rows], shape, axes)
 
 
 def _index(coordinates: Array, lines: Array) -> tuple[Array, Array]:
@@ -108,39 +107,44 @@ def _index(coordinates: Array, lines: Array) -> tuple[Array, Array]:
     distinct, inverse = np.unique(coordinates.real + 0.0, return_inverse=True)
     if distinct.size < 2:
         raise ValueError(f"line {lines[-1]}: the file ends with only one grid point")
-    tolerance = _SAME_COORDINATE * distinct[-1] - _SAME_COORDINATE * distinct[0]
+    # Columns may lie in bands far apart, or be in different units.
+    scaled = _SAME_COORDINATE * coordinates.real
+    spans = scaled.max(axis=0) - scaled.min(axis=0)
+    tolerance = min(spans[spans > 0], default=0)
     is_new = np.concatenate([[True], distinct[1:] > distinct[:-1] + tolerance])
     return distinct[is_new], (np.cumsum(is_new) - 1)[inverse.reshape(coordinates.shape)]
 
 
-def _missing(grid: Array, indices: Array, lines: Array, unique: bool) -> str:
-    """Why the sorted, distinct rows `indices` do not cover the grid."""
+def _missing(grid: Array, indices: Array, lines: Array, used: list[Array], unique: bool) -> str:
+    """Why the sorted, distinct rows `indices` do not cover the grid. Each column has `used`."""
     (count, order), dim = indices.shape, grid.size
     uses = np.bincount(indices.ravel(), minlength=dim)
-    if max(np.unique(column).size for column in indices.T) < dim or 4 * uses.min() < np.median(
-        uses
-    ):
+    is_shared = len(set.intersection(*(set(points.tolist()) for points in used))) > 0
+    if _RARE * uses.min() < np.median(uses) or (not is_shared and min(map(len, used)) < 2):
         rarest = uses.argmin()
         line = lines[(indices == rarest).any(axis=1)].min()
         return (
-            f"line {line} has the coordinate {grid[rarest]:.12g}, which not every column has. "
-            "The photons are identical, so they must share one grid"
+            f"line {line} has the coordinate {grid[rarest]:.12g}, which few other lines have: "
+            "the rows must cover a grid, and the file may be incomplete or truncated"
         )
-    if unique:
+    if unique and is_shared:
         expected: Any = itertools.combinations_with_replacement(range(dim), order)
         indices = np.sort(indices, axis=1)
         by_point = np.lexsort(indices.T[::-1])
         indices, lines = indices[by_point], lines[by_point]
         total = math.comb(dim + order - 1, order)
     else:
-        expected, total = itertools.product(range(dim), repeat=order), dim**order
-    k, point = next(
-        (k, p) for k, p in enumerate(expected) if k == count or p != tuple(indices[k].tolist())
-    )
+        if max(map(len, used)) == dim:
+            used = [np.arange(dim)] * order
+        expected, total = itertools.product(*used), math.prod(map(len, used))
+    gaps = ((k, p) for k, p in enumerate(expected) if k == count or p != tuple(indices[k]))
+    if (gap := next(gaps, None)) is None:
+        return f"by line {lines.max()}, a column of coordinates has only one value"
+    k, point = gap
     where = f"after line {lines[k - 1]}" if k else f"before line {lines[0]}"
     return (
         f"the point {_point(grid[list(point)])} is missing {where}. The file has {count} rows, but "
-        f"{order} photons on {dim} grid points need {total}: it is incomplete or truncated"
+        f"its grid needs {total}: it is incomplete or truncated"
     )
 
 

@@ -1,58 +1,62 @@
 """Which layout a text file has."""
 
-import re
-from typing import Any, BinaryIO
+from dataclasses import replace
 
 import numpy as np
 
 from symlo._infra import checks
-from symlo._infra.warnings import SymloWarning, warn
+from symlo._infra.checks import Array
+from symlo._io.guess import numbers
+from symlo._io.options import Options
+from symlo._io.samples import Samples
 from symlo._io.text import matrix, table
-from symlo._io.text.fields import read_text
 from symlo._io.text.points import Points
 from symlo._io.text.sheet import Sheet, read_sheet
-from symlo._tensor.packed.tensor import SymmetricTensor
 
-_READERS = {"matrix": matrix.bare, "axes": matrix.with_axes, "table": table.guess}
-LAYOUTS = tuple(_READERS)
+_WIDEST_PLAIN_TABLE = 5  # Rows this short are taken for a table's, whatever they hold.
 
 
-def read_tensor(
-    file: BinaryIO,
-    *,
-    grid: Any = None,
-    symmetrize: bool = False,
-    layout: str | None = None,
-    columns: str | None = None,
-    decimal: str | None = None,
-) -> SymmetricTensor:
-    if layout is not None:
-        checks.choice(layout, "layout", LAYOUTS)
-    if decimal is not None:
-        checks.choice(decimal, "decimal", (".", ","))
-    if columns is not None and layout not in (None, "table"):
-        raise ValueError(f"columns describes a table, but the layout is {layout!r}")
-    roles = None if columns is None else table.parse_roles(columns)
-    text = read_text(file)
+def read_samples(text: str, options: Options) -> Samples:
     if text.count("\n# type: ") > 1 or "\n# ndims: " in text:
         raise ValueError("this is Octave's own text format: save the variables with `save -v7`")
-    sheet = read_sheet(text, decimal)
+    return _samples(read_sheet(text, options.decimal), options)
+
+
+def matrix_samples(array: Array, header: str, options: Options) -> Samples:
+    """An array that is laid out as a text file is. Its rows count as lines."""
+    lines = np.arange(1, len(array) + 1)
+    return _samples(Sheet(checks.finite(array, "the array"), lines, [header], ","), options)
+
+
+def _samples(sheet: Sheet, options: Options) -> Samples:
+    roles = options.roles
     with np.errstate(over="ignore", invalid="ignore"):
-        if roles:
+        if "x" in roles:
             points = table.with_roles(sheet, roles)
+        elif options.layout == "table":
+            points = table.guess(sheet)
+        elif options.layout is not None:
+            points = (matrix.bare if options.layout == "matrix" else matrix.with_axes)(
+                sheet, options
+            )
         else:
-            points = _READERS[layout](sheet) if layout else _guess(sheet)
+            points = _guess(sheet, options)
+    if roles and "x" not in roles:
+        if len(roles) != len(points.parts):
+            raise ValueError(
+                f"columns names {len(roles)} parts, but the file has {len(points.parts)}"
+            )
+        parts = zip(roles, points.parts.values(), strict=True)
+        points = replace(points, parts={role: part for role, part in parts if role != "skip"})
     _check_sizes(sheet, points)
-    if not roles and points.values.dtype.kind == "f":
-        _warn_of_scale(" ".join(sheet.headings).lower(), points)
-    return points.tensor(grid, symmetrize)
+    return points.samples(" ".join(sheet.headings), options)
 
 
 def _check_sizes(sheet: Sheet, points: Points) -> None:
     """A short row above the numbers is passed over only if it agrees with them."""
     rows, width = sheet.numbers.shape
     for line, sizes in sheet.sizes.items():
-        if not set(sizes) <= {rows, width, points.order, points.dim, points.values.size}:
+        if not set(sizes) <= {rows, width, len(points.shape), *points.shape, points.lines.size}:
             raise ValueError(
                 f"line {line} is neither a full row nor the shape of the {rows} rows of {width} "
                 "values below it: values are missing, or the file is truncated. "
@@ -60,37 +64,26 @@ def _check_sizes(sheet: Sheet, points: Points) -> None:
             )
 
 
-def _warn_of_scale(above: str, points: Points) -> None:
-    squared = re.search(rf"(?<![a-z])(jsi|counts|coincidences)(?![a-z])|{table.SQUARED}", above)
-    if found := re.search(table.DECIBELS, above):
-        reason = "An amplitude is 10 ** (dB / 20)"
-    elif (found := squared) and points.values.min() >= 0:
-        reason = "An intensity is the square of the JSA, and lacks its phase"
-    else:
-        return
-    warn(
-        f"the header mentions {found[0]!r}, but the values are read as amplitudes. {reason}",
-        SymloWarning,
-    )
-
-
-def _guess(sheet: Sheet) -> Points:
+def _guess(sheet: Sheet, options: Options) -> Points:
     rows, width = sheet.numbers.shape
+    if matrix.has_two_axes(sheet):
+        return matrix.with_axes(sheet, options)
     if not matrix.fits(sheet):
-        # In a table, the first column repeats the few points of the grid.
+        # In a table, the first columns repeat the few points of the grid.
         if rows < width or (
-            width > 5 and min(np.unique(sheet.numbers[:, k]).size for k in (1, 2)) > rows / 3
+            width > _WIDEST_PLAIN_TABLE
+            and min(np.unique(sheet.numbers[:, k]).size for k in (1, 2)) > rows / 3
         ):
-            return matrix.bare(sheet)
+            return matrix.bare(sheet, options)
         return table.guess(sheet)
     # Only a table with a grid of two points can be this close to square.
     if width < 3 or np.unique(sheet.numbers[:, 1]).size != 2:
-        return matrix.guess(sheet)
+        return matrix.guess(sheet, options)
     try:
         points = table.guess(sheet)
     except ValueError:
-        return matrix.guess(sheet)
-    if rows == width and np.allclose(sheet.numbers, sheet.numbers.T, rtol=1e-3, atol=0):
+        return matrix.guess(sheet, options)
+    if rows == width and numbers.is_symmetric(sheet.numbers):
         raise ValueError(
             f"line {sheet.lines[0]} to line {sheet.lines[-1]} may be a matrix or a table. "
             "Say layout='matrix' or layout='table' (--layout)"

@@ -2,19 +2,19 @@
 
 import re
 from array import array
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._infra.units import unit_in
+from symlo._io.guess.names import says
 from symlo._io.text import fields
+from symlo._io.text.dialect import before_remarks, dialect, is_data
 
-_SAMPLE_LINES = 200
-_PEERS = 30
-_SAMPLE_CHARACTERS = 100_000
+_PEERS = 30  # The rows whose format shows whether the last number was cut.
 _SIZES = re.compile(r"[0-9]{1,9}(?:[\s,;|]+[0-9]{1,9})*")
 
 
@@ -26,19 +26,40 @@ class Sheet:
         numbers: Real, unless some value has an imaginary part.
         lines: The line number of each row.
         headings: The lines above the numbers, comments too.
+        delimiter: What separates fields. None is white space.
         top: The numbers of a row just above that has a label or nothing in its first column.
         top_line: The line number of `top`.
-        delimiter: What separates fields. None is white space.
+        corner: That label.
         sizes: By line number, the short rows of whole numbers above, which may give the shape.
+        remarks: The file's columns of text before the last number, which were left out.
+        annotated: Whether text follows the numbers of some row.
     """
 
     numbers: Array
     lines: Array
     headings: list[str]
-    top: Array | None
-    top_line: int
     delimiter: str | None
-    sizes: dict[int, list[int]]
+    top: Array | None = None
+    top_line: int = 0
+    corner: str = ""
+    sizes: dict[int, list[int]] = field(default_factory=dict)
+    remarks: tuple[int, ...] = ()
+    annotated: bool = False
+
+    def without_remarks(self, names: list[str], is_spare: Callable[[str], bool]) -> list[str]:
+        """Of one name for each of the file's columns, those of the columns of numbers."""
+        width = self.numbers.shape[1]
+        if len(names) >= width + len(self.remarks):
+            names = [name for k, name in enumerate(names) if k not in self.remarks]
+        extra = names[width:]
+        unused = self.annotated or all(says("skip", name) or name == "skip" for name in extra)
+        return names[:width] if unused and all(map(is_spare, extra)) else names
+
+    def unit_label(self, own: str) -> str:
+        """The unit in a label, or else in the titles, leaving out those that give a setting."""
+        found = {unit_in(line) for line in self.headings if not re.search("[0-9]", line)} - {None}
+        unit = unit_in(own) or unit_in(f"({own})") or (found.pop() if len(found) == 1 else None)
+        return f"({unit})" if unit else ""
 
     def short_top(self) -> str:
         width = self.numbers.shape[1]
@@ -54,12 +75,22 @@ def read_sheet(text: str, decimal: str | None) -> Sheet:
 class _Reader:
     def __init__(self, lines: list[str], decimal: str | None) -> None:
         self.lines, self.decimal_given = lines, decimal is not None
-        self.delimiter, self.width = _dialect(lines)
+        self.delimiter, self.width, self.remarks = dialect(lines)
+        self.annotated, self.corner = False, ""
+        for line in lines[-_PEERS:]:  # Once a file is known to have remarks, they may be numbers.
+            self._split(line)
         self.decimal = decimal or self._decimal()
         self.sizes: dict[int, list[int]] = {}
 
     def _split(self, line: str) -> list[str]:
-        return fields.split(fields.without_comment(line), self.delimiter)
+        row = fields.split(fields.without_comment(line), self.delimiter, self.remarks)
+        if len(row) > self.width and (
+            len(before_remarks(row)) == self.width
+            or (self.annotated and is_data(row[: self.width]))
+        ):
+            self.annotated = True
+            return row[: self.width]
+        return row
 
     def _decimal(self) -> str:
         """The first mark that a full row proves, or else the one that makes 1.234 safe or not."""
@@ -71,16 +102,16 @@ class _Reader:
                 if mark and all(map(fields.is_number, row)):
                     return mark
         # Semicolons go with decimal commas, where 1.234 may be a whole number, but so may 1,234.
-        dotted = any("." in line and _is_data(self._split(line)) for line in self.lines)
+        dotted = any("." in line and is_data(self._split(line)) for line in self.lines)
         return "," if self.delimiter == ";" and dotted else "."
 
     def _numbers(self, row: list[str], at: int, first_column: int = 1) -> list[complex]:
         values = []
-        for column, field in enumerate(row, first_column):
+        for column, cell in enumerate(row, first_column):
             try:
-                values.append(fields.number(field, self.decimal, self.decimal_given))
+                values.append(fields.number(cell, self.decimal, self.decimal_given))
             except ValueError as error:
-                raise ValueError(f"line {at}, column {column}: {field[:40]!r} {error}") from None
+                raise ValueError(f"line {at}, column {column}: {cell[:40]!r} {error}") from None
         return values
 
     def _start(self) -> tuple[int, Array | None, int]:
@@ -91,11 +122,12 @@ class _Reader:
                 continue
             labelled = not fields.is_number(row[0]) or row[0].lower() == "nan"
             labels = row[1:] if labelled else row
-            if top is None and len(labels) == self.width - 1 > 1 and _is_data(labels):
+            if top is None and len(labels) == self.width - 1 > 1 and is_data(labels):
                 top, top_line = np.array(self._numbers(labels, k + 1, 2)), k + 1
+                self.corner = row[0] * labelled
             elif not labelled and len(row) < self.width and _SIZES.fullmatch(text := " ".join(row)):
                 self.sizes[k + 1] = list(map(int, re.findall("[0-9]+", text)))
-            elif not labelled and (_is_data(row) or _is_damaged_data(row, self.width)):
+            elif not labelled and (is_data(row) or _is_damaged_data(row, self.width)):
                 return k, top, top_line
             else:
                 top = None
@@ -105,10 +137,10 @@ class _Reader:
         headings = {line.strip() for line in self.lines[:start]}
         footer: tuple[int, list[str]] | None = None
         for at, line in enumerate(self.lines[start:], start + 1):
-            values = fields.quick_row(line, self.delimiter, self.decimal)
+            values = None if self.remarks else fields.quick_row(line, self.delimiter, self.decimal)
             if values is None or len(values) != self.width:
                 row = self._split(line)
-                if not row or (line.strip() in headings and not _is_data(row)):
+                if not row or (line.strip() in headings and not is_data(row)):
                     continue
                 if not fields.is_number(row[0]) and not _is_damaged_data(row, self.width):
                     footer = footer or (at, row)
@@ -147,13 +179,24 @@ class _Reader:
         headings = [line for line in self.lines[:start] if line.strip()]
         numbers = numbers.reshape(-1, self.width)
         line_numbers = np.frombuffer(lines, np.int64)
-        return Sheet(numbers, line_numbers, headings, top, top_line, self.delimiter, self.sizes)
+        return Sheet(
+            numbers,
+            line_numbers,
+            headings,
+            self.delimiter,
+            top,
+            top_line,
+            self.corner,
+            self.sizes,
+            self.remarks,
+            self.annotated,
+        )
 
     def _check_last_number(self, rows: list[int]) -> None:
         """A file that ends without a line break may have been cut inside its last number."""
         split = [self._split(self.lines[at - 1]) for at in rows]
         # Columns may have formats of their own, but a short one shows too little of its own.
-        *peers, last = (field for row in split for field in row[-1 if len(rows) > 8 else 0 :])
+        *peers, last = (cell for row in split for cell in row[-1 if len(rows) > 8 else 0 :])
         if self.lines[-1].endswith(last) and peers and _looks_cut(last, peers):
             raise ValueError(
                 f"line {rows[-1]}: the file seems truncated, because it ends in {last!r} after "
@@ -162,8 +205,8 @@ class _Reader:
 
 
 def _looks_cut(last: str, peers: list[str]) -> bool:
-    def form(field: str) -> str:
-        return re.sub(r"[0-9]", "0", re.sub(r"(?<![0-9.,eEdD+-])[+-]?[0-9]+|[+-]", "", field))
+    def form(cell: str) -> str:
+        return re.sub(r"[0-9]", "0", re.sub(r"(?<![0-9.,eEdD+-])[+-]?[0-9]+|[+-]", "", cell))
 
     forms, end = set(map(form, peers)), form(last)
     shortest = min(map(len, forms))
@@ -179,36 +222,5 @@ def _looks_cut(last: str, peers: list[str]) -> bool:
     return shortest >= 10 and len(end) < shortest - 4
 
 
-def _is_data(row: list[str]) -> bool:
-    return bool(row) and all(map(fields.is_number, row))
-
-
 def _is_damaged_data(row: list[str], width: int) -> bool:
     return len(row) == width and 2 * sum(map(fields.is_number, row)) >= width
-
-
-def _dialect(lines: list[str]) -> tuple[str | None, int]:
-    """The delimiter that turns the most lines into rows of numbers, and their usual length."""
-    sample, characters = [], 0
-    for line in reversed(lines):
-        if re.search("[0-9]", line := fields.without_comment(line)):
-            sample.append(line)
-            characters += len(line)
-            if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and sample[4:]):
-                break
-    best: tuple[int, int, str | None] = (0, 0, None)
-    for delimiter in fields.DELIMITERS:
-        rows = [fields.split(line, delimiter) for line in sample]
-        widths = Counter(len(row) for row in rows if len(row) > 1 and _is_data(row))
-        if widths.total() > best[0]:
-            best = widths.total(), max(widths, key=lambda width: (widths[width], width)), delimiter
-    if best[0]:
-        return best[2], best[1]
-    for at, line in enumerate(lines, 1):
-        if re.match(r"\W*[0-9]", line := fields.without_comment(line)):
-            rows = [fields.split(line, delimiter) for delimiter in fields.DELIMITERS]
-            row = max(rows, key=lambda row: sum(map(fields.is_number, row)))
-            odd = [field[:40] for field in row if not fields.is_number(field)]
-            cause = f"{odd[0]!r} is not a number" if odd else "it has only one"
-            raise ValueError(f"line {at}: a row must be two or more numbers, but {cause}")
-    raise ValueError("the file has no rows of numbers")

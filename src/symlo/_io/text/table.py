@@ -2,87 +2,61 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from symlo._infra import checks
-from symlo._infra.checks import Array
+from symlo._infra.units import unit_in
+from symlo._io.guess import numbers as looks
+from symlo._io.guess.names import (
+    DECIBELS,
+    DEGREES,
+    RADIANS,
+    SQUARED,
+    intensity_in,
+    other_angle,
+    role,
+    says,
+    words,
+)
+from symlo._io.options import ANGLES, give_a_value
 from symlo._io.text import fields
 from symlo._io.text.points import Points, gather
 from symlo._io.text.sheet import Sheet
 from symlo._tensor.packed.indexing import index_tuples
 
-_ROLES = ("x", "value", "re", "im", "abs", "abs2", "db", "phase", "deg", "skip")
 _PAIRS = (["re", "im"], ["abs", "phase"], ["abs", "deg"])
-_VALUE_ROLES = [["value"], ["im", "re"]] + [
-    sorted([modulus, *phase])
-    for modulus in ("abs", "abs2", "db")
-    for phase in ([], ["phase"], ["deg"])
-]
-_WORDS = {
-    "skip": r"err(ors?)?|sigma|std(ev)?|sd|uncertainty|unnamed|notes?|comments?",
-    "im": r"im|imag\w*",
-    "re": r"re|real\w*",
-    "phase": r"phase|fase|arg(ument)?|angle|phi|theta|[φϕθ]|rad(ians?)?|deg(rees?)?",
-    "abs": r"abs(olute)?|mag(nitude)?|mod(ulus)?|amp(l|litude)?|betrag",
-    "value": r"val(ue)?|jsa|psi|ψ|db[mcv]?",
-}
-_DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|°", re.IGNORECASE)
-# In lower case. After a number, dB is a setting of the experiment and not the unit of the values.
-DECIBELS = r"(?<![a-z0-9])(?<![0-9] )(db[mcv]?|decibels?)(?![a-z])"
-SQUARED = r"(?<![a-z])(intensity|abs2)(?![a-z])|\|\s*(\^2|\*\*2|²)"
-
-
-def parse_roles(columns: str) -> list[str]:
-    roles = [
-        checks.choice(role, "role in columns", _ROLES)
-        for role in re.split(r"[,\s]+", columns.strip())
-    ]
-    if not _complete(roles):
-        raise ValueError(
-            f"columns={columns!r} needs one x for each photon, and then either value, or re and "
-            "im, or a modulus (abs, abs2 or db) with or without phase or deg"
-        )
-    return roles
+_HEADER_LINES, _HINT_LINES = 10, 3  # How far above the numbers a header, or a hint, may stand.
+_ON_GRID = 0.9  # A column with this share of its values among the coordinates is likely one too.
 
 
 def _complete(roles: list[str]) -> bool:
-    return "x" in roles and sorted(r for r in roles if r not in ("x", "skip")) in _VALUE_ROLES
+    return "x" in roles and give_a_value(roles)
 
 
-def with_roles(sheet: Sheet, roles: list[str]) -> Points:
+def with_roles(sheet: Sheet, roles: list[str], names: list[str] | None = None) -> Points:
     numbers, lines = sheet.numbers, sheet.lines
-    if len(roles) != numbers.shape[1]:
-        raise ValueError(
-            f"line {lines[0]} has {numbers.shape[1]} values, but columns names {len(roles)}"
-        )
+    width = numbers.shape[1]
+    if len(kept := sheet.without_remarks(roles, lambda r: r == "skip")) != width:
+        raise ValueError(f"line {lines[0]} has {width} values, but columns names {len(roles)}")
+    roles = kept
+    names = names or next((row for row in _headers(sheet) if len(row) == width), [""] * width)
     parts = {role: numbers[:, k] for k, role in enumerate(roles) if role not in ("x", "skip")}
-    if "value" in parts:
-        values = parts["value"]
-    else:
+    if "value" not in parts:
         for row in np.flatnonzero(np.any([part.imag for part in parts.values()], axis=0))[:1]:
             raise ValueError(
                 f"line {lines[row]} has a complex number in a column that must be real"
             )
-        if "abs2" in parts:
-            for row in np.flatnonzero(parts["abs2"].real < 0)[:1]:
-                raise ValueError(f"line {lines[row]} has a negative squared modulus")
-        values = _join({role: part.real for role, part in parts.items()})
-    return gather(numbers[:, [role == "x" for role in roles]], values, lines)
-
-
-def _join(parts: dict[str, Array]) -> Array:
-    values: Array
-    if "re" in parts:
-        values = parts["re"] + 1j * parts["im"]
-    else:
-        phase = parts["phase"] if "phase" in parts else np.deg2rad(parts.get("deg", 0.0))
-        if "db" in parts:
-            modulus = 10 ** (parts["db"] / 20)
-        else:
-            modulus = parts["abs"] if "abs" in parts else np.sqrt(parts["abs2"])
-        values = modulus * np.exp(1j * phase)
-    return values if values.imag.any() else values.real
+        parts = {role: part.real for role, part in parts.items()}
+        squares = parts.get("abs2", np.ones(1))
+        if not looks.may_be_intensity(squares.min(), squares.max()):
+            raise ValueError(f"line {lines[np.argmax(squares < 0)]} has a negative squared modulus")
+    is_x = [role == "x" for role in roles]
+    labels = [name for name, chosen in zip(names, is_x, strict=True) if chosen]
+    if not any(map(unit_in, labels)):
+        labels = [f"{label} {sheet.unit_label('')}".strip() for label in labels]
+    name = next((n for n, r in zip(names, roles, strict=True) if r in ("value", "abs")), "")
+    return replace(gather(numbers[:, is_x], parts, lines, labels), name=name)
 
 
 def guess(sheet: Sheet) -> Points:
@@ -100,12 +74,12 @@ def guess(sheet: Sheet) -> Points:
         roles = _named_roles(names[-width:])
         if width <= len(names) <= numbers.shape[1] and _complete(roles) and roles.count("x") > 1:
             try:
-                points = with_roles(sheet, counter + roles)
+                points = with_roles(sheet, counter + roles, counter + names[-width:])
             except ValueError as error:
                 fault = fault or error
                 continue
             _check_modulus(sheet, counter + roles, counter + names[-width:])
-            _check_phase_unit(sheet, counter + roles)
+            _check_phase_unit(sheet, counter + roles, points.name)
             return points
     try:
         return _without_header(sheet, counter)
@@ -137,8 +111,13 @@ def _row_labels(sheet: Sheet) -> int:
 
 
 def _headers(sheet: Sheet) -> Iterator[list[str]]:
-    """The names in each line that may be a header, from the nearest up."""
-    for heading in reversed(sheet.headings[-10:]):
+    """The names of the columns of numbers in each line that may be a header, from the nearest."""
+    for names in _split_headings(sheet):
+        yield sheet.without_remarks(names, lambda name: role(name) in ("skip", "x"))
+
+
+def _split_headings(sheet: Sheet) -> Iterator[list[str]]:
+    for heading in reversed(sheet.headings[-_HEADER_LINES:]):
         line = re.sub(r"^[\s#%/!]+([\w ]+:)?", "", heading).replace("'", '"')
         for delimiter in dict.fromkeys((sheet.delimiter, *fields.DELIMITERS)):
             if delimiter is None:
@@ -147,23 +126,20 @@ def _headers(sheet: Sheet) -> Iterator[list[str]]:
             yield fields.split(line, delimiter)
 
 
-def _role(name: str) -> str:
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?!(?<=d)B)(?=[A-Z])", " ", name).lower())
-    if re.search(r"rad\s*(/|per|[fnp]?s)", name.lower()):
-        return "x"
-    for role, pattern in _WORDS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
-            if role == "value" and "|" in name:
-                return "abs"
-            return "deg" if role == "phase" and _DEGREES.search(name) else role
-    return "abs" if name.startswith("|") else "x"
-
-
 def _named_roles(names: list[str]) -> list[str]:
-    roles = list(map(_role, names))
-    if "phase" not in roles and "deg" not in roles:
-        return ["value" if role == "abs" else role for role in roles]
-    return roles
+    roles = list(map(role, names))
+    # Beside the values, a column of counts or of the pump's power says something else.
+    others = [k for k, name in enumerate(names) if roles[k] == "value" and intensity_in(name)]
+    if others and not _complete(roles) and not ANGLES.keys() & set(roles):
+        roles = ["skip" if k in others else r for k, r in enumerate(roles)]
+    if not ANGLES.keys() & set(roles):
+        return ["value" if r == "abs" else r for r in roles]
+    roles = [
+        (other_angle(n) or r) if r == "phase" else r for n, r in zip(names, roles, strict=True)
+    ]
+    if "abs" in roles or len(others) != 1:
+        return ["skip" if k in others else r for k, r in enumerate(roles)]
+    return ["abs" if k in others else r for k, r in enumerate(roles)]
 
 
 def _ask(sheet: Sheet, doubt: str, roles: list[str], *endings: str) -> ValueError:
@@ -189,17 +165,19 @@ def _check_modulus(sheet: Sheet, roles: list[str], names: list[str]) -> None:
         return
     k = roles.index("abs" if "abs" in roles else "value")
     name, column = names[k].lower(), sheet.numbers[:, k].real
-    logarithmic = re.search(r"(?<![a-z])(log|ln|lg)(?![a-z])", name)
-    if logarithmic or re.search(DECIBELS, name) or re.search("[a-z]dB", names[k]):
-        doubt, options = "is logarithmic: if it is not 20 log10 of the modulus, convert it", ["db"]
-    elif "abs" not in roles:
+    if re.search(DECIBELS, name) or re.search("[a-z]dB", names[k]):
+        doubt, options = "is in dB: unless that is 20 log10 of the modulus, convert it", ["db"]
+    elif re.search(r"(?<![a-z])(log|ln|lg)(?![a-z])", name):
+        raise ValueError(f"the column {names[k]!r} is logarithmic: save the values themselves")
+    elif "abs" not in roles or (intensity_in(name) and role(name) == "value"):
         return
     elif re.search(rf"{SQUARED}|\^2|\*\*2|²|squared?|(?<![a-z])sq(?![a-z])", name):
         doubt, options = "may be a squared modulus", ["abs2", "abs"]
     elif re.search(DECIBELS, " ".join(sheet.headings).lower()):
         doubt, options = "may be in dB", ["db", "abs"]
-    elif column.min() < 0 and ("amp" not in name or column.max() < -column.min() / 2):
-        # An amplitude may have a sign, as the side lobes of a sinc do.
+    elif column.min() < 0 and (
+        "amp" not in name or looks.may_be_decibels(column.min(), column.max())
+    ):
         line = sheet.lines[column.argmin()]
         doubt, options = f"is negative in line {line}, so it may be in dB", ["db", "abs"]
     else:
@@ -207,16 +185,19 @@ def _check_modulus(sheet: Sheet, roles: list[str], names: list[str]) -> None:
     raise _ask_in_place(sheet, f"the column {names[k]!r} {doubt}", roles, k, options)
 
 
-def _check_phase_unit(sheet: Sheet, roles: list[str]) -> None:
+def _check_phase_unit(sheet: Sheet, roles: list[str], modulus: str) -> None:
     if "phase" in roles:
         above, k = " ".join(sheet.headings), roles.index("phase")
-        wide = np.abs(sheet.numbers[:, k]).max() > 6.3
-        in_radians = re.search(r"(?<![a-z])rad(ians?)?(?![a-z/])", above.lower())
-        if not in_radians and (wide or _DEGREES.search(above)):
+        if intensity_in(modulus):
+            roles = ["abs2" if r == "abs" else r for r in roles]
+        wide = np.abs(sheet.numbers[:, k]).max() > looks.TURN
+        if not RADIANS.search(above) and (wide or DEGREES.search(above)):
             doubt = "the phase may be in radians or degrees"
             raise _ask_in_place(sheet, doubt, roles, k, ["phase", "deg"])
-        if re.search(r"(?<![a-z])(pi|π|cycles|turns|waves|mrad)(?![a-z])", sheet.headings[-1]):
-            raise _ask_in_place(sheet, "the phase may not be in radians", roles, k, ["phase"])
+        if other := other_angle(sheet.headings[-1]):
+            raise _ask_in_place(
+                sheet, "the phase may not be in radians", roles, k, [other, "phase"]
+            )
 
 
 def _without_header(sheet: Sheet, counter: list[str]) -> Points:
@@ -226,12 +207,15 @@ def _without_header(sheet: Sheet, counter: list[str]) -> Points:
         raise ValueError(
             f"line {sheet.lines[0]} to line {sheet.lines[-1]} hold {len(numbers)} rows of "
             f"{sheet.numbers.shape[1]} values: neither a square matrix, nor a table of two or more "
-            "coordinates and a value. One photon needs columns='x,value' (--columns)"
+            "coordinates and a value. Only if they are the grid and the amplitudes of a single "
+            "photon, say columns='x,value' (--columns)"
         )
     readings = [counter + ["x"] * (width - 1) + ["value"]]
     if width > 3:
         # The likelier reading comes first, and supplies the message if both fail.
-        on_grid = np.isin(numbers[:, -2], numbers[:, :-2]).mean() > 0.9 and np.ptp(numbers[:, -2])
+        on_grid = np.isin(numbers[:, -2], numbers[:, :-2]).mean() > _ON_GRID and np.ptp(
+            numbers[:, -2]
+        )
         readings.insert(1 if on_grid else 0, counter + ["x"] * (width - 2) + ["re", "im"])
     found, faults = [], []
     for roles in readings:
@@ -247,14 +231,9 @@ def _without_header(sheet: Sheet, counter: list[str]) -> Points:
     roles, points = found[0]
     if "im" in roles and _may_not_be_cartesian(sheet, points):
         doubt = "the last two columns may not be a real and an imaginary part"
-        raise _ask(sheet, doubt, roles, "re,im", "abs,phase", "abs,deg", "value,skip")
-    values = points.values
-    # A phase seldom comes first, so that takes plainer evidence.
-    if (
-        "im" in roles
-        and not _names_parts(sheet)
-        and _is_polar(values.imag, values.real, points, 0.02)
-    ):
+        endings = "re,im", "abs,phase", "abs,deg", "abs2,phase", "value,skip", "abs2,skip"
+        raise _ask(sheet, doubt, roles, *endings)
+    if "im" in roles and not _names_parts(sheet) and _is_polar(points, "im", "re"):
         doubt = "the last two columns may be a phase and a modulus"
         raise _ask(sheet, doubt, roles, "re,im", "phase,abs", "deg,abs")
     return points
@@ -262,45 +241,26 @@ def _without_header(sheet: Sheet, counter: list[str]) -> Points:
 
 def _may_not_be_cartesian(sheet: Sheet, points: Points) -> bool:
     """Whether the text above the table, or the numbers themselves, hint otherwise."""
-    above = re.sub(r"phase[- _]?(mis)?match|rad\s*/", "", " ".join(sheet.headings[-3:]).lower())
-    words = re.findall(r"[^\W\d_]+", above)
+    above = re.sub(
+        r"phase[- _]?(mis)?match|rad\s*/", "", " ".join(sheet.headings[-_HINT_LINES:]).lower()
+    )
     if _names_parts(sheet):
         # Named, but not in a header that fits: only their order can be checked.
-        return [r for r in map(_role, words) if r in ("re", "im")][-2:] == ["im", "re"]
-    hints = rf"{_WORDS['phase']}|err(or)?|std(ev)?|uncertainty|intensity|db"
-    if any(re.fullmatch(hints, word) for word in words):
+        return [r for r in map(role, words(above)) if r in ("re", "im")][-2:] == ["im", "re"]
+    hints = {"err", "error", "std", "stdev", "uncertainty", "intensity", "jsi", "counts", "db"}
+    if says("phase", above) or hints & set(words(above)):
         return True
-    first, second = sheet.numbers[:, -2:].real.T
-    turns = np.abs(second).max() / np.array([np.pi, 2 * np.pi, 180, 360])
-    if first.min() >= 0 and ((turns > 0.97) & (turns < 1.001)).any():
-        return True
-    return _is_polar(points.values.real, points.values.imag, points, 0.3)
+    return looks.ends_at_a_turn(*sheet.numbers[:, -2:].real.T) or _is_polar(points, "re", "im")
 
 
 def _names_parts(sheet: Sheet) -> bool:
-    words = re.findall(r"[^\W\d_]+", " ".join(sheet.headings[-3:]).lower())
-    return any(re.fullmatch(_WORDS["im"], word) for word in words)
+    return says("im", " ".join(sheet.headings[-_HINT_LINES:]).lower())
 
 
-def _is_polar(modulus: Array, phase: Array, points: Points, faint: float) -> bool:
-    """Whether one part is never negative and fades towards the edge, while the other does not.
-
-    The real and the imaginary part of a JSA fade together. `faint` is the share of its peak that
-    the modulus must fall to.
-    """
-    phase = np.abs(phase)
-    if points.dim < 4 or modulus.min() < 0 or not 0 < 1e-9 * modulus.max() < phase.max():
-        return False
-    if modulus.ndim == points.order:
-        edge = np.ones(modulus.shape, bool)
-        edge[(slice(1, -1),) * points.order] = False
-    else:
-        tuples = index_tuples(points.order, points.dim)
-        edge = (tuples[:, 0] == 0) | (tuples[:, -1] == points.dim - 1)
-    faded, kept = (np.median(part[edge]) / part.max() for part in (modulus, phase))
-    together = 1.5 * modulus[edge].mean() / modulus.max() > phase[edge].mean() / phase.max()
-    if faded > faint or together or phase[edge].max() < 0.7 * phase.max():
-        return False
-    # Read as two parts, such points crowd against an angle of 90° and yet never pass it.
-    crowded = np.mean((modulus > 0) & (phase > 3 * modulus))
-    return bool(crowded > 0.2 or kept > max(0.05, 10 * faded))
+def _is_polar(points: Points, modulus: str, phase: str) -> bool:
+    edge, order, dim = None, len(points.shape), points.shape[0]
+    if points.lines.shape != points.shape:
+        tuples = index_tuples(order, dim)
+        edge = (tuples[:, 0] == 0) | (tuples[:, -1] == dim - 1)
+    parts = points.parts[modulus], points.parts[phase]
+    return min(points.shape) > 3 and looks.is_polar(*parts, edge, first=modulus == "re")

@@ -1,0 +1,108 @@
+"""Complex values that are saved in two parts: two arrays, or an axis of two."""
+
+import math
+import re
+
+import numpy as np
+
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._io import values
+from symlo._io.arrays.grids import mesh_line
+from symlo._io.arrays.variables import Variable, Variables
+from symlo._io.guess import names, numbers
+from symlo._io.lazy import Lazy
+from symlo._io.options import ANGLES, Options
+
+_MOST_COMPARED = 2**22  # The parts of a larger array are judged on every few points.
+
+
+def joined_shape(variable: Variable) -> tuple[int, ...]:
+    """Without a last or first axis of two parts. If all axes have two points, none is that."""
+    axes = variable.axes
+    if not variable.is_real or len(axes) < 3 or max(axes) == 2:
+        return axes
+    return axes[:-1] if axes[-1] == 2 else axes[1:] if axes[0] == 2 else axes
+
+
+def partner(variables: Variables, name: str) -> str | None:
+    """The imaginary part or the phase that goes with an array."""
+    mine = variables[name]
+    if not (mine.is_real and mine.axes and any(map(names.may_be_second, variables))):
+        return None
+    beside = [n for n in variables if n != name and names.group(n) == names.group(name)]
+    alike = [n for n in beside if variables[n].axes == mine.axes and variables[n].is_real]
+    found = [other for other in alike if names.is_part_of(name, other)]
+    role = names.role(names.leaf(name))
+    siblings = {names.role(names.leaf(n)): n for n in alike if names.stem(n) == names.stem(name)}
+    if role == "value" and list(siblings) == ["im"]:
+        return siblings["im"]
+    if found or role not in ("abs", "value", "x"):
+        return found[0] if len(found) == 1 else None
+    phases = [n for n in alike if names.role(names.leaf(n)) in ANGLES]
+    found = [n for n in phases if names.stem(n) == names.stem(name) and role != "x"]
+    if found and (role == "abs" or names.intensity_in(names.leaf(name))):
+        return found[0] if len(found) == 1 else None
+    # With less to go by, it must say "phase", as φ may be the phase matching. And beside a JSA
+    # that has signs of its own, the phase was derived from it.
+    if phases and not found and all(n in phases or mesh_line(variables[n]) for n in alike):
+        found = [n for n in phases if not names.stem(names.leaf(n)).strip()]
+    found = [n for n in found if "phase" in n.lower() and not mesh_line(mine)]
+    return found[0] if len(found) == 1 and mine.values.limits()[0] >= 0 else None
+
+
+def with_roles(
+    chosen: dict[str, Variable], shape: tuple[int, ...], options: Options
+) -> dict[str, Lazy]:
+    name, first = next(iter(chosen.items()))
+    arrays = [variable.values for variable in chosen.values()]
+    if shape != first.axes:
+        arrays = [first.values.part(k, -1 if first.axes[-1] == 2 else 0) for k in (0, 1)]
+    roles = options.roles
+    if not roles:
+        roles = ["value"] if len(arrays) == 1 else _roles(chosen, arrays)
+        if len(arrays) == 1 and names.words(names.leaf(name))[-1:] == ["phase"] and first.is_real:
+            warn(f"{name!r} is named like a phase, but is read as the amplitude", SymloWarning)
+    if len(roles) != len(arrays):
+        raise ValueError(f"columns names {len(roles)} parts, but {name!r} has {len(arrays)}")
+    return {role: array for role, array in zip(roles, arrays, strict=True) if role != "skip"}
+
+
+def _roles(chosen: dict[str, Variable], arrays: list[Lazy]) -> list[str]:
+    """Those of two arrays, or of the halves of one."""
+
+    def ask(doubt: str, *choices: str) -> ValueError:
+        options = " or ".join(f"columns='{choice}'" for choice in choices)
+        return ValueError(f"{','.join(chosen)!r} {doubt}. Say which with {options} (--columns)")
+
+    first, second = [*chosen, *chosen][:2]
+    leaf = names.leaf(first)
+    if len(chosen) == 1:
+        step = math.ceil(
+            (math.prod(arrays[0].shape) / _MOST_COMPARED) ** (1 / len(arrays[0].shape))
+        )
+        thin = (slice(None, None, step),) * (len(arrays[0].shape) - 1)
+        a, b = (np.stack([x[k][thin] for k in range(0, x.shape[0], step)]) * 1.0 for x in arrays)
+        polar = numbers.ends_at_a_turn(a, b) or numbers.is_polar(a, b)
+        polar = polar or numbers.is_polar(b, a, first=False) or names.says("phase", leaf)
+        squared = names.intensity_in(leaf) or all(map(values.are_counts, arrays))
+        if polar or squared or chosen[first].axes[-1] != 2:
+            doubt = "has an axis of two, which may be Cartesian or polar parts, or two spectra"
+            choices = "abs,phase", "abs,deg", "abs2,phase", "phase,abs", "re,im", "value,skip"
+            raise ask(doubt, *choices)
+        return ["re", "im"]
+    if len(chosen) == 2 and (
+        names.is_part_of(first, second) or names.says("im", names.leaf(second))
+    ):
+        return ["re", "im"]
+    label = f"{names.leaf(second)} {chosen[second].label}"
+    if len(chosen) > 2 or (angle := names.role(label)) not in ANGLES:
+        raise ask("may be Cartesian or polar parts", "re,im", "abs,phase", "abs,deg", "phase,abs")
+    modulus = f"{leaf} {chosen[first].label}".lower()
+    if re.search(names.DECIBELS, modulus) or numbers.may_be_decibels(*arrays[0].limits()):
+        raise ask("may have a modulus in dB", f"db,{angle}", f"abs,{angle}")
+    angle = names.other_angle(label) or angle
+    wide = max(np.abs(arrays[1].limits())) > numbers.TURN
+    if angle == "phase" and wide and not names.RADIANS.search(label):
+        role = "abs2" if names.intensity_in(modulus) else "abs"
+        raise ask("may have a phase in radians or degrees", f"{role},phase", f"{role},deg")
+    return ["abs", angle]

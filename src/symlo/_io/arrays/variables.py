@@ -1,0 +1,80 @@
+"""The named arrays of a file, before they are read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from symlo._infra.cached import cached_property
+from symlo._io.lazy import Lazy
+
+_MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # so that a message stays readable
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array in a file.
+
+    Attributes:
+        shape: As the program that wrote it would give it.
+        dtype: None unless it holds numbers.
+        description: What it holds, for messages.
+        open: Gives the values, without the axes of length 1.
+        links: Its other names.
+        label: What the file says about it besides its name, such as a unit.
+        scales: The names of its axes' grids, if the format records them.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any] | None
+    description: str
+    open: Callable[[], Lazy]
+    links: tuple[str, ...] = ()
+    label: str = ""
+    scales: tuple[str, ...] = ()
+
+    @cached_property
+    def values(self) -> Lazy:
+        return self.open()
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The shape without the axes of length 1, which MATLAB gives to every vector."""
+        numeric = self.dtype is not None and 0 not in self.shape
+        return tuple(length for length in self.shape if length != 1 and numeric)
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype is not None and self.dtype.kind in "iuf"
+
+
+Variables: TypeAlias = Mapping[str, Variable]
+
+
+def find(variables: Variables, wanted: Any) -> list[str]:
+    """The first names of one or more variables, given as a sequence or with commas between."""
+    if not isinstance(wanted, str):
+        return [name for item in wanted for name in find(variables, item)]
+    for spelling in (wanted, wanted.lstrip("/"), wanted.lstrip("/").replace("/", ".")):
+        for first, variable in variables.items():
+            if spelling in (first, *variable.links):
+                return [first]
+    if "," in wanted:
+        return find(variables, [name.strip() for name in wanted.split(",")])
+    raise ValueError(f"there is no variable {wanted!r}. {contents(variables)}")
+
+
+def describe(name: str, variable: Variable) -> str:
+    shape = "×".join(map(str, variable.shape))
+    links = "".join(f", also {link!r}" for link in variable.links[:_MOST_LINKS_LISTED])
+    return f"{name!r} ({shape}{' ' if shape else ''}{variable.description}{links})"
+
+
+def listed(items: list[str]) -> str:
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
+def contents(variables: Variables) -> str:
+    return f"The file holds {listed([describe(*v) for v in variables.items()]) or 'no arrays'}"

@@ -1,0 +1,80 @@
+"""The axes of a file as grids: those that the user gives, their units, and their weights."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symlo._grid.points import Grid, as_grid, grid_weights
+from symlo._infra import units
+from symlo._infra.checks import Array
+from symlo._io.guess import names, numbers
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Points as the file has them, which are a `Grid` if they have weights, and their name."""
+
+    points: Array
+    label: str = ""
+
+    @property
+    def unit(self) -> str | None:
+        own = getattr(self.points, "unit", None)
+        return own or units.unit_in(names.leaf(self.label)) or units.unit_in(self.label)
+
+    @property
+    def own_weights(self) -> Array | None:
+        weights = grid_weights(self.points)
+        return None if np.array_equal(weights, grid_weights(np.asarray(self.points))) else weights
+
+    def grid(self, unit: str | None, convert: bool) -> Array:
+        """In rad/s if `unit` is given, or if `convert` is set and the label names one."""
+        if unit is not None:
+            if self.unit is not None and not _alike(unit, self.unit):
+                raise ValueError(
+                    f"the axis {self.label!r} is in {self.unit}, not in {unit}: unit (--unit) is "
+                    "that of the file's numbers, which then become rad/s"
+                )
+            return self._converted(unit)
+        if self.unit is None or getattr(self.points, "unit", None):
+            return self.points
+        if convert:
+            with suppress(ValueError):  # A wavelength that is a detuning has no frequency.
+                return self._converted(self.unit)
+        return Grid(self.points, self.own_weights, self.unit)
+
+    def _converted(self, unit: str) -> Grid:
+        """Each cell keeps its ends, so its width is multiplied by |dω/dx|."""
+        omega = units.angular_frequency(self.points, unit)
+        if units.is_wavelength(unit):
+            return Grid(omega, grid_weights(self.points) * omega / self.points, "rad/s")
+        weights = self.own_weights
+        scaled = None if weights is None else units.angular_frequency(weights, unit)
+        return Grid(omega, scaled, "rad/s")
+
+
+def _alike(first: str, second: str) -> bool:
+    return np.allclose(
+        units.angular_frequency([1, 2], first), units.angular_frequency([1, 2], second)
+    )
+
+
+def given_axes(grid: Any, shape: tuple[int, ...]) -> list[Axis]:
+    """One grid for all axes or one for each, which may be rows or columns."""
+    each = isinstance(grid, list | tuple) and len(grid) == len(shape) and np.size(grid[0]) > 1
+    return [
+        Axis(as_grid(values if np.ndim(values) == 1 else np.squeeze(values), dim), "grid")
+        for values, dim in zip(grid if each else [grid] * len(shape), shape, strict=True)
+    ]
+
+
+def shared(axes: list[Axis]) -> tuple[Axis, list[int]] | None:
+    """The one axis that all are, if so, and which of them run the other way."""
+    if len({axis.unit for axis in axes} - {None}) > 1:
+        return None
+    model = max(axes, key=lambda axis: (axis.points[-1] > axis.points[0], axis.unit is not None))
+    others = [k for k, a in enumerate(axes) if not numbers.same_points(model.points, a.points)]
+    mirrored = all(numbers.same_points(model.points, axes[k].points[::-1]) for k in others)
+    return (model, others) if mirrored else None
