@@ -1,18 +1,21 @@
 """Proofs of the best known overlaps, with default settings."""
 
+import itertools
 import math
 import tracemalloc
 
 import numpy as np
 import pytest
+from oracles import random_array
 from reference import CASES, PRODUCT_CASES, SWEEPS, build, label
 
 import symlo
+from symlo._bounds.methods import squares
 
-UNPROVEN = {"gaussian-1000-200-0.1", "hopdc-20-64-0.25"}
-SLOW = UNPROVEN | {
-    "gaussian-6-60-0.8", "gaussian-8-32-0.6", "gaussian-10-24-0.5", "gaussian-16-12-0.2",
-    "hopdc-4-56-36.0", "hopdc-5-50-4.0", "hopdc-6-60-0.25",
+GAPS = {"gaussian-1000-200-0.1": 0.04, "hopdc-20-64-0.25": 0.11}
+SLOW = {
+    "hopdc-20-64-0.25", "gaussian-6-60-0.8", "gaussian-8-32-0.6", "gaussian-10-24-0.5",
+    "gaussian-16-12-0.2", "hopdc-4-56-36.0", "hopdc-5-50-4.0", "hopdc-6-60-0.25",
 }  # fmt: skip
 
 
@@ -62,7 +65,7 @@ def test_reference_cases(case, options):
     best = symlo.optimize(build(case, **options))
     assert best.eta == pytest.approx(case["eta"], abs=1e-8)
     assert best.upper_bound >= case["eta"] - 5e-11
-    assert best.proven or label(case) in UNPROVEN
+    assert best.proven or best.upper_bound - best.eta <= GAPS[label(case)]
 
 
 @pytest.mark.parametrize(("order", "dim"), [(3, 6), (4, 5), (5, 4), (6, 3)])
@@ -80,6 +83,60 @@ def test_real_tensors_whose_best_lo_ties_with_its_conjugate(rng, order, dim):
 def test_ghz_states_with_an_optimum_in_every_mode(order, dim):
     bound = symlo.upper_bound(symlo.ProductSum(np.ones(dim), np.eye(dim), order), "certificate")
     assert 0 <= bound - dim**-0.5 <= 1e-8
+
+
+def behind_an_interferometer(rng, photons, dim, is_complex):
+    """Π (u_i·a†)^(n_i)|0⟩ as a Fourier sum of products over phases. The least n_i is first."""
+    modes = np.linalg.qr(random_array(rng, (dim, len(photons)), is_complex))[0].T
+    roots = [np.exp(2j * np.pi * np.arange(n + 1) / (n + 1)) for n in photons[1:]]
+    phases = np.array(list(itertools.product([1], *roots)))
+    return symlo.ProductSum(phases.prod(axis=1), phases @ modes, sum(photons))
+
+
+@pytest.mark.parametrize(
+    ("photons", "dim", "form"),
+    [
+        ((1,) * 7, 7, "real"),
+        ((1,) * 7, 7, "complex"),
+        ((1,) * 5, 8, "complex"),
+        ((1, 2, 2, 3), 6, "complex"),
+        ((1,) * 8, 40, "products"),
+        pytest.param((1,) * 11, 11, "complex", marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_number_states_behind_an_interferometer(rng, photons, dim, form):
+    order, jsa = sum(photons), behind_an_interferometer(rng, photons, dim, form != "real")
+    if form != "products":
+        amplitudes = jsa.to_packed().amplitudes
+        jsa = symlo.SymmetricTensor(amplitudes.real if form == "real" else amplitudes, order, dim)
+    square = math.factorial(order) * math.prod(
+        (n / order) ** n / math.factorial(n) for n in photons
+    )
+    best = symlo.optimize(jsa)
+    assert best.bound_method == "number state"
+    assert best.eta - 1e-12 <= math.sqrt(square) <= best.upper_bound <= best.eta + 1e-8
+
+
+@pytest.mark.parametrize(("order", "correlation"), [(100, 0.15), (1000, 0.015), (5000, 0.002)])
+def test_counting_proves_what_no_core_can_hold(order, correlation):
+    best = symlo.optimize(
+        symlo.gaussian(order, np.linspace(-8, 8, 60), correlation, form="products")
+    )
+    assert best.eta < 0.8
+    assert (best.proven, best.bound_method) == (True, "counting")
+
+
+def test_triplets_whose_optimum_ties_with_its_mirror_image():
+    best = symlo.optimize(symlo.gaussian(3, np.linspace(-4, 4, 60), 0.995))
+    assert best.eta == pytest.approx(0.321205, abs=1e-6)
+    assert best.proven
+
+
+def test_a_hopeless_proof_ends_early(rng, monkeypatch):
+    monkeypatch.setattr(squares, "descend", None)  # It would take ten times as long as the rest.
+    best = symlo.optimize(symlo.SymmetricTensor(random_array(rng, 1540, True), 3, 20))
+    assert 1.2 < best.upper_bound / best.eta < 1.33
 
 
 def test_a_slow_decay_is_proven_beyond_the_block_that_fits():

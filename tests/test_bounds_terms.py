@@ -6,13 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from oracles import amplitudes_of, dense_best_overlap, random_dense, unique_tuples
+from oracles import amplitudes_of, dense_best_overlap, random_array, random_dense, unique_tuples
 
 import symlo
 from symlo._analysis.bounds import paper_knapsack
 from symlo._bounds import descent, rounding, spectrum, tuning
-from symlo._bounds.methods import block, covering, knapsack, squares
+from symlo._bounds.methods import block, counting, covering, knapsack, squares, symmetry, triplets
 from symlo._bounds.methods.certificate import Certificate
+from symlo._bounds.methods.rescaling import Point, Rescaling
 from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.split import Split
 from symlo._tensor.state import State
@@ -283,13 +284,20 @@ def test_a_peak_beyond_the_core_of_the_papers_knapsack():
     assert 0.7 / jsa.norm() <= paper_knapsack(proof_of(jsa, core_limit=5).state)[0] < 0.9
 
 
-@pytest.mark.parametrize("moduli", [False, True])
-def test_a_covering_adds_what_its_core_drops(moduli):
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda proof: covering.cover(proof, range(2, 3)),
+        lambda proof: covering.cover(proof, range(2, 3), moduli=True),
+        triplets.prove,
+    ],
+)
+def test_a_proof_on_a_core_adds_what_it_drops(step, monkeypatch):
     jsa = number_states({(3, 0): 1.0, (0, 3): 0.5})
     proof = proof_of(jsa, budget=0.1)
-    core = proof.cores.core(2)
-    proof.cores.core = lambda _: core._replace(dropped=0.1)
-    covering.cover(proof, range(2, 3), moduli=moduli)
+    core = proof.cores.core(2)._replace(dropped=0.1)
+    monkeypatch.setattr(type(proof.cores), "core", lambda *_: core)
+    step(proof)
     assert math.hypot(1.25**-0.5, 0.1) <= bound_of(proof) < 1
 
 
@@ -355,3 +363,98 @@ def test_the_two_sides_of_a_split_have_their_own_caps():
     found = knapsack.knapsack(core, 2, proof.ledger)
     assert found.sigma[3] == pytest.approx(0.1**0.5)
     assert (found.left_caps[3], found.right_caps[3]) == pytest.approx((0.5**0.5, 1))
+
+
+# Three photons.
+
+
+@pytest.mark.parametrize("pinned", [False, True])
+@pytest.mark.parametrize(("size", "refinements"), [(0, 0), (0.5, 0), (0.5, 60), (30, 60)])
+def test_any_rescaling_is_a_bound(rng, monkeypatch, pinned, size, refinements):
+    """With squares that would make Q indefinite, and with rows that miss part of the state."""
+    monkeypatch.setattr(tuning, "MOST_REFINEMENTS", refinements)
+    for scale in np.geomspace(0.01, 1, 8):
+        dense = (
+            symlo.ProductSum([1, 0.3], random_array(rng, (2, 2), True), 3).to_packed().to_dense()
+        )
+        best, proof = dense_best_overlap(dense, rng, 4, 30), proof_of(dense)
+        a, b = np.eye(2) + 0.3 * scale * random_array(rng, (2, 2, 2), True)
+        factors = size * (np.eye(2) + scale * random_array(rng, (2, 2, 2), True))
+        point = Point(a @ a.conj().T, b @ b.conj().T, factors)
+        assert Rescaling(proof.cores.core(2), best, pinned, proof.ledger, point).certify() >= best
+
+
+def test_a_rescaling_allows_for_an_ill_conditioned_frame(rng):
+    proof = proof_of(symlo.ProductSum([1], [[1.0, 0]], 3))
+    core = proof.cores.core(2)
+    for angle in rng.uniform(0, 1e-7, 20):
+        # The metric is 1 along the state, so the bound is exact but for rounding.
+        axis = np.array([math.cos(angle), math.sin(angle)])
+        point = Point(
+            np.outer(axis, axis) + np.diag([0, 1e-13]), np.diag([1, 0.0]), np.zeros((0, 2, 2))
+        )
+        assert Rescaling(core, 1.0, False, proof.ledger, point).certify() >= 1
+
+
+# Counting.
+
+
+@pytest.mark.parametrize("order", [3, 40, 3000])
+def test_counting_finds_a_peak_between_its_samples(rng, order):
+    """With one part alone, h peaks at t = k/N, and for large N very narrowly."""
+    for k in (0, order, *rng.integers(1, order, 3).tolist()):
+        caps = np.where(np.arange(order + 1) == k, 1.0, 1e-30)
+        peak = math.sqrt(math.comb(order, k) * k**k * (order - k) ** (order - k) / order**order)
+        for goal in (0, 1.01 * peak):
+            assert peak * (1 - 1e-15 * order) <= counting.highest(caps, goal) <= 1.01 * peak
+
+
+@pytest.mark.parametrize("outside", [1, 2, 3, 5])
+def test_counting_covers_each_number_of_photons_outside(outside):
+    """In two modes with positive amplitudes the bound is exact, so no part of it can be spared."""
+    jsa = number_states({(6, 0): 0.4, (6 - outside, outside): 0.9})
+    proof = proof_of(jsa, budget=1)
+    counting.count(proof)
+    assert 0 <= bound_of(proof) - reached(jsa, [1, 1]) < 1e-3
+
+
+def test_counting_takes_the_takagi_value_of_a_complex_pair(rng):
+    modes = np.linalg.qr(random_array(rng, (3, 3), True))[0]
+    jsa = number_states({(4, 0, 0): 1.0, (2, 2, 0): 1.0, (2, 0, 2): 0.8}).transform(modes)
+    proof = proof_of(jsa, modes[0].conj(), budget=1)
+    counting.count(proof)
+    assert 0 <= bound_of(proof) - reached(jsa, (modes[0] + modes[1]).conj()) < 1e-4
+
+
+@pytest.mark.parametrize(("order", "error"), [(10, 1e-9), (30, 1e-12)])
+def test_counting_adds_the_error_of_each_probability_before_its_root(order, error):
+    """A faint part that the statistics lose to rounding still moves a distant peak."""
+    jsa = number_states({(order, 0): 0.1, (0, order): 0.1, (order // 2,) * 2: 1.0})
+    faint = np.sqrt(error) * jsa.norm() * (np.arange(order + 1) == order // 2 + 1)
+    jsa = symlo.SymmetricTensor(jsa.amplitudes + faint, order, 2)
+    proof, caps = proof_of(jsa, budget=1), []
+    exact = jsa.amplitudes[::-1] ** 2 / jsa.norm() ** 2
+    proof.state.photon_statistics = lambda _: exact - error
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(counting, "highest", lambda values, _: caps.append(values) or 1)
+        counting.count(proof)
+    assert caps[0][order // 2 + 1] >= math.sqrt(error)
+
+
+# Number states.
+
+
+@pytest.mark.parametrize("kept", [1, 8])
+def test_a_number_state_with_a_little_of_others(monkeypatch, kept):
+    monkeypatch.setattr(tuning, "NUMBER_STATES", kept)
+    jsa = number_states({(3, 1): 1.0, (1, 3): 0.05})
+    proof = proof_of(jsa, budget=1)
+    symmetry.number_state(proof)
+    assert reached(jsa, [1, 0.5]) <= bound_of(proof) < 0.71
+
+
+def test_a_number_state_with_a_little_in_a_further_mode():
+    jsa = number_states({(1, 1, 1, 0): 1.0, (1, 0, 0, 2): 0.1})
+    proof = proof_of(jsa, np.array([1, 1, 1, 0]) / math.sqrt(3), budget=1)
+    symmetry.number_state(proof)
+    assert math.hypot(2**0.5 / 3, 0.1) / jsa.norm() <= bound_of(proof) < 0.5

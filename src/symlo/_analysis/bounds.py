@@ -3,32 +3,37 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._analysis.solving import composite_bound
 from symlo._bounds.methods.knapsack import knapsack, split_core
 from symlo._bounds.proof import Proof
 from symlo._bounds.prover import METHODS, Prover
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.driver import find_optima
+from symlo._tensor.parties.mixture import AnyJSA
+from symlo._tensor.parties.protocol import Composite
 from symlo._tensor.state import JSA, State, collective
 
 
 @collective
 def upper_bound(
-    jsa: JSA, method: str = "best", *, mode: ArrayLike | None = None, budget: float = 1.0
+    jsa: AnyJSA, method: str = "best", *, mode: ArrayLike | None = None, budget: float = 1.0
 ) -> float:
     """A number that the overlap of the normalised state exceeds for no local oscillator.
 
     Args:
-        jsa: A tensor, or a dense symmetric array.
+        jsa: A tensor, a dense symmetric array, a `JointTensor` or a `Mixture`.
         method: "flattening" for the least σ₁ of the l | N−l splits, "knapsack" for the paper's
             recursive bound, "certificate" for the bound built from a candidate LO, or "best" for
             the least of all, which stops once it meets the candidate's overlap.
-        mode: The candidate, of shape (n,) and any norm. A poor one gives a looser bound, never a
-            false one. By default the best LO is searched for, if the method needs one.
+        mode: The candidate, of shape (n,) and any norm, or one for each party. A poor one gives a
+            looser bound, never a false one. By default the best LO is searched for, if needed.
         budget: Multiplies the work allowed. The workspace, 250 MB, grows as its square root.
     """
     checks.choice(method, "method", METHODS)
     checks.real(budget, "budget", positive=True)
+    if isinstance(jsa, Composite):
+        return composite_bound(jsa, method, mode, budget)
     state = State(jsa)
     prover = Prover(state, method, budget)
     if mode is not None:

@@ -90,7 +90,15 @@ class Cores:
         if self._largest is None or dim > self._largest.dim:
             self._largest = None
             self._largest = self._state.core(np.ascontiguousarray(self._basis[:, :dim]))
-        amplitudes = _leading_amplitudes(self._largest, dim)
+        return self._with_dropped(_leading_amplitudes(self._largest, dim), dim)
+
+    def turned(self, unitary: Array) -> Core:
+        """The core over the first modes times this matrix. It spans as much, and drops as much."""
+        dim = len(unitary)
+        self._ledger.work -= self.work(dim)
+        return self._with_dropped(self._state.core(self._basis[:, :dim] @ unitary).amplitudes, dim)
+
+    def _with_dropped(self, amplitudes: Array, dim: int) -> Core:
         rest = rounding.rest(float(np.vdot(amplitudes, amplitudes).real), self._ledger.rounding)
         return Core(amplitudes, self.order, dim, min(self.dropped(dim), rest))
 

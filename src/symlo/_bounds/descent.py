@@ -30,9 +30,14 @@ class LowRank(NamedTuple):
 
 
 class Family(Protocol):
-    """Matrices M(point), with `point` a flat array. The top of each one's spectrum is a bound."""
+    """Matrices M(point), with `point` a flat array. The top of each one's spectrum is a bound.
+
+    Attributes:
+        count: How many leading values to follow. A descent adjusts it.
+    """
 
     point: Array
+    count: int
     certify_work: float
 
     def leading(self, shift: LowRank | None, count: int, tolerance: float) -> tuple[Array, LowRank]:
@@ -48,19 +53,27 @@ class Family(Protocol):
         """A true upper bound on the top of the spectrum."""
 
 
-def descend(family: Family, goal: float, eta: float, ledger: Ledger, grace: float = 0) -> float:
+def descend(
+    family: Family, goal: float, eta: float, ledger: Ledger, grace: float = 0, hasty: bool = False
+) -> float:
     """Move `family.point`, and return a certified top: below `goal`, or else as low as it would go.
 
     If `goal` is out of reach, it still matters on which side of `eta` the top ends. Until `grace`
-    work is spent, only a far longer stall ends the descent.
+    work is spent, only a far longer stall ends the descent. A `hasty` one gives up sooner.
     """
     walker = _Walker(family, eta, ledger)
     lowest, graceless = [math.inf], ledger.work - grace
     while True:
         top = walker.top()
         lowest.append(min(top, lowest[-1]))
-        patience = tuning.GRACE_PATIENCE if ledger.work > graceless else 1
-        finished = ledger.work < family.certify_work or _stalled(lowest, goal, eta, patience)
+        patience = (
+            tuning.GRACE_PATIENCE
+            if ledger.work > graceless
+            else 1 + (family.count >= tuning.CROWDED)
+        )
+        progress = tuning.HASTY_PROGRESS if hasty else tuning.PROGRESS
+        stalled = _stalled(lowest, goal, eta, patience, progress)
+        finished = stalled or ledger.work < family.certify_work
         if top <= goal or finished:
             walker.forget()
             ledger.work -= family.certify_work
@@ -68,20 +81,20 @@ def descend(family: Family, goal: float, eta: float, ledger: Ledger, grace: floa
             if finished or certified <= goal + tuning.CERTIFY_SLACK:
                 return certified
             # The estimate missed a value: follow more of them.
-            walker.count = min(2 * (walker.count + 2), tuning.MOST_ACTIVE)
+            family.count = min(2 * (family.count + 2), tuning.MOST_ACTIVE)
             lowest[-1] = min(certified, lowest[-2])
         for _ in range(tuning.CHECK_EVERY):
             if ledger.work > family.certify_work:
                 walker.step()
 
 
-def _stalled(lowest: list[float], goal: float, eta: float, patience: int) -> bool:
+def _stalled(lowest: list[float], goal: float, eta: float, patience: int, progress: float) -> bool:
     """Whether the last few checks gained little of the way that is left."""
     distance = lowest[-1] - (max(goal, eta) if lowest[-1] > eta * (1 + tuning.ABOVE) else goal)
     case = 0 if goal < eta * (1 - tuning.TIE) else 1 if distance > tuning.CLOSE * eta else 2
     checks = patience * tuning.CHECKS[case]
     gain = lowest[-1 - checks] - lowest[-1] if len(lowest) > checks else math.inf
-    return gain <= tuning.PROGRESS * abs(distance)
+    return gain <= progress * abs(distance)
 
 
 class _Sample(NamedTuple):
@@ -95,7 +108,6 @@ class _Walker:
 
     def __init__(self, family: Family, scale: float, ledger: Ledger) -> None:
         self._family, self._ledger = family, ledger
-        self.count = 2
         self._tolerance = tuning.ACCURACY_RANGE[1]
         self._width = tuning.SMOOTHING * max(scale, tuning.LEAST_SCALE)
         self._shift: LowRank | None = None
@@ -107,7 +119,7 @@ class _Walker:
 
     def top(self) -> float:
         self._family.repair()
-        return float(self._family.leading(None, self.count, self._tolerance)[0][0])
+        return float(self._family.leading(None, self._family.count, self._tolerance)[0][0])
 
     def forget(self) -> None:
         self._history.clear()
@@ -160,12 +172,12 @@ class _Walker:
 
     def _sample(self) -> _Sample:
         while True:
-            values, vectors = self._family.leading(self._shift, self.count, self._tolerance)
+            values, vectors = self._family.leading(self._shift, self._family.count, self._tolerance)
             # The best t: the values above it exceed it by `width` in all.
             level = float(((np.cumsum(values) - self._width) / (np.arange(len(values)) + 1)).max())
             excess = values[values > level] - level
-            active, followed = len(excess), self.count
-            self.count = min(max(active + 1, followed - 1), tuning.MOST_ACTIVE)
+            active, followed = len(excess), self._family.count
+            self._family.count = min(max(active + 1, followed - 1), tuning.MOST_ACTIVE)
             if active <= followed + 2 or followed == tuning.MOST_ACTIVE:
                 break
         weights = LowRank(vectors.left[:, :active] * excess, vectors.right[:, :active])

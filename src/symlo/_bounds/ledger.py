@@ -24,6 +24,7 @@ class Ledger:
         reached: The largest overlap seen. It decides when to stop, and enters no bound.
         bound: The least upper bound so far.
         work: What is left to spend, in the units of prices.py.
+        quick_work: The most that one step may cost before the search.
         rounding: The allowance for rounding error in any one norm or overlap of the unit state.
     """
 
@@ -32,6 +33,7 @@ class Ledger:
         self.bound = Bound(1.0, method)
         work = tuning.WORK + tuning.CONTRACTIONS * state.traits.cost
         self.work = self.allowance = min(budget, 1e12) * work  # Kept finite, to be subtracted from.
+        self.quick_work = tuning.QUICK_WORK + tuning.QUICK_CONTRACTIONS * state.traits.cost
         self.memory = tuning.MEMORY * math.sqrt(budget)
         if budget > 1:
             self.memory = min(self.memory, max(tuning.MEMORY, available_bytes() / 2))
@@ -41,6 +43,11 @@ class Ledger:
     def goal(self) -> float:
         """A bound this low ends the proof."""
         return self.reached + tuning.AIM - self.rounding
+
+    def goal_for(self, dropped: float) -> float:
+        """How low the estimate of a bound on a core must fall, to end the proof once certified."""
+        spill = math.hypot(self.reached, dropped) - self.reached
+        return self.goal - tuning.CERTIFY_SLACK - min(spill, tuning.TIGHT_SPILL)
 
     @property
     def closed(self) -> bool:

@@ -5,9 +5,11 @@ rough counts of each step's passes and NumPy calls. A wrong one wastes time, and
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from symlo._bounds.tuning import PANEL
+from symlo._tensor.counting import MOST_MOMENTS
 
 CALLS = 1e5  # The overhead of the few dozen NumPy calls in a small step.
 DESCENT_POINTS = 9  # The workspace of a descent, over the size of one point.
@@ -99,3 +101,29 @@ def forms(order: int, dim: int, itemsize: int) -> Price:
     point, whole = rows * columns * itemsize, (rows + columns) ** 2 * itemsize
     work += 300 * point + cholesky(rows + columns, itemsize)
     return Price(work, memory + max(DESCENT_POINTS * point, point + 1.3 * whole))
+
+
+def rescaling_step(dim: int, squares: int, itemsize: int) -> float:
+    """Five products of n⁴, and for each square two in each of some seven refinements."""
+    return (5 + 14 * squares) * (2 * CALLS + product(dim**4, itemsize) + 2 * dim**3 * itemsize)
+
+
+def rescaling(squares: int, dim: int, itemsize: int) -> Price:
+    """A typical run, which takes more steps if it has squares."""
+    work = (40 + 20 * squares) * rescaling_step(dim, squares, itemsize)
+    return Price(work, (9 + 4 * squares) * dim**3 * itemsize)
+
+
+def counting(order: int, dim: int, cost: int) -> Price:
+    """Photon statistics, which take passes over stored amplitudes, or else all pairs of terms."""
+    rest = 100 * CALLS + 1e4 * order + product(10 * dim**3, 16)
+    if fock_size(order, dim) <= cost:
+        passes = 5 * order * (1 if order <= MOST_MOMENTS else dim)
+        return Price(rest + passes * cost, 32 * cost * order / (order + dim) + 64 * dim**2)
+    terms = cost / (dim + 30)
+    return Price(rest + terms**2 * (order + dim) / 4, 4e3 * order + 64 * dim**2)
+
+
+def copy(order: int) -> Callable[[int], Price]:
+    """Room for a complex core beside a real one."""
+    return lambda dim: Price(0, 16 * fock_size(order, dim))

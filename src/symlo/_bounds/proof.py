@@ -7,6 +7,7 @@ import numpy as np
 
 from symlo._bounds import tuning
 from symlo._bounds.cores import Cores
+from symlo._bounds.descent import Family
 from symlo._bounds.ledger import Ledger
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
@@ -37,12 +38,19 @@ class Candidate:
 
 
 class Proof:
-    """A state, its ledger, its cores and, for the steps that aim, the best candidate so far."""
+    """A state, its ledger, its cores and, for the steps that aim, the best candidate so far.
+
+    Attributes:
+        excess: How far above the overlap the bound of `triplets` settled, as a share of it.
+        block: The cores and the matrix where a certificate stalled, for `squares` to go on from.
+    """
 
     candidate: Candidate
 
     def __init__(self, state: State, method: str, budget: float) -> None:
-        self.state, self.quick = state, False
+        self.state, self.budget, self.quick = state, budget, False
+        self.excess: float | None = None
+        self.block: tuple[Cores, Family] | None = None
         self.split_name = "flattening" if method == "best" else method
         self.ledger = Ledger(state, budget, self.split_name)
 

@@ -18,7 +18,7 @@ class Prover:
         checks.choice(method, "bound", METHODS)
         self._proof = Proof(state, method, checks.real(budget, "budget", positive=True))
         self._steps = [step for step in STEPS if method in step.methods]
-        self._done: set[Step] = set()
+        self._done: set[tuple[Step, bool]] = set()
         self.aims = state.order > 2 and state.dim > 1 and any(step.aims for step in self._steps)
 
     def bound(self, candidates: Array, *, quick: bool = False) -> Bound:
@@ -35,13 +35,13 @@ class Prover:
             self._offer(candidates[0] if len(candidates) else state.schmidt[1][:, 0])
         proof.quick = quick
         for step in self._steps:
-            if step in self._done or ledger.closed or (quick and not step.quick):
+            if (step, quick) in self._done or ledger.closed or (quick and not step.quick):
                 continue
             if step.last_resort:
                 ledger.work = ledger.allowance
             with ledger.limited_to(step.side_shares):
                 step.run(proof)
-            self._done.add(step)
+            self._done.add((step, quick))
         return ledger.bound
 
     def _offer(self, f: Array) -> None:
@@ -49,5 +49,5 @@ class Prover:
         latest = Candidate(proof.state, checks.unit_vectors(f, proof.state.dim, "candidate"))
         proof.ledger.reached = max(proof.ledger.reached, latest.eta)
         if not hasattr(proof, "candidate") or latest.improves_on(proof.candidate):
-            proof.candidate = latest
-            self._done = {step for step in self._done if not step.aims}
+            proof.candidate, proof.excess = latest, None
+            self._done = {done for done in self._done if not done[0].aims}

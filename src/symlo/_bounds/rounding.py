@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._tensor.counting import MOST_MOMENTS
 from symlo._tensor.state import State
 
 EPSILON = float(np.finfo(float).eps)
@@ -18,6 +19,17 @@ def of_state(state: State) -> float:
     sums = 1e-16 * math.sqrt(state.traits.cost)  # The errors of a long sum add like a random walk.
     cancellation = 2 * state.traits.rounding  # The form's own error: in a value, and in the norm.
     return kernels + weights + sums + cancellation
+
+
+def of_statistics(order: int, allowance: float) -> Array:
+    """The allowance for each of P₀…P_N. It must go under the root, like that of `rest`."""
+    if order > MOST_MOMENTS:
+        # Each term is the exponential of a sum of logarithms of size N·log N.
+        return np.full(order + 1, 2 * allowance * math.log(order))
+    # They may come from moments, by an alternating sum whose coefficients add up to this.
+    return np.array(
+        [2 * allowance * math.comb(order, m) * 2 ** (order - m) for m in range(order + 1)]
+    )
 
 
 def rest(square: float, allowance: float) -> float:
@@ -39,3 +51,8 @@ def singular_ceilings(squares: Array) -> Array:
 def of_cholesky(matrix: Array) -> float:
     """How far below 0 the eigenvalues of a matrix can lie if its factorisation runs to the end."""
     return (len(matrix) + 2) * EPSILON / 2 * float(abs(np.trace(matrix)))
+
+
+def of_frame(frame: Array) -> float:
+    """The relative error of W·G·W†, which cancels where W is ill-conditioned."""
+    return 4 * len(frame) * EPSILON * float(np.linalg.cond(frame)) ** 2

@@ -56,14 +56,22 @@ class Tracker:
         self._random = np.random.default_rng(0)
 
     def leading(
-        self, apply: Callable[[Array], Array], work: float, count: int, tolerance: float
+        self,
+        apply: Callable[[Array], Array],
+        work: float,
+        count: int,
+        tolerance: float,
+        dense: Callable[[], Array] | None = None,
     ) -> tuple[Array, Array]:
-        """At least `count` values, descending, and vectors. `apply` takes `work` per column."""
+        """At least `count` values, descending, and vectors. `apply` takes `work` per column.
+
+        `dense` builds the whole matrix, if it has a quicker way than `apply`.
+        """
         size, dtype = self._size, self._vectors.dtype
         width = count + tuning.SPARE_VECTORS
         if size <= max(tuning.DENSE, tuning.KRYLOV_STEPS // 2 * width):
             self._ledger.work -= size * work + prices.eigenpairs(size, dtype.itemsize)
-            values, vectors = np.linalg.eigh(apply(np.eye(size, dtype=dtype)))
+            values, vectors = np.linalg.eigh(dense() if dense else apply(np.eye(size, dtype=dtype)))
             return values[::-1][:width], vectors[:, ::-1][:, :width]
 
         # Fresh vectors let in an eigenvector that symmetry hides from the old ones.

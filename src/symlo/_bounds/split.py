@@ -15,6 +15,11 @@ def halves(order: int) -> tuple[int, int]:
     return order // 2, order - order // 2
 
 
+def log_factorials(most: int) -> Array:
+    """log k! for k = 0…most. Importing SciPy's would take longer than most proofs."""
+    return np.array([math.lgamma(k + 1) for k in range(most + 1)])
+
+
 def occupations(order: int, dim: int) -> Array:
     """The photons in each mode for every packed entry, of shape (entries, dim)."""
     size, step = fock_size(order, dim), max(1, PANEL // max(order, dim))
@@ -48,7 +53,7 @@ class Split:
         self.rows, self.columns = kept or (occupations(left, dim), occupations(right, dim))
         a, b = np.ogrid[: left + 1, : right + 1]
 
-        logs = np.array([math.lgamma(k + 1) for k in range(order + 1)])
+        logs = log_factorials(order)
         binomials = np.broadcast_to(logs[a + b] - logs[a] - logs[b], (dim, left + 1, right + 1))
         self.weight = _sum_over_modes(binomials, self.rows, self.columns, np.float64)
         self.weight -= binomials[0, left, right]

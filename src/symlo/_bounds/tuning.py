@@ -44,12 +44,10 @@ HISTORY_SHARE = 0.05  # Of the workspace, for the pairs beyond the fewest.
 DECREASE, BACKTRACK, TRIALS = 1e-4, 0.25, 8  # Armijo's line search, with the textbook constant.
 CHECK_EVERY = 4  # Steps between looks at the top, each of which costs about one step.
 PROGRESS = 0.15  # A descent has stalled once some checks in a row gain less of the way than this.
-CHECKS = (
-    3,
-    4,
-    10,
-)  # So many: with a margin, without, and close to a tie, where Λ's updates set back.
+CHECKS = 3, 4, 10  # So many: with a margin, without, and near a tie, where Λ's updates set back.
 ABOVE, CLOSE = 1e-4, 3e-3  # A top this far over η, as a share of it, is above it, or close to it.
+HASTY_PROGRESS = 0.4  # PROGRESS before the search, when the candidate may yet be beaten.
+CROWDED = 32  # With this many values at the top, progress is slow but steady, and CHECKS doubles.
 GRACE_PATIENCE = 8  # Multiplies CHECKS during a period of grace.
 MOST_ACTIVE = 64  # Values that are followed at once.
 ACCURACY, ACCURACY_RANGE = 0.02, (1e-9, 1e-3)  # Of the leading vectors, over the gradient's norm.
@@ -62,13 +60,39 @@ LEVELS = CERTIFY_SLACK / 2, 1e-5, 1e-3, 1e-1  # Tried in turn above an estimate,
 SQUARES = 6  # How many L_j.
 SQUARES_START = 0.05, 0.005  # The norm of each L_j at first, and of the noise on inherited ones.
 GRACE = 0.03  # The squares start slowly, and get this share of the work to show what they can do.
+CROWDED_EXCESS = 5e-3  # Of η. With so many values, squares closed no random tensor above this.
 TRIAL_DROP, TRIAL_GOAL, TRIAL_PASS = 0.1, 3e-4, 0.01  # Over η: a trial core's δ, aim and verdict.
 TRIAL_WORK = 1.5  # A trial's work over its price, which is that of a typical descent.
 
 # The knapsack and the covering.
 MOST_SPLITS = 12  # Every split up to N = 25. Beyond, neighbouring ones differ little.
+KNAPSACK_GAP = 0.25  # Of σ₁'s gap. On Gaussian triplets the knapsack leaves more than this.
 MOST_CAPS = 64  # Later singular values are too small to enter a knapsack.
 DEEP_ORDER, DEEP_SHARE = 12, 0.1  # Above this N deep caps gain next to nothing, and get less work.
 MARKS, ZOOMS = 17, 9  # Each zoom narrows a price by 8, so these fix it to 1e-8.
 BOXES = 2**14  # In one contraction, to bound the temporaries.
 MOST_COVERED = 1000  # Photons. Boxes must be narrower than 1/√N, so more need too many.
+
+# Three photons. The steps are near the longest that are stable on a long guide and on Gaussians.
+HOPELESS = 0.22  # Of η. On random tensors of up to 20 modes, squares closed no excess above 0.2.
+PINNED_EXCESS = 0.03  # Of η. The squares of a rescaling are bounded, and close little more.
+PINNED = 1e12  # The weight of a pinned mode. Its inverse is the error of the pinning.
+FAINT_METRIC, FAINT_WEIGHT = 0.5, 1e-5  # Where a mode starts when a larger core brings it in.
+BARRIER = 0.1  # The floor under ρ, over the spread that is left. The same again lies under W.
+METRIC_STEP, METRIC_CHANGE = 0.05, (-0.5, 0.5)  # 0.1 oscillates. The range is of logarithms.
+WEIGHT_MOMENTUM, PACE, PACE_CHANGE = 0.5, (0.7, 4), (1.05, 0.7)  # After a gain, and after a loss.
+RESCALED_SQUARES, SQUARES_STEP, SQUARES_MOMENTUM = 2, 0.07, 0.9  # Further ones stay near 0.
+SQUARES_NORM = 0.7  # Any value under 1 is sound. This one keeps Q's condition number under 6.
+SQUARES_DECAY, LEAST_STIFFNESS = 1e-3, 2e-4  # These keep the L_j out of the faint modes.
+MOST_REFINEMENTS = 60  # Enough for every digit at that condition number.
+SETTLED = 0.05  # A trial ends once its spread is this small beside the way that is left.
+RESCALING_WINDOW = 8, 40  # Steps that must make PROGRESS: in a trial, and with squares or a proof.
+
+# Counting, and number states.
+COUNTING_PROVES = 0.65  # The lowest overlap seen proven is 0.66. Under it the search goes first.
+COUNTING_ACCURACY = 1e-3  # Of the gap that it leaves.
+MOST_INTERVALS = 1000  # Of t, at once. Only a ridge that is flat to 1e-8 needs more.
+WHOLE_PHOTONS = 0.05  # Mean photon numbers this close to integers suggest a number state.
+SAME_WEIGHT = 1e-4  # Modes whose weights differ by more are known to 1e-12.
+SYMMETRIC = 1e-6  # An approximate symmetry still gives a close bound.
+NUMBER_STATES = 8  # A sum of more is far above the overlap anyway.

@@ -4,7 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from symlo._bounds.methods import certificate, covering, knapsack, squares
+from symlo._bounds.methods import (
+    certificate,
+    counting,
+    covering,
+    knapsack,
+    squares,
+    symmetry,
+    triplets,
+)
 from symlo._bounds.proof import Proof
 
 
@@ -15,7 +23,7 @@ class Step(NamedTuple):
         run: Records what it can prove in the proof's ledger.
         methods: The values of the user's `method` that include it.
         aims: Whether it uses the candidate, and so runs again for a better one.
-        quick: Whether it costs less than a search for other optima.
+        quick: Whether it also runs before the search for other optima, with `proof.quick` set.
         side_shares: The most work that it gets, in units of `tuning.SIDE_SHARE`.
         last_resort: Whether it gets that work even when failed proofs have spent the budget.
     """
@@ -35,10 +43,13 @@ _split = partial(Step, aims=False, side_shares=8, last_resort=True)
 STEPS = (
     Step(knapsack.one_photon, _SPLITS, aims=False, quick=True),
     Step(knapsack.from_form, _SPLITS, aims=False),
+    Step(symmetry.number_state, ("best",), quick=True),
     Step(certificate.quickly, _PROOFS, quick=True),
+    Step(counting.count, ("best",), quick=True, side_shares=1),
     Step(certificate.fully, _PROOFS),
     Step(partial(covering.cover, dims=range(2, 7), moduli=True), ("best",), side_shares=1),
     Step(partial(covering.cover, dims=range(2, 4)), ("best",), side_shares=3),
+    Step(triplets.prove, _PROOFS),
     Step(squares.prove, _PROOFS),
     Step(partial(covering.cover, dims=range(4, 5)), ("best",), side_shares=3),
     _split(knapsack.flattenings, ("flattening",)),

@@ -78,10 +78,11 @@ class Block:
         split.weight /= np.sqrt(np.maximum(inside, np.finfo(float).tiny))[split.index]
 
         self.point = split.flatten(self._amplitudes).ravel()
-        if seed is not None and not thinned:
+        if seed is not None and not thinned and seed.split.size <= split.size:
             self.point.reshape(self._shape)[split.places_of(seed.split)] = seed.point.reshape(
                 seed._shape
             )
+        self.count = 2
         self._tracker = Tracker(rows, core.amplitudes.dtype, ledger)
         self._column_work = prices.product(4 * rows * columns, itemsize)
         self.certify_work = prices.norm(rows, columns, itemsize)

@@ -16,12 +16,11 @@ from symlo._infra.cached import cached_property
 
 def quickly(proof: Proof) -> None:
     if proof.quick:
-        work = tuning.QUICK_WORK + tuning.QUICK_CONTRACTIONS * proof.state.traits.cost
-        proof.kept(Certificate).try_quickly(work)
+        proof.kept(Certificate).try_quickly(proof.ledger.quick_work)
 
 
 def fully(proof: Proof) -> None:
-    proof.kept(Certificate).finish()
+    proof.block = proof.kept(Certificate).finish()
 
 
 class Certificate:
@@ -45,22 +44,30 @@ class Certificate:
 
     def try_quickly(self, work: float) -> None:
         """Grow the core, but stop before a step of more than `work`, or at the first doubt."""
-        while self._margin is None or self._margin > tuning.QUICK_MARGIN:
-            dim = self._next_dim()
-            if not dim or self._cores.work(dim) + self._price(dim).work > work:
+        while dim := self._next_dim():
+            if self._cores.work(dim) + self._price(dim).work > work:
                 return
-            self._attempt(self._cores.core(dim))
+            before = self._dim, self._share, self._margin
+            self._attempt(self._cores.core(dim), hasty=True)
+            if (self._margin or 0) <= tuning.QUICK_MARGIN and not self._ledger.closed:
+                # A hasty descent settles nothing. `finish` will go on with its block.
+                (self._dim, self._share, self._margin), self._finished = before, False
+                return
 
-    def finish(self) -> None:
-        """Grow the core as far as there is hope, by cheap steps first."""
+    def finish(self) -> tuple[Cores, Block] | None:
+        """Grow the core as far as there is hope, by cheap steps first. Gives `Proof.block`."""
         for cheap in (True, False):
             before = self._dim
             while dim := self._next_dim(cheap):
                 self._attempt(self._cores.core(dim))
             if cheap or self._dim > before:
                 self._extend()
+        block, cores = self._block, vars(self).pop("_cores", None)
         self._finished, self._block = True, None
-        vars(self).pop("_cores", None)
+        # A tilted or thinned block is no matrix for the core, and a small one helps little.
+        if block and not (block.thinned or self._state.order % 2) and self._dim == cores.tight():
+            return cores, block
+        return None
 
     @cached_property
     def _cores(self) -> Cores:
@@ -86,7 +93,7 @@ class Certificate:
         limit = tuning.BLIND_SHARE if self._margin is None else self._margin
         return dim if dim == wanted or (cores.dropped(dim) / unit) ** 2 < limit else 0
 
-    def _attempt(self, core: Core) -> None:
+    def _attempt(self, core: Core, hasty: bool = False) -> None:
         eta, ledger, spill = self._eta, self._ledger, self._kappa * core.dropped
         spare = tuning.THIN_SPARE * max(spill, math.sqrt(self._share) * eta)
         self._block = block = Block(core, spare, ledger, self._block)
@@ -96,7 +103,7 @@ class Certificate:
             goal = math.sqrt(max(0.0, (eta + tuning.TIE_AIM) ** 2 - spill**2))
         else:
             goal = math.sqrt(max(0.0, eta**2 - spill**2)) * (1 - tuning.CLEARANCE)
-        norm = descend(block, goal, eta, ledger)
+        norm = descend(block, goal, eta, ledger, hasty=hasty)
         self._record(math.hypot(norm, block.left_out), core.dropped)
         # A larger core has this block inside its own, so its margin can only be smaller.
         self._dim, self._margin = core.dim, 1 - min(norm / eta, 2) ** 2

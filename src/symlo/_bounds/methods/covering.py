@@ -3,6 +3,7 @@
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
+from symlo._bounds.methods.symmetry import aligned_core
 from symlo._bounds.proof import Proof
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
@@ -17,14 +18,14 @@ def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
     Args:
         dims: Nothing is done unless the state lives in this many modes.
         moduli: Bound the tensor of the |amplitudes| instead, whose best LO is real and positive.
-            That halves the dimension, and loses nothing on number states.
+            That halves the dimension, and loses nothing where a symmetry frees every phase.
     """
     cores, ledger = proof.cores, proof.ledger
     if (dim := cores.tight()) not in dims or cores.order > tuning.MOST_COVERED:
         return
-    if cores.affordable(dim, lambda _: prices.Price(0, 0)) < dim:
+    if cores.affordable(dim, prices.copy(cores.order)) < dim:
         return
-    core = cores.core(dim)
+    core = aligned_core(proof, dim) if moduli else cores.core(dim)
     amplitudes = np.abs(core.amplitudes) if moduli else core.amplitudes
     tensor = SymmetricTensor._wrap(amplitudes, core.order, dim)
     box_work = prices.box(core.order, len(amplitudes))

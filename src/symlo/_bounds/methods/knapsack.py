@@ -46,6 +46,10 @@ def flattenings(proof: Proof) -> None:
 
 
 def knapsacks(proof: Proof, splits: int = tuning.MOST_SPLITS) -> None:
+    if proof.excess is not None:
+        eta, sigma = proof.ledger.reached, math.sqrt(proof.state.schmidt[0][0])
+        if proof.ledger.bound.value - eta < tuning.KNAPSACK_GAP * (sigma - eta):
+            return
     for core, left in _splits(proof, splits, fewest=1):
         proof.ledger.record(core.widen(knapsack(core, left, proof.ledger).bound), "knapsack")
 

@@ -28,10 +28,23 @@ _COLUMNS = 128  # Of the dense form, built at a time: enough for BLAS, and small
 
 def prove(proof: Proof) -> None:
     """Try a small core, and if that leaves hope, one that drops nothing of account."""
-    cores, ledger = proof.cores, proof.ledger
+    (cores, start), ledger = proof.block or (proof.cores, None), proof.ledger
     price = partial(prices.forms, cores.order, itemsize=cores.itemsize)
     eta, forms, wanted = ledger.reached, None, cores.tight()
     can_close = cores.affordable(wanted, price) == wanted
+    # These forms beat those of `triplets` only by their squares, which pay only in a proof.
+    hopeless = tuning.HOPELESS * max(1, proof.budget)
+    if proof.excess is not None and (not can_close or proof.excess > hopeless):
+        return
+    resumed = False
+    if start is not None and can_close:
+        crowded = start.count >= tuning.CROWDED and proof.budget <= 1
+        if crowded and ledger.bound.value > eta * (1 + tuning.CROWDED_EXCESS):
+            return
+        # For even N the certificate's block is already the best matrix without squares.
+        forms, resumed = _Forms(cores.core(wanted), 0, ledger, None), True
+        forms.point[:], forms.count, proof.block = start.point, start.count, None
+    del start  # It would count against the workspace.
     shares = 2 if can_close else 1
     with ledger.limited_to(shares):
         trial = cores.affordable(min(wanted, cores.needed(tuning.TRIAL_DROP * eta)), price)
@@ -40,7 +53,9 @@ def prove(proof: Proof) -> None:
         """The squares slow the descent, so they come in only if it stalls without them."""
         nonlocal forms
         top = math.inf
-        for squares in (tuning.SQUARES,) if forms and forms.squares else (0, tuning.SQUARES):
+        for squares in (
+            (tuning.SQUARES,) if forms and (forms.squares or resumed) else (0, tuning.SQUARES)
+        ):
             if top > goal + tuning.CERTIFY_SLACK and price(core.dim).work < ledger.work:
                 forms = _Forms(core, squares, ledger, forms)
                 grace = tuning.GRACE * ledger.allowance * bool(squares)
@@ -48,15 +63,14 @@ def prove(proof: Proof) -> None:
                 ledger.record(core.widen(top), "certificate")
         return top
 
-    needs_trial = trial > 1 and (trial < wanted or not can_close)
+    needs_trial = not resumed and trial > 1 and (trial < wanted or not can_close)
     if needs_trial and (core := cores.core(trial)).may_tighten(ledger):
         with ledger.limited_to(tuning.TRIAL_WORK * shares):
             top = attempt(core, eta * (1 + tuning.TRIAL_GOAL))
         can_close &= top < eta * (1 + tuning.TRIAL_PASS)
     if can_close and wanted > 1 and not ledger.closed:
         core = cores.core(wanted)
-        spill = min(core.widen(eta) - eta, tuning.PROOF_GAP / 3)
-        attempt(core, ledger.goal - tuning.CERTIFY_SLACK - spill)
+        attempt(core, ledger.goal_for(core.dropped))
 
 
 class _Forms:
@@ -86,6 +100,7 @@ class _Forms:
         self.certify_work = prices.cholesky(self._size, itemsize)
 
         self.squares = squares
+        self.count: int = seed.count if seed else 2
         self.point = np.zeros(sum(map(math.prod, self._shapes)), core.amplitudes.dtype)
         matrix, trade, factors = self._parts(self.point)
         # L = 0 is a stationary point, so start beside it.
@@ -139,7 +154,10 @@ class _Forms:
             image = self._apply(block)
             return image if shift is None else image + shift.left @ (adjoint(shift.right) @ block)
 
-        values, vectors = self._tracker.leading(apply, self._column_work, count, tolerance)
+        def dense() -> Array:
+            return self._dense() + (0 if shift is None else shift.left @ adjoint(shift.right))
+
+        values, vectors = self._tracker.leading(apply, self._column_work, count, tolerance, dense)
         return values, LowRank(vectors, vectors)
 
     def gradient(self, weights: LowRank) -> Array:

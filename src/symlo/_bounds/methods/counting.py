@@ -1,0 +1,73 @@
+"""The counting bound, from the photon statistics of the candidate. It needs no core, at any N.
+
+An LO with the share t of its power outside the candidate has k photons there with the binomial
+probability b_k(t). So |η| ≤ h(t) = Σ_k a_k·√b_k(t), where a_k bounds the overlap of the part of
+the state that has k photons outside.
+"""
+
+import math
+
+import numpy as np
+
+from symlo._bounds import prices, rounding, tuning
+from symlo._bounds.proof import Proof
+from symlo._bounds.split import log_factorials
+from symlo._infra.checks import Array
+
+
+def count(proof: Proof) -> None:
+    state, ledger = proof.state, proof.ledger
+    work, memory = prices.counting(state.order, state.dim, state.traits.cost)
+    if proof.quick and (work > ledger.quick_work or ledger.reached < tuning.COUNTING_PROVES):
+        return
+    if work <= ledger.work and memory <= ledger.memory:
+        proof.kept(_record)
+
+
+def _record(proof: Proof) -> None:
+    state, ledger, candidate = proof.state, proof.ledger, proof.candidate
+    order, f = state.order, candidate.f
+    ledger.work -= prices.counting(order, state.dim, state.traits.cost).work
+    errors = rounding.of_statistics(order, ledger.rounding)
+    caps = np.sqrt(np.maximum(state.photon_statistics(f) + errors, 0))[::-1]
+    # The first three parts are a number, a vector and a matrix, whose best overlaps are known.
+    across = np.eye(state.dim) - np.outer(f, f.conj())
+    takagi = np.linalg.norm(across @ state.contract(f[None], 2)[0] @ across.T, 2)
+    known = np.array([candidate.eta, candidate.residual, takagi]) + ledger.rounding
+    caps[:3] = np.minimum(caps[:3], known * np.sqrt([1, order, math.comb(order, 2)]))
+    ledger.record(highest(caps, ledger.goal), "counting")
+
+
+def highest(caps: Array, goal: float) -> float:
+    """An upper bound on h over all t: under `goal`, or else within a small share of the way to it.
+
+    With s = log(t/(1 − t)), log h + (N/2)·log(1 + e^s) is the logarithm of a sum of exponentials,
+    and so is convex. Hence (log h)″ ≥ −N·t(1 − t)/2, which limits h between two samples.
+    """
+    order = len(caps) - 1
+    k, factorials = np.arange(order + 1), log_factorials(order)
+    logs = np.log(caps) + (factorials[-1] - factorials - factorials[::-1]) / 2
+
+    def sample(points: Array) -> Array:
+        # Each row has the logarithms of 1 − t and of t.
+        shares = -np.logaddexp(0, np.outer(points, [1, -1]))
+        return np.array([np.exp(logs + ((order - k) * a + k * b) / 2).sum() for a, b in shares])
+
+    # Beyond ±reach only a factor (1 − t)^(N/2), or t^(N/2), can grow, and by less than a rounding.
+    width = reach = math.log(order / rounding.EPSILON)
+    starts, ends = np.array([-reach, 0]), sample(np.array([-reach, 0, reach]))
+    lefts, rights, settled, seen = ends[:2], ends[1:], 0.0, 0.0
+    while True:
+        nearest = np.clip(0, starts, starts + width)
+        curvature = order / 8 / np.cosh(nearest / 2) ** 2
+        heights = np.maximum(lefts, rights)
+        ceilings = np.exp(np.minimum(np.log(heights) + curvature * width**2 / 8, 1))
+        seen = max(seen, float(heights.max()))
+        alive = ceilings > max(goal, seen + tuning.COUNTING_ACCURACY * abs(seen - goal))
+        if not 0 < alive.sum() <= tuning.MOST_INTERVALS or width < rounding.EPSILON:
+            return max(settled, float(ceilings.max()))
+        settled, width = max(settled, float(ceilings.max(where=~alive, initial=0))), width / 2
+        starts, lefts, rights = starts[alive], lefts[alive], rights[alive]
+        middles = sample(starts + width)
+        starts = np.append(starts, starts + width)
+        lefts, rights = np.append(lefts, middles), np.append(middles, rights)
