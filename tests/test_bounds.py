@@ -304,6 +304,15 @@ def test_a_prover_keeps_its_least_bound_and_its_work():
     assert prover._proof.ledger.work == work
 
 
+def test_a_large_state_is_proven_without_its_density_matrix():
+    jsa = symlo.gaussian(5, np.linspace(-4, 4, 48), 0.7)
+    f, state = symlo.optimize(jsa, starts=1, bound=None).mode, State(jsa)
+    bound = Prover(state).bound(f[None], quick=True)
+    assert 0 <= bound.value - abs(jsa.overlap(f)) / jsa.norm() <= 1e-8
+    assert not state.outline.exact
+    assert "density" not in vars(state)
+
+
 def test_truncation_error_follows_its_definition(rng):
     dense = random_dense(rng, 3, 5, True)
     dense /= np.linalg.norm(dense)

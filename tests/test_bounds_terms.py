@@ -11,12 +11,21 @@ from oracles import amplitudes_of, dense_best_overlap, random_array, random_dens
 import symlo
 from symlo._analysis.bounds import paper_knapsack
 from symlo._bounds import descent, rounding, spectrum, tuning
-from symlo._bounds.methods import block, counting, covering, knapsack, squares, symmetry, triplets
+from symlo._bounds.methods import (
+    block,
+    certificate,
+    counting,
+    covering,
+    knapsack,
+    squares,
+    symmetry,
+    triplets,
+)
 from symlo._bounds.methods.certificate import Certificate
 from symlo._bounds.methods.rescaling import Point, Rescaling
 from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.split import Split
-from symlo._tensor.state import State
+from symlo._tensor.state import Outline, State
 
 
 def number_states(terms):
@@ -193,19 +202,19 @@ def test_a_saddle_is_not_proven_from_the_candidate_alone(order):
 def test_a_saddle_is_not_proven_by_a_core_that_drops_it():
     jsa, best = saddle(16)
     proof = proof_of(jsa)
-    certificate = Certificate(proof)
-    certificate._attempt(certificate._cores.core(2))
+    attempts = Certificate(proof)
+    attempts._attempt(attempts._cores.core(2))
     assert bound_of(proof) >= best
 
 
 def test_a_saddle_is_not_proven_by_a_border_that_drops_part_of_it():
     jsa, best = saddle(12, decoys=2, turn=0.98, pair=0.85)
     proof = proof_of(jsa, budget=1, core_limit=math.comb(14, 2))
-    certificate = Certificate(proof)
-    certificate._attempt(certificate._cores.core(2))
+    attempts = Certificate(proof)
+    attempts._attempt(attempts._cores.core(2))
     before = bound_of(proof)
-    certificate._finished = False
-    certificate._extend()
+    attempts._finished = False
+    attempts._extend()
     assert best <= bound_of(proof) < before
 
 
@@ -213,8 +222,8 @@ def test_a_peak_in_the_rows_that_thinning_leaves_out(monkeypatch):
     monkeypatch.setattr(tuning, "THIN_SIZE", 1)
     jsa = symlo.ProductSum([1, 1.1, 0.5], np.eye(3), 8)
     proof = proof_of(jsa)
-    certificate = Certificate(proof)
-    certificate._attempt(certificate._cores.core(3))
+    attempts = Certificate(proof)
+    attempts._attempt(attempts._cores.core(3))
     assert bound_of(proof) >= 1.1 / jsa.norm()
 
 
@@ -299,6 +308,19 @@ def test_a_proof_on_a_core_adds_what_it_drops(step, monkeypatch):
     monkeypatch.setattr(type(proof.cores), "core", lambda *_: core)
     step(proof)
     assert math.hypot(1.25**-0.5, 0.1) <= bound_of(proof) < 1
+
+
+@pytest.mark.parametrize("step", [knapsack.one_photon, certificate.quickly])
+def test_a_peak_that_the_outline_has_not_seen(step):
+    jsa = symlo.ProductSum([0.6, 0.8], np.eye(2, 3), 4)
+    proof, weights = proof_of(jsa), np.array([0.36, 0, 0])
+    seen = State(symlo.SymmetricTensor([0.6], 4, 1))
+    proof.state.outline, proof.quick = (
+        Outline(np.diag(weights), weights, np.eye(3), seen, 0.8),
+        True,
+    )
+    step(proof)
+    assert bound_of(proof) >= 0.8
 
 
 # The covering.

@@ -11,7 +11,7 @@ from symlo._bounds.ledger import Ledger
 from symlo._bounds.prices import Price, fock_size
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.state import State, leading_eigenpairs
+from symlo._tensor.state import Outline, State, leading_eigenpairs
 
 
 class Core(NamedTuple):
@@ -35,17 +35,26 @@ class Core(NamedTuple):
         return self.widen(tuning.HOPE * ledger.reached) < ledger.bound.value
 
 
+def outline_of(state: State, quick: bool) -> Outline:
+    """Before the search, a large state is spared its ρ. After it, no proof is risked for that."""
+    return state.outline if quick else Outline(state.density, *state.schmidt)
+
+
 class Cores:
     """The cores over the first r columns of a basis: the HOSVD modes, led by `first` if given."""
 
-    def __init__(self, state: State, ledger: Ledger, first: Array | None = None) -> None:
+    def __init__(
+        self, state: State, ledger: Ledger, first: Array | None = None, quick: bool = False
+    ) -> None:
         self._state, self._ledger = state, ledger
         self._largest: SymmetricTensor | None = None
+        outline = outline_of(state, quick)
+        self.exact, self._unseen = outline.exact, outline.dropped
         if first is None:
-            weights, self._basis = state.schmidt
+            weights, self._basis = outline.weights, outline.modes
         else:
             others = np.linalg.qr(first[:, None], mode="complete")[0][:, 1:]
-            weights, modes = leading_eigenpairs(others.conj().T @ state.density @ others)
+            weights, modes = leading_eigenpairs(others.conj().T @ outline.density @ others)
             weights, self._basis = np.append(1, weights), np.column_stack([first, others @ modes])
         self.order = state.order
         self.itemsize = 8 if state.traits.real and np.isrealobj(self._basis) else 16
@@ -57,11 +66,12 @@ class Cores:
         """A bound on `Core.dropped` that is known before the core is."""
         if dim == self._state.dim:
             return 0.0
-        return math.sqrt(self._occupied[dim] + self.order * self._ledger.rounding)
+        # What an outline has not seen may all lie in h.
+        return math.sqrt(self._occupied[dim] + self.order * self._ledger.rounding) + self._unseen
 
     def needed(self, dropped: float) -> int:
         """The fewest modes that drop no more than `dropped`, rounding aside."""
-        return 1 + int(np.argmax(self._occupied[1:] <= dropped**2))
+        return 1 + int(np.argmax(self._occupied[1:] <= max(dropped - self._unseen, 0) ** 2))
 
     def tight(self) -> int:
         """The fewest modes that leave room for a proof with no margin, as where optima tie."""

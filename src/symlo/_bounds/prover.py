@@ -32,7 +32,7 @@ class Prover:
             one_photon(proof)  # It is exact.
             return ledger.bound
         if self.aims:
-            self._offer(candidates[0] if len(candidates) else state.schmidt[1][:, 0])
+            self._offer(candidates[0] if len(candidates) else state.outline.modes[:, 0])
         proof.quick = quick
         for step in self._steps:
             if (step, quick) in self._done or ledger.closed or (quick and not step.quick):

@@ -20,7 +20,8 @@ def quickly(proof: Proof) -> None:
 
 
 def fully(proof: Proof) -> None:
-    proof.block = proof.kept(Certificate).finish()
+    certificate = proof.kept(Certificate)
+    proof.block = (certificate if certificate.has_exact_modes else Certificate(proof)).finish()
 
 
 class Certificate:
@@ -34,7 +35,7 @@ class Certificate:
         state, ledger, candidate = proof.state, proof.ledger, proof.candidate
         self._state, self._ledger, self._f = state, ledger, candidate.f
         self._eta, self._residual = candidate.eta, candidate.residual
-        self._kappa = kappa(state.order)
+        self._kappa, self._quick, self.has_exact_modes = kappa(state.order), proof.quick, True
         self._dim, self._share = 1, tuning.FIRST_SHARE
         self._margin: float | None = None
         self._block: Block | None = None
@@ -56,6 +57,7 @@ class Certificate:
 
     def finish(self) -> tuple[Cores, Block] | None:
         """Grow the core as far as there is hope, by cheap steps first. Gives `Proof.block`."""
+        self._quick = False
         for cheap in (True, False):
             before = self._dim
             while dim := self._next_dim(cheap):
@@ -71,7 +73,8 @@ class Certificate:
 
     @cached_property
     def _cores(self) -> Cores:
-        cores = Cores(self._state, self._ledger, self._f)
+        cores = Cores(self._state, self._ledger, self._f, self._quick)
+        self.has_exact_modes = cores.exact
         self._record(0, cores.dropped(1))
         return cores
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
-from symlo._bounds.cores import Core, Cores
+from symlo._bounds.cores import Core, Cores, outline_of
 from symlo._bounds.ledger import Ledger
 from symlo._bounds.proof import Proof
 from symlo._bounds.spectrum import spectral_norm
@@ -29,7 +29,9 @@ class Knapsack(NamedTuple):
 
 def one_photon(proof: Proof) -> None:
     """σ₁ of the flattening of one photon against the rest."""
-    proof.ledger.record(math.sqrt(proof.state.schmidt[0][0]), proof.split_name)
+    outline = outline_of(proof.state, proof.quick)
+    bound = math.hypot(math.sqrt(outline.weights[0]), outline.dropped)
+    proof.ledger.record(bound, proof.split_name)
 
 
 def from_form(proof: Proof) -> None:

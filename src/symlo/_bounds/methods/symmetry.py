@@ -3,7 +3,7 @@
 import numpy as np
 
 from symlo._bounds import prices, tuning
-from symlo._bounds.cores import Core
+from symlo._bounds.cores import Core, outline_of
 from symlo._bounds.proof import Proof
 from symlo._bounds.split import log_factorials
 from symlo._tensor.packed.indexing import index_tuples
@@ -12,12 +12,13 @@ from symlo._tensor.packed.indexing import index_tuples
 def number_state(proof: Proof) -> None:
     """The triangle inequality over number states, which is exact for one of them."""
     order, ledger = proof.state.order, proof.ledger
-    photons = order * proof.state.schmidt[0]
+    photons = order * outline_of(proof.state, proof.quick).weights
     if np.abs(photons - photons.round()).max() > tuning.WHOLE_PHOTONS:
         return
-    dim, cores = int(np.count_nonzero(photons.round())), proof.cores
-    work = ledger.quick_work if proof.quick else ledger.work
-    if dim > 1 and cores.affordable(dim, prices.copy(order)) == dim and cores.work(dim) <= work:
+    if (dim := int(np.count_nonzero(photons.round()))) < 2:
+        return
+    cores, work = proof.cores, ledger.quick_work if proof.quick else ledger.work
+    if cores.affordable(dim, prices.copy(order)) == dim and cores.work(dim) <= work:
         ledger.record(_triangle(aligned_core(proof, dim)), "number state")
 
 
