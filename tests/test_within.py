@@ -82,6 +82,7 @@ def test_phases_converge_where_the_laser_or_the_state_is_dark():
         light = np.exp(-((x / width) ** 2) / 2)
         best = symlo.optimize(jsa, within=Shaper(light, np.linspace(-9, 9, 641), phase_only=True))
         assert best.converged
+        assert len(best.runs) < 300
         assert (
             best.eta
             >= abs(jsa.overlap(light * np.exp(0.2j * x**3) / np.linalg.norm(light))) - 1e-12

@@ -12,6 +12,7 @@ from symlo._infra.checks import Array
 from symlo._search import tuning
 from symlo._search.ascent import ascend
 from symlo._search.charts.chart import Chart, Span
+from symlo._search.charts.phases import Phases
 from symlo._search.problem import Landscape, Sketch, Starts
 from symlo._search.run import Run
 from symlo._search.sphere import Sphere, overlaps_and_gradients
@@ -136,8 +137,18 @@ class Product(Landscape):
             yield f"kick {k}", self.retract(point[None], size * kick)[0]
 
     def likeness(self, points: Array, others: Array) -> Array:
-        pairs = zip(self.modes(points), self.modes(others), strict=True)
+        pairs = zip(self._as_seen(points), self._as_seen(others), strict=True)
         return math.prod((np.abs(f @ g.conj().T) for f, g in pairs), start=np.ones(1))
+
+    def _as_seen(self, points: Array) -> list[Array]:
+        """The LOs, less any light that a phase mask must pass where the state has none."""
+        modes = self.modes(points)
+        for party, chart in enumerate(self.charts):
+            if isinstance(chart, Phases):
+                outline = self._survey.marginals[party].outline
+                seen = modes[party] @ outline.modes.conj() * np.sqrt(outline.weights)
+                modes[party] = unit(seen + np.finfo(float).tiny ** 0.25)
+        return modes
 
     def revived(self, points: Array, rng: np.random.Generator) -> Array:
         points = points.copy()
