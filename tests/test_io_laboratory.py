@@ -190,6 +190,7 @@ def test_which_vectors_belong_to_the_photons(npz):
     runs = {"run1/jsa": JSA, "run1/w": W, "run2/jsa": JSA, "run2/w": 2 * W}
     assert_state(symlo.load(npz(**runs), variable="run2/jsa"), JSA, 2 * W)
     assert_state(symlo.load(npz(data=JSA, w=W, modes=JSA[:, :3], k=[1, 2, 3])), JSA, W)
+    assert_state(symlo.load(npz(data=JSA, counts=COUNTS[:, :3])), JSA)
 
 
 def test_what_is_not_a_photon_is_not_taken_for_one(npz, text):

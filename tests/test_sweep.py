@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 import symlo
+from symlo._sweep import own_code
 from symlo._sweep.settings import describe
 
 GRID = np.linspace(-7, 7, 40)
@@ -248,6 +249,16 @@ def test_an_edit_of_ones_own_module_is_noticed(tmp_path, monkeypatch, folder, so
 def test_a_library_is_known_by_name():
     assert describe(pd.read_csv) == "pandas.read_csv"
     assert describe(textwrap.dedent) == "textwrap.dedent"
+
+
+@pytest.mark.parametrize(("origin", "expected"), [("{}", True), ('{"dir_info": {}}', False)])
+def test_a_package_installed_from_a_folder_is_ones_own(tmp_path, monkeypatch, origin, expected):
+    (info := tmp_path / "site-packages" / "lab-1.dist-info").mkdir(parents=True)
+    (info / "RECORD").write_text("lab/model.py,,\n")
+    (info / "direct_url.json").write_text(origin)
+    monkeypatch.setattr(sys, "path", [str(info.parent)])
+    monkeypatch.setattr(own_code, "_installed", own_code._installed.__wrapped__)
+    assert own_code.is_library(str(info.parent / "lab" / "model.py")) == expected
 
 
 def test_a_key_stands_for_the_code(tmp_path, solves):

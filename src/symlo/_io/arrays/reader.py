@@ -103,6 +103,8 @@ def _only_jsa(variables: Variables, options: Options) -> list[str]:
         has_axes = all((n,) in lengths for n in joined_shape(variable))
         if len(set(variable.axes)) == 1:
             return 4 if is_named or has_axes else 2
+        if min(joined_shape(variable)) <= _WIDEST_TABLE and len(joined_shape(variable)) == 2:
+            return 1
         return 3 if is_named else 2 if has_axes else 1
 
     best = max(map(rank, groups), default=0)

@@ -64,10 +64,10 @@ def is_cut_from(short: Array, long: Array) -> bool:
 
 
 def are_quadrature_weights(weights: Array, grid: Array) -> bool:
-    """Whether each is near the spacing of the grid, and together they span it."""
+    """Whether each is near the spacing of the grid, and together they span it within a step."""
     spacing = grid_weights(grid)
     near = (weights >= _LEAST_WEIGHT * spacing) & (weights <= _MOST_WEIGHT * spacing)
-    return bool(near.all() and abs(weights.sum() - spacing.sum()) <= _MOST_WEIGHT * spacing.max())
+    return bool(near.all() and abs(weights.sum() - spacing.sum()) <= EVEN * spacing.max())
 
 
 def is_spectrum(vector: Array, weights: Array) -> bool:
