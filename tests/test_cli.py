@@ -11,6 +11,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from laboratory import SILICA, index
 
 import symlo
 from symlo._cli import main
@@ -325,3 +326,73 @@ def test_info_version_and_help(run, answer):
         assert status == 0
         assert out.isascii()
         assert out.startswith(f"usage: symlo {command}".rstrip())
+
+
+GUIDE = (
+    "downconversion --photons 3 --wavelength 1596nm --signal-index signal.csv --poling matched "
+    "--pump-index pump.txt --pump-duration 100fs --filter-width 40nm --starts 1 --bound none"
+)
+
+
+@pytest.fixture
+def tables(run, tmp_path):
+    signal, pump, n = np.linspace(1400, 1800, 21), np.linspace(0.56, 0.5, 13), index(SILICA)
+    np.savetxt("signal.csv", np.c_[signal, n(signal * 1e-9)], delimiter=",", header="lambda_nm,n")
+    rows = "".join(f"{x:.4f};{n(x * 1e-6):.12f};0\r\n".replace(".", ",") for x in pump)
+    (tmp_path / "pump.txt").write_text(f"Silica at 532 nm\nWavelength [µm];n;k\n{rows}", "utf-16")
+
+
+def test_a_guide_is_solved_and_reported_in_laboratory_units(tables, run, answer):
+    result = answer(f"{GUIDE} --length 10mm")
+    assert result["eta"] == pytest.approx(0.47231, abs=1e-4)
+    assert result["lo"]["centre_nm"] == pytest.approx(1596, abs=0.1)
+    # The photons come between their own group delay and the pump's.
+    walkoff = 1e-2 * 1e15 / 299792458 * (1.485342 - 1.462835)
+    assert result["lo"]["delay_fs"] == pytest.approx(walkoff / 2, rel=0.03)
+    _, out, err = run(f"{GUIDE} --length 1cm")
+    assert (err, "nm, 187.8" in out, " fs (FWHM" in out) == ("", True, True)
+
+
+def test_a_gaussian_lo_has_its_known_width_and_duration(answer):
+    words = "waveguide --photons 1 --length 1um --signal-gvd 1fs2/mm --pump-bandwidth 1THz"
+    lo = answer(words)["lo"]
+    assert lo["width_THz"] == pytest.approx(2 * np.log(2) ** 0.5, rel=1e-3)
+    assert lo["duration_fs"] == pytest.approx(1e3 * np.log(2) ** 0.5 / np.pi, rel=1e-3)
+
+
+def test_sweeps_take_units_and_see_an_edited_table(tables, run, answer, tmp_path):
+    words = f"sweep {GUIDE} --vary length --range 5mm 10mm 2 --output sweep.csv"
+    table = answer(words)
+    assert table["length"] == [0.005, 0.01]
+    assert table["eta"][1] == pytest.approx(0.47231, abs=1e-4)
+    (tmp_path / "signal.csv").write_text("wavelength (nm),n\n1400,1.44\n1800,1.44\n")
+    assert run(words)[0] == 1
+    ring = "sweep resonator --photons 2 --wavelength 1596nm --linewidth 1e10 --pump-duration 100ps"
+    table = answer(f"{ring} --vary pump-linewidth --values 3.1831GHz")
+    assert table["eta"] == [pytest.approx(0.96666, abs=1e-4)]
+
+
+def test_the_grid_may_be_left_to_the_source(answer, refusal):
+    words = "gaussian --photons 3 --correlation -0.46 --grid auto"
+    result = answer(f"{words} --form auto --check-grid --bound none --starts 1")
+    assert result["grid_convergence"]["converged"]
+    assert "drop --points" in refusal(f"{words} --points 9")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--length 10fs", "--length: it must be a number in m"),
+        ("--length 1cm --wavelength 1596", "not nm"),
+        ("--length 1cm --pump-wavelength 800nm", "need one at 532 nm"),
+        ("--length 1cm --pump-index signal.csv", "pump_index covers only 1400 to 1800 nm"),
+        ("--length 1cm --pump-index bare.csv", "bare.csv: the header must give the unit"),
+        ("--length 1cm --points 20", "both --points and --window"),
+        ("--length 1cm --output signal", "overwrite --signal-index"),
+    ],
+)
+def test_bad_laboratory_flags_are_named(tables, run, tmp_path, words, cause):
+    (tmp_path / "bare.csv").write_text("500,1.46\n560,1.45\n")
+    status, out, err = run(f"{GUIDE} {words}")
+    assert (bool(status), out) == (True, "")
+    assert cause in err

@@ -175,6 +175,7 @@ SOURCES = {
     ),
     "complex filter": lambda **to: symlo.hopdc(3, GRID, 4.0, filter=np.exp(1j * GRID), **to),
     "waveguide": lambda **to: symlo.waveguide(3, GRID * 1e12, length=1, signal_gvd=1e-24, **to),
+    "convolution": lambda **to: symlo.convolution(3, GRID, pump=np.cos, signal=np.exp, **to),
     "function": lambda **to: from_function(lambda x, y: np.exp(1j * x * y - x - y), 2, GRID, **to),
 }
 

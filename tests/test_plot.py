@@ -167,3 +167,14 @@ def test_bad_input_opens_no_figure(jsa, best):
         with pytest.raises(error, match=message):
             call()
     assert not plt.get_fignums()
+
+
+def test_a_laboratory_lo_is_drawn_in_nm_and_in_fs():
+    centre = 2 * np.pi * 299792458 / 1550e-9
+    grid = symlo.Grid(centre + np.linspace(-1e14, 1e14, 81), unit="rad/s")
+    lo = symlo.pulse(1550e-9, 1e-13)(grid) * np.exp(3e-13j * (grid - centre))
+    best = symlo.optimize(symlo.SymmetricTensor(lo, 1, len(grid), grid))
+    x, y = symlo.plot.local_oscillator(best).lines[0].get_data()
+    assert x[np.argmax(y)] == pytest.approx(1550)
+    t, power = symlo.plot.pulse(best).lines[0].get_data()
+    assert np.interp([250, 300, 350], t, power) == pytest.approx([0.5, 1, 0.5], abs=1e-3)

@@ -184,6 +184,7 @@ GRID = np.linspace(-3, 3, 9)
 EXAMPLES = {
     "own": lambda: ProductSum([1, 2j], [[1, 2], [3j, 4]], 1000),
     "stored": lambda: symlo.gaussian(30, GRID, 0.3, form="products"),
+    "rows": lambda: symlo.convolution(4, GRID, pump=np.cos, signal=np.exp, form="products"),
     "waves": lambda: symlo.hopdc(4, GRID, 0.3, pump_bandwidth=2, form="products"),
 }
 

@@ -27,7 +27,17 @@ from symlo._io import load, save
 from symlo._io.export.masks import Mask
 from symlo._io.export.writing import export
 from symlo._search.run import Run
-from symlo._sources import from_function, gaussian, hopdc, waveguide
+from symlo._sources import (
+    bandpass,
+    convolution,
+    downconversion,
+    from_function,
+    gaussian,
+    hopdc,
+    pulse,
+    resonator,
+    waveguide,
+)
 from symlo._sweep import sweep
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
@@ -59,8 +69,11 @@ __all__ = [
     "SymmetricTensor",
     "Tensor",
     "Tolerances",
+    "bandpass",
     "best_pump",
+    "convolution",
     "decompose",
+    "downconversion",
     "export",
     "from_function",
     "gaussian",
@@ -71,6 +84,8 @@ __all__ = [
     "hosvd",
     "load",
     "optimize",
+    "pulse",
+    "resonator",
     "save",
     "set_threads",
     "sweep",

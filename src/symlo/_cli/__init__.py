@@ -17,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # The process was started with it closed.
             setattr(sys, name, io.StringIO())
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe on Windows cannot encode η.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Warnings wait for the end, so that they tear no progress bar and an error stands alone.
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("default", UserWarning)

@@ -2,7 +2,7 @@
 
 import itertools
 import sys
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -20,7 +20,9 @@ from symlo._cli.outputs import Outputs
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.model import Flag
+from symlo._sources import MODELS
+from symlo._sources.flags import Flag
+from symlo._sources.model import settled
 from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
 
@@ -32,7 +34,7 @@ def enter_job(args: Namespace, stack: ExitStack) -> bool:
     if not args.mpi:
         return True
     for name, plain in {"form": "packed", "device": "cpu", "file": None, "mmap": False}.items():
-        if getattr(args, name, plain) != plain:
+        if getattr(args, name, plain) not in (plain, "auto"):
             raise UsageError(f"--mpi keeps a packed tensor in the ranks' memory: drop --{name}")
     rank = symlo.mpi.world().rank
     stack.enter_context(symlo.mpi.abort_on_error(describe=error_line))
@@ -43,7 +45,8 @@ def _source(args: Namespace, speaks: bool) -> None:
     given = sources.given_parameters(args, args.command)
     arguments = sources.COMMANDS[args.command].keywords(**given)
     options = _search_options(args)
-    outputs = Outputs.of_solve(args, speaks, others={"--file": args.file})
+    inputs = sources.input_files(args, args.command)
+    outputs = Outputs.of_solve(args, speaks, others={"--file": args.file, **inputs})
     grid = arguments.pop("grid")
 
     def build(grid: Array, file: str | None = None) -> Tensor:
@@ -55,9 +58,10 @@ def _source(args: Namespace, speaks: bool) -> None:
     # First, because its tensors are the largest: if they cannot fit, no time is lost.
     check = None
     if args.check_grid:
+        points = settled(MODELS[args.command].__wrapped__(grid=grid, **arguments)).grid  # type: ignore[union-attr]
         search = {name: value for name, value in options.items() if name != "bound"}
         with _scratch_files(args.file) as files:
-            check = symlo.grid_convergence(lambda on: build(on, next(files)), grid, **search)
+            check = symlo.grid_convergence(lambda on: build(on, next(files)), points, **search)
     _solve(build(grid, args.file), options, outputs, args, speaks, check)
 
 
@@ -150,22 +154,33 @@ def _sweep(args: Namespace, speaks: bool) -> None:
             **options,
         )
     report.show(report.as_json(table) if args.json else report.as_csv(table))
-    outputs.draw(lambda figure: symlo.plot.overlap(table, figure.subplots()), (6, 4))
+    shown = report.in_laboratory_units(table, parameter.unit)
+    outputs.draw(lambda figure: symlo.plot.overlap(shown, figure.subplots()), (6, 4))
 
 
 def _sweep_values(args: Namespace, parameter: Flag) -> list[float]:
-    values = args.values
-    if args.range is not None:
-        first, last, count = (checks.real(value, "--range") for value in args.range)
+    def number(text: str, unit: str | None = parameter.unit) -> float:
+        try:
+            return sources.value_of(Flag("", "", unit=None if unit == "count" else unit), text)
+        except ArgumentTypeError as error:
+            raise UsageError(
+                f"argument {'--range' if args.range else '--values'}: {error}"
+            ) from None
+
+    if args.range is None:
+        values = list(map(number, args.values))
+    else:
+        given = number(args.range[0]), number(args.range[1]), number(args.range[2], None)
+        first, last, count = (checks.real(value, "--range") for value in given)
         if count < 1 or not count.is_integer():
             raise UsageError(f"--range takes FIRST LAST COUNT, and {count:g} is not a count")
         require_memory(2000 * int(count), f"a table of {count:g} points")
         # Rounded, so that a range through zero holds 0, and a finer range repeats the old values.
         digits = 14 - int(np.log10(max(abs(first), abs(last)) or 1))
         values = [round(x, digits) + 0.0 for x in np.linspace(first, last, int(count)).tolist()]
-    if parameter.kind is int and (broken := [x for x in values if not x.is_integer()]):
+    if parameter.unit == "count" and (broken := [x for x in values if not x.is_integer()]):
         raise UsageError(f"--{parameter.flag} takes whole numbers, not {broken[0]:g}")
-    return [parameter.kind(value) for value in values]
+    return [int(value) for value in values] if parameter.unit == "count" else values
 
 
 COMMANDS = dict.fromkeys(sources.COMMANDS, _source)

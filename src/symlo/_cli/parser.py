@@ -1,8 +1,10 @@
 """The commands and their flags."""
 
 import argparse
+import inspect
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import symlo
@@ -10,7 +12,8 @@ from symlo._analysis import optimize as _optimize
 from symlo._bounds import prover
 from symlo._cli import info, reading
 from symlo._cli.errors import UsageError
-from symlo._cli.sources import COMMANDS
+from symlo._cli.sources import COMMANDS, value_of
+from symlo._sources import MODELS
 from symlo._sources.build import FORMS
 from symlo._tensor.packed.tensor import DEVICES
 
@@ -62,21 +65,23 @@ def _add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPar
 
 def _add_source(command: argparse.ArgumentParser, source: str, *, varied: bool) -> Any:
     group = command.add_argument_group("source")
-    for parameter in COMMANDS[source].flags:
-        default = "" if parameter.default is None else f" (default: {parameter.default:g})"
+    for flag in COMMANDS[source].flags:
+        default = f"{flag.default:g}" if isinstance(flag.default, float) else flag.default
         group.add_argument(
-            f"--{parameter.flag}",
-            type=parameter.kind,
-            required=parameter.default is None and not varied,
-            metavar="N" if parameter.kind is int else "X",
-            help=parameter.help + default,
+            f"--{flag.flag}",
+            type=str if flag.unit == "word" else partial(value_of, flag),
+            choices=flag.words if flag.unit == "word" else None,
+            required=flag.required and not (varied and flag.is_number),
+            metavar={"count": "N", "index": "FILE", "word": None}.get(flag.unit or "", "X"),
+            help=flag.help + ("" if default is None else f" (default: {default})"),
         )
     storage = command.add_argument_group("storage")
+    form = inspect.signature(MODELS[source]).parameters["form"].default
     storage.add_argument(
         "--form",
         choices=FORMS,
-        default="packed",
-        help="'products' stores no tensor and reaches hundreds of photons (default: packed)",
+        default=form,
+        help=f"'products' stores no tensor and reaches hundreds of photons (default: {form})",
     )
     _add_device(storage)
     return storage
@@ -113,7 +118,7 @@ def _add_single_solve(command: argparse.ArgumentParser, storage: Any) -> Any:
 
 def _add_sweep(command: argparse.ArgumentParser, source: str) -> None:
     group = command.add_argument_group("sweep")
-    flags = [parameter.flag for parameter in COMMANDS[source].flags]
+    flags = [parameter.flag for parameter in COMMANDS[source].flags if parameter.is_number]
     group.add_argument(
         "--vary",
         required=True,
@@ -126,11 +131,10 @@ def _add_sweep(command: argparse.ArgumentParser, source: str) -> None:
     points.add_argument(
         "--range",
         nargs=3,
-        type=float,
         metavar=("FIRST", "LAST", "COUNT"),
         help="evenly spaced values, both ends included",
     )
-    points.add_argument("--values", nargs="+", type=float, metavar="X", help="a list of values")
+    points.add_argument("--values", nargs="+", metavar="X", help="a list of values")
     parallel = group.add_mutually_exclusive_group()
     parallel.add_argument("--workers", type=int, metavar="N", help="solve N points at a time")
     parallel.add_argument("--dask", metavar="ADDRESS", help="solve on this Dask scheduler")

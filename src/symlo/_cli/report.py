@@ -10,8 +10,14 @@ import numpy as np
 
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.optimum import Optimum
+from symlo._grid import pulses
+from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._sweep.journal import csv_line
+
+_SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
+_SHOWN |= {"s2/m": ("fs2/mm",), "s/m": ("fs/mm",), "1/m": ("/mm",)}
+_MOST_SHOWN = 5000  # of a unit, before the next is taken: the mid-infrared is still in nm
 
 
 def show(text: str) -> None:
@@ -21,11 +27,13 @@ def show(text: str) -> None:
 def solution(best: Optimum, check: GridConvergence | None, *, in_json: bool) -> str:
     if in_json:
         fields = _plain(best)
+        if best.grid is not None and pulses.is_laboratory(best.grid):
+            fields["lo"] = pulses.figures(best.grid, best.mode)
         if check is not None:
             names = ("window_change", "step_change", "converged")
             fields["grid_convergence"] = {name: getattr(check, name) for name in names}
         return as_json(fields)
-    rows = _summary(best)
+    rows = _summary(best) | laboratory_rows(best.grid, best.mode)
     if check is not None:
         rows["grid"] = (
             f"{'converged' if check.converged else 'NOT converged'}: eta changes by "
@@ -51,6 +59,36 @@ def _summary(best: Optimum) -> dict[str, object]:
         "residual": f"{best.residual:.1e}" + ("" if best.converged else " (not converged)"),
         "starts": f"{len(best.runs)} (method {best.method})",
     }
+
+
+def laboratory_rows(grid: Array | None, mode: Array) -> dict[str, object]:
+    """An LO on a grid in rad/s, in nm, THz and fs."""
+    if grid is None or not pulses.is_laboratory(grid):
+        return {}
+    lo, ends = pulses.figures(grid, mode), np.array([grid.min(), grid.max()])
+    centre, width = f"{lo['centre_THz']:z.6f} THz", f"{lo['width_THz']:.4g} THz"
+    window = "detunings from {:.6g} to {:.6g} THz".format(*pulses.terahertz(ends))
+    if "centre_nm" in lo:
+        centre, width = f"{lo['centre_nm']:.4f} nm, {centre}", f"{lo['width_nm']:.4g} nm, {width}"
+        window = "{1:.4f} to {0:.4f} nm".format(*pulses.nanometres(ends))
+    return {
+        "window": window,
+        "LO centre": centre,
+        "LO width": f"{width} (FWHM of the power)",
+        "LO duration": f"{lo['duration_fs']:.1f} fs (FWHM of the power)",
+        "LO delay": f"{lo['delay_fs']:z.1f} fs",
+    }
+
+
+def in_laboratory_units(table: Mapping[str, Array], unit: str | None) -> Mapping[str, Array]:
+    """A sweep's table, with the parameter in the unit that a plot should show."""
+    if unit not in _SHOWN:
+        return table
+    (name, values), *others = table.items()
+    sizes = {shown: units.quantity(f"1{shown}", unit) for shown in _SHOWN[unit]}
+    reach = np.abs(values[np.isfinite(values)]).max(initial=0)
+    shown = next((shown for shown in sizes if reach < _MOST_SHOWN * sizes[shown]), list(sizes)[-1])
+    return {f"{name} ({shown})": values / sizes[shown], **dict(others)}
 
 
 def aligned(rows: Mapping[str, object]) -> str:

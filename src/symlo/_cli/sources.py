@@ -1,28 +1,92 @@
 """The models as the command line knows them: plain values, the grid included."""
 
-from argparse import Namespace
+import re
+from argparse import ArgumentTypeError, Namespace
 from typing import Any
 
+import numpy as np
+
 from symlo._cli.errors import UsageError
+from symlo._infra import units
+from symlo._infra.checks import Array
+from symlo._io.text.fields import read_text
+from symlo._io.text.sheet import read_sheet
 from symlo._sources import MODELS
+from symlo._sources.flags import Flag
+from symlo._sources.spectra import TWO_PI_C
+from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
 
 COMMANDS = {name: model.command for name, model in MODELS.items() if model.command}
 
 
+def value_of(flag: Flag, text: str) -> Any:
+    """What a word on the command line stands for. A table is still a path."""
+    if text in flag.words or flag.unit == "index":
+        return text
+    try:
+        if flag.unit in (None, "count"):
+            return int(text) if flag.unit else float(text)
+        return units.quantity(text, flag.unit, "it")
+    except ValueError as error:
+        plain = {None: f"invalid float value: {text!r}", "count": f"invalid int value: {text!r}"}
+        words = "".join(f", or {word!r}" for word in flag.words)
+        raise ArgumentTypeError(plain.get(flag.unit, f"{error}{words}")) from None
+
+
 def given_parameters(args: Namespace, source: str, varied: str | None = None) -> dict[str, Any]:
-    """The value of each parameter but the varied one."""
+    """The value of each parameter but the varied one. Tables are read, so a sweep sees edits."""
     values = {}
-    for parameter in COMMANDS[source].flags:
-        value = getattr(args, parameter.name)
-        if parameter.name == varied:
+    for flag in COMMANDS[source].flags:
+        value = getattr(args, flag.name)
+        if flag.name == varied:
             if value is not None:
-                raise UsageError(f"--{parameter.flag} is being varied, so it cannot also be set")
-        elif value is None and parameter.default is None:
-            raise UsageError(f"--{parameter.flag} is required, unless it is the one you --vary")
-        else:
-            values[parameter.name] = parameter.default if value is None else value
+                raise UsageError(f"--{flag.flag} is being varied, so it cannot also be set")
+        elif value is not None:
+            values[flag.name] = read_index(value) if flag.unit == "index" else value
+        elif flag.required:
+            raise UsageError(f"--{flag.flag} is required, unless it is the one you --vary")
+        elif flag.default is not None:
+            values[flag.name] = flag.default
+    sized = [
+        name for name in ("points", "half_width") if getattr(args, name, None) or name == varied
+    ]
+    if "grid" in values and sized:
+        raise UsageError(f"--grid auto chooses the grid: drop --{sized[0].replace('_', '-')}")
     return values
+
+
+def input_files(args: Namespace, source: str) -> dict[str, str | None]:
+    tables = (flag for flag in COMMANDS[source].flags if flag.unit == "index")
+    return {f"--{flag.flag}": getattr(args, flag.name) for flag in tables}
+
+
+def read_index(path: str) -> tuple[Array, Array]:
+    """The wavelengths in m and the indices, from columns of wavelength, n and perhaps k."""
+    try:
+        with open(as_path(path), "rb") as file:
+            sheet = read_sheet(read_text(file), None)
+        # The last line that names a unit is the header, and its first one is the first column's.
+        heads = [re.split(r"[,;\t|]", line) for line in reversed(sheet.headings) if line.strip()]
+        unit = next(filter(None, (units.unit_in(field) for head in heads for field in head)), None)
+        if unit is None:
+            raise ValueError(
+                "the header must give the unit of the wavelength, as in 'wavelength (nm)'"
+            )
+        x, *index = sheet.numbers.T
+        lossy = len(index) == 2 and re.search(
+            r"(?i)(\bk|kappa|\bim\w*)\W*(n\w*\W*)?$", heads[0][-1]
+        )
+        if len(index) != 1 + bool(lossy) or x.imag.any():
+            raise ValueError(
+                f"an index table has the columns wavelength and n, and perhaps one headed k, "
+                f"but this has {len(index) + 1}"
+            )
+        return TWO_PI_C / units.angular_frequency(x.real, unit), np.dot(
+            [1, 1j][: len(index)], index
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def check(source: str, parameters: dict[str, Any]) -> None:

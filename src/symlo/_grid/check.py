@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symlo._grid.advice import advice, ends_on_edges
 from symlo._grid.points import bands, grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.warnings import GridWarning, warn
@@ -17,6 +18,7 @@ TOLERANCE = 1e-3
 _TAIL_SHARE = 16  # The decay at an end is judged on one part in so many of the points.
 _SLOWEST_DECAY = 0.9  # A tail that does not fall at all counts as nine more such parts.
 _TAPER_SHARE = 8
+_SAME_STATE = 1e-4  # Purities this close are of one source, even if ρ comes from a core.
 # In convergence studies, η moved by at most these shares of the alias and of a jump, per photon.
 _PER_ALIAS, _PER_JUMP = 1 / 3, 1 / 16
 
@@ -31,6 +33,9 @@ class GridErrors(NamedTuple):
 
 def check_grid(grid: Array, order: int, density: Array, mode: Array) -> None:
     """Warn if the window cuts the JSA off, or if the step does not resolve it. It costs n²."""
+    verified = getattr(grid, "_purity", None)
+    if verified and abs(purity(density) / verified - 1) <= _SAME_STATE:
+        return
     errors, count = grid_errors(grid, order, density, mode), len(bands(grid))
     window = f"the window from {grid.min():.6g} to {grid.max():.6g}"
     doubts = []
@@ -41,7 +46,7 @@ def check_grid(grid: Array, order: int, density: Array, mode: Array) -> None:
         )
     if errors.step > TOLERANCE:
         doubts.append(f"{len(grid)} points do not resolve the JSA (use a finer step)")
-    elif errors.edge > TOLERANCE:
+    elif errors.edge > TOLERANCE and not ends_on_edges(grid):
         doubts.append(
             "the JSA has a hard edge between two points (η is right only if that lies midway "
             "between them: move the points, or use more)"
@@ -49,9 +54,14 @@ def check_grid(grid: Array, order: int, density: Array, mode: Array) -> None:
     if doubts:
         warn(
             f"the result depends on the grid: {', and '.join(doubts)}. "
+            f"{advice(grid, order, density, np.divide(errors, TOLERANCE))}"
             "symlo.grid_convergence measures by how much",
             GridWarning,
         )
+
+
+def purity(density: Array) -> float:
+    return float(np.vdot(density, density).real)
 
 
 def grid_errors(grid: Array, order: int, density: Array, mode: Array) -> GridErrors:

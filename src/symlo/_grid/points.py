@@ -1,6 +1,8 @@
 """Frequency grids, and the quadrature weight of each point."""
 
 import itertools
+import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ _GAP = 2.5
 # A grid is orderly if most steps are within this ratio of the next. Among random points such long
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
+_JITTER = 8  # roundings of the largest point: what linspace and a change of unit leave
 
 
 class Grid(np.ndarray[Any, np.dtype[np.float64]]):
@@ -32,6 +35,10 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
 
     _weights: Array | None = None
     unit: str | None = None
+    # Of an automatic grid: tr ρ² of the state that it was verified for, and so for no other.
+    _purity: float | None = None
+    # Of a user's grid under a source: a function that gives the source's `Outline`, for advice.
+    _outline: Callable[[], Any] | None = None
 
     def __new__(
         cls, points: ArrayLike, weights: ArrayLike | None = None, unit: str | None = None
@@ -66,7 +73,10 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         return np.asarray(array)[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grid, (np.asarray(self), self._weights, self.unit)
+        return Grid, (np.asarray(self), self._weights, self.unit), {"_purity": self._purity}
+
+    def __setstate__(self, state: Any) -> None:
+        vars(self).update(state)
 
     def __deepcopy__(self, memo: Any = None) -> Self:
         return self
@@ -93,6 +103,20 @@ def as_grid(values: ArrayLike, dim: int | None = None) -> Array:
         )
     grid.flags.writeable = False
     return values if isinstance(values, Grid) and not values.flags.writeable else grid
+
+
+def relabelled(grid: Array, unit: str | None = None) -> Grid:
+    """A new `Grid` with the same points and weights, and with this unit or else the same."""
+    return Grid(grid, getattr(grid, "_weights", None), unit or getattr(grid, "unit", None))
+
+
+def even_step(grid: Array) -> float | None:
+    """The signed step of a grid that is uniform up to rounding."""
+    if len(grid) < 2:
+        return None
+    step = float(grid[-1] - grid[0]) / (len(grid) - 1)
+    jitter = np.abs(grid - grid[0] - step * np.arange(len(grid))).max()
+    return step if jitter <= _JITTER * math.ulp(np.abs(grid).max()) else None
 
 
 def bands(grid: Array) -> list[slice]:

@@ -7,7 +7,7 @@ from symlo._analysis import convergence, decompose, homodyne, hosvd, optimize, o
 from symlo._infra import warnings
 from symlo._tensor import packed, products
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
-from symlo._tensor.products import factors, waves
+from symlo._tensor.products import chirps, factors
 from symlo._tensor.products.tensor import ProductSum
 
 _MOVED = {
@@ -20,8 +20,9 @@ _MOVED = {
     "_warnings": warnings,
     "_tensor.terms": ModuleType("symlo._tensor.terms"),
     "_tensor.terms.factors": factors,
-    "_tensor.terms.waves": waves,
+    "_tensor.terms.waves": ModuleType("symlo._tensor.terms.waves"),
 }
 sys.modules.update({f"symlo.{old}": module for old, module in _MOVED.items()})
 vars(packed).update(SymmetricTensor=SymmetricTensor, _restore=_restore)
 vars(products).update(ProductSum=ProductSum)
+vars(_MOVED["_tensor.terms.waves"]).update(WaveFactors=chirps.ChirpFactors)

@@ -8,15 +8,17 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_packed
+from symlo._sources.joint import JointSource
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.source import Source
 from symlo._storage import FilePath, build_into
 from symlo._storage.tensors import range_scales
 from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
+from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor, check_norm
 
-FORMS = ("packed", "products")
+FORMS = ("packed", "products", "auto")
 _UPLOADED = 2**21  # entries at a time: enough to hide the cost of starting a copy
 
 
@@ -34,23 +36,38 @@ class Where:
         if products + on_gpu + (self.file is not None) > 1:
             raise ValueError('choose only one of form="products", device="cuda" and file=')
 
+    def packs(self, source: Source) -> bool:
+        if self == Where("auto"):
+            smaller = min(source.photons, source.grid.size - 1)
+            entries = math.comb(source.photons + source.grid.size - 1, smaller)
+            return source.photons <= 2 or entries <= source.packs_up_to  # ρ alone has n² entries.
+        return self.form != "products"
+
     def pack(self, source: Source) -> Tensor:
         order, dim = source.photons, source.grid.size
         if self.file is not None:
             check_order(order, "photons")
             return build_into(self.file, order, dim, source.grid, source.dtype, source.fill)
-        amplitudes, log_norm = (_on_gpu if self.device == "cuda" else _in_memory)(source)
+        amplitudes, log_norm = (_on_gpu if self.device == "cuda" else in_memory)(source)
         check_norm(float(log_norm > -math.inf))
         return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
 
 
-def build(source: Source, where: Where) -> Tensor:
-    if where.form == "packed":
+def build(source: Source | JointSource, where: Where) -> Tensor | JointTensor:
+    if isinstance(source, JointSource):
+        if where not in (Where("packed"), Where("auto")):
+            raise ValueError("a JSA of several parties is built only packed, and in one memory")
+        return source.tensor()[0]
+    if where.packs(source):
         return where.pack(source)
-    return ProductSum._from_factors(*source.products(), source.photons, source.grid)._normalised()
+    return as_products(source)._normalised()
 
 
-def _in_memory(source: Source) -> tuple[Array, float]:
+def as_products(source: Source) -> ProductSum:
+    return ProductSum._from_factors(*source.products(), source.photons, source.grid)
+
+
+def in_memory(source: Source) -> tuple[Array, float]:
     advice = 'With form="products" (--form products) the source needs no stored tensor.'
     size = require_packed(source.photons, source.grid.size, source.dtype.itemsize, advice)
     check_order(source.photons, "photons")

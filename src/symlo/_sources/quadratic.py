@@ -13,12 +13,19 @@ from symlo._sources.source import Source
 from symlo._tensor.packed.indexing import layout
 from symlo._tensor.products.factors import Factors
 
+_ALWAYS_PACKED = 3  # photons: the series has more terms than their tensor has entries
+_MOST_PACKED = 2**23  # A usual series, of 10⁵ terms on 60 points, costs as much to contract.
+
 
 @dataclass(frozen=True, eq=False)
 class Quadratic(Source):
     """A source that depends on Σx_i and Σx_i² alone, but for a factor for each photon."""
 
     formula: Formula
+
+    @property
+    def packs_up_to(self) -> float:
+        return math.inf if self.photons <= _ALWAYS_PACKED else _MOST_PACKED
 
     def fill(self, out: Array, begin: int) -> float:
         shape = layout(self.photons, self.grid.size)

@@ -7,20 +7,24 @@ Tails, window and aliasing each cost about 1e-15 of the largest |h|.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from symlo._grid.points import even_step
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._tensor.products.waves import WaveFactors
+from symlo._tensor.products.chirps import ChirpFactors
 
 _DIGITS = 35.0  # amplitudes below exp(−35) = 6e-16 are neglected
 _KAISER = 38.0  # a fade of length L has side lobes below 1e-15 beyond the frequency 2·38/L
 _DROPPED = 1e-14  # the share of the coefficients' 2-norm that may be left out
 _FADES = np.geomspace(1e-3, 10, 41)  # lengths to try, over that of the range: the optimum is broad
 _RATES = np.geomspace(1e-4, 1e5, 120)  # Any rate gives a Chernoff bound, and these a tight one.
+_ALIASED = 1e-10  # the same for a function of unknown band: a spline's series falls no faster
+_MOST_DOUBLINGS = 8  # to 37,000 terms a row
 _BYTES_PER_SAMPLE = 500  # for the series, and for the lattice of differences in its norm
 
 
@@ -71,20 +75,21 @@ class _Axis:
         return series * np.exp(-1j * frequencies * self.first)
 
 
-def fourier_series(source: Formula, photons: int, real: bool) -> tuple[Array, WaveFactors]:
+def fourier_series(source: Formula, photons: int, real: bool) -> tuple[Array, ChirpFactors]:
     """The weights and factors of a source whose envelope in S does not grow. Not normalised."""
     source.check_range()
     x, decay, chirp = source.x, -source.sum_exponent.real, source.sum_exponent.imag
     envelope, centre = _tilted(source, photons)
     occupied = envelope != 0
     chances = np.abs(envelope[occupied]) ** 2
-    s_axis = _sum_axis(source, photons, _likely_range(x[occupied], chances, photons), centre)
+    s_axis = _sum_axis(source, photons, likely_range(x[occupied], chances, photons), centre)
     s = s_axis.samples
     logs = -decay * (s - centre) ** 2
-    values = np.exp(logs - logs.max() + (1j * chirp * s**2 if chirp else 0))[None]
+    # The scale is kept where it can be, so that norms on different grids can be compared.
+    values = np.exp(logs - min(logs.max() + _DIGITS, 0) + (1j * chirp * s**2 if chirp else 0))[None]
     q_axis = _Axis(0.0, 1.0, 1, np.ones(1))
     if source.phase_matching is not None:
-        low, high = _likely_range(x[occupied] ** 2, chances, photons)
+        low, high = likely_range(x[occupied] ** 2, chances, photons)
         fade = max(math.sqrt(2 * _KAISER * (high - low)), 2 * math.pi)
         q_axis = _faded_axis(low, high, fade, 1 + 2 * _KAISER / fade, (-math.inf, math.inf))
         _require_samples(len(q_axis.window) * len(s))
@@ -96,7 +101,7 @@ def fourier_series(source: Formula, photons: int, real: bool) -> tuple[Array, Wa
         series, envelope = (series + series[::-1, ::-1].conj()) / 2, envelope.real
     series = _trimmed(series)
     steps = np.array([q_axis.step, s_axis.step])
-    return series[series != 0], WaveFactors(envelope, x, steps, series != 0)
+    return series[series != 0], ChirpFactors(envelope, x, steps, series != 0)
 
 
 def _tilted(source: Formula, photons: int) -> tuple[Array, float]:
@@ -122,17 +127,20 @@ def _tilted(source: Formula, photons: int) -> tuple[Array, float]:
     return envelope(centre), centre
 
 
-def _likely_range(values: Array, chances: Array, photons: int) -> tuple[float, float]:
-    """Where a sum of N draws lies, but for a probability exp(−2·_DIGITS): Chernoff's bound."""
+def likely_range(
+    values: Array, chances: Array, photons: int, digits: Any = _DIGITS
+) -> tuple[Any, Any]:
+    """Where a sum of N draws lies, but for each probability exp(−2·digits): Chernoff's bound."""
     from scipy.special import logsumexp
 
-    def highest(values: Array) -> float:
+    def highest(values: Array) -> Any:
         top, spread = values.max(), np.ptp(values)
         if spread < 1e-100:
-            return float(photons * top)
+            return photons * top + 0 * digits
         rates = _RATES / spread
         cumulants = logsumexp(np.outer(rates, values - top) + logs, axis=1)
-        return float(photons * top + min(0, ((photons * cumulants + 2 * _DIGITS) / rates).min()))
+        reaches = np.add.outer(2 * digits, photons * cumulants) / rates
+        return photons * top + np.minimum(0, reaches.min(axis=-1))
 
     logs = np.log(np.maximum(chances, 1e-300))
     return -highest(-values), highest(values)
@@ -159,9 +167,8 @@ def _sum_axis(source: Formula, photons: int, likely: tuple[float, float], centre
         return _period(low, high, fade, support) * band(fade) / math.pi
 
     fade = min((high - low) * _FADES, key=count)
-    spacing = float(np.ptp(x)) / (len(x) - 1)
-    jitter = np.abs(np.sort(x) - x.min() - spacing * np.arange(len(x))).max()
-    if jitter <= 8 * math.ulp(np.abs(x).max()) and (high - low) / spacing + 3 < count(fade):
+    spacing = abs(even_step(x) or 0)
+    if spacing and (high - low) / spacing + 3 < count(fade):
         origin = photons * x.min()
         first, last = (round((end - origin) / spacing) for end in (low, high))
         points = last - first + 1
@@ -191,6 +198,23 @@ def _faded_axis(
     return _Axis(float(samples[inside[0]]), spacing, count | 1, window[inside])
 
 
+def row_series(
+    sums: Callable[[Array], Array], low: float, high: float
+) -> tuple[Array, float] | None:
+    """The series on [low, high] of each row of `sums(S)`, and the step of its frequencies.
+
+    The band is not known, so it is doubled until its outer part is empty. None if it never is.
+    """
+    fade, everywhere = (high - low) / 2 or 1.0, (-math.inf, math.inf)
+    for band in 4 * _KAISER / fade * 2.0 ** np.arange(_MOST_DOUBLINGS):
+        axis = _faded_axis(low, high, fade, band, everywhere)
+        series = axis.coefficients(sums(axis.samples))
+        outer = np.delete(series, slice(axis.count // 8, -(axis.count // 8)), axis=1)
+        if series.any() and np.linalg.norm(outer) <= _ALIASED * np.linalg.norm(series):
+            return _trimmed(series, (1,)), axis.step
+    return None
+
+
 def _require_samples(count: float) -> None:
     require_memory(
         int(min(_BYTES_PER_SAMPLE * count, 1e30)),
@@ -199,14 +223,19 @@ def _require_samples(count: float) -> None:
     )
 
 
-def _trimmed(series: Array) -> Array:
-    """The series without its negligible terms, cut down to the rest and still centred."""
+def significant(series: Array) -> Array:
+    """A mask of all but the smallest terms, which add up to no more than rounding."""
     sizes = np.abs(series / np.abs(series).max()) ** 2
     ascending = np.sort(sizes, axis=None)
     totals = np.cumsum(ascending)
-    kept = sizes >= ascending[np.searchsorted(totals, _DROPPED**2 * totals[-1])]
+    return sizes >= ascending[np.searchsorted(totals, _DROPPED**2 * totals[-1])]
+
+
+def _trimmed(series: Array, axes: tuple[int, ...] = (0, 1)) -> Array:
+    """The series without its negligible terms, cut down to the rest and still centred."""
+    kept = significant(series)
     z, t = (
-        int(min(places.min(), side - 1 - places.max()))
-        for places, side in zip(np.nonzero(kept), kept.shape, strict=True)
+        int(min(places.min(), kept.shape[axis] - 1 - places.max())) * (axis in axes)
+        for axis, places in enumerate(np.nonzero(kept))
     )
     return np.where(kept, series, 0)[z : kept.shape[0] - z, t : kept.shape[1] - t]

@@ -1,5 +1,6 @@
 """What every source offers to the builders."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,11 @@ class Source(ABC):
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(np.float64 if self.is_real else np.complex128)
+
+    @property
+    def packs_up_to(self) -> float:
+        """The number of packed entries up to which that form is the quicker."""
+        return math.inf
 
     @abstractmethod
     def fill(self, out: Array, begin: int) -> float:

@@ -15,7 +15,8 @@ def grid_fields(grid: Array | None) -> dict[str, object]:
     weights = grid_weights(grid)
     implied = len(bands(grid)) == 1 and np.array_equal(weights, plain_weights(grid))
     unit = getattr(grid, "unit", None)
-    return {"grid": grid, "grid_weights": None if implied else weights, "grid_unit": unit}
+    fields = {"grid": grid, "grid_weights": None if implied else weights, "grid_unit": unit}
+    return fields | {"grid_purity": getattr(grid, "_purity", None)}
 
 
 def read_grid(archive: Archive, dim: int | None) -> Array | None:
@@ -33,4 +34,8 @@ def read_grid(archive: Archive, dim: int | None) -> Array | None:
             "of the gap as its weight. If the JSA was sampled on that grid, build it again",
             GridWarning,
         )
-    return points if weights is None and unit is None else Grid(points, weights, unit)
+    if "grid_purity" not in archive.members:
+        return points if weights is None and unit is None else Grid(points, weights, unit)
+    grid = Grid(points, weights, unit)
+    grid._purity = archive.scalar("grid_purity", "f")
+    return grid

@@ -12,12 +12,12 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._sources.build import Where, build
-from symlo._sources.model import Model, disguise
+from symlo._sources.model import Model, disguise, settled
 from symlo._sources.source import Source
 from symlo._storage.tensors import range_scales
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import check_order
-from symlo._tensor.protocol import Tensor, check_norm
+from symlo._tensor.protocol import check_norm
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.shard import Shard
 from symlo._tensor.sharded.team import Team
@@ -55,11 +55,11 @@ def sharded(model: Model[..., Any]) -> Callable[..., ShardedTensor]:
     """The collective version of a source."""
     make, name = model.__wrapped__, model.__wrapped__.__name__
 
-    def public(*args: Any, comm: Any = None, **keywords: Any) -> Tensor:
+    def public(*args: Any, comm: Any = None, **keywords: Any) -> object:
         team = Team(comm)
         with team.guard():
             with team.step():
-                source = make(*args, **keywords)
+                source = settled(make(*args, **keywords))
             return build(source, _Ranks(team=team, call=name))
 
     function = disguise(public, make, {"comm": None})

@@ -5,7 +5,7 @@ Each function draws on the axes it is given, or on a new figure, and returns the
 
 from symlo.plot._detector import photon_numbers, quadrature
 from symlo.plot._search import convergence, overlap
-from symlo.plot._spectra import local_oscillator, projection, schmidt_weights
+from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
 from symlo.plot._summary import summary
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "overlap",
     "photon_numbers",
     "projection",
+    "pulse",
     "quadrature",
     "schmidt_weights",
     "summary",

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symlo._grid import pulses
+from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 
@@ -32,8 +34,21 @@ def expect(value: object, kind: type, name: str, description: str) -> None:
         raise TypeError(f"{name} must be {description}, not {type(value).__name__}")
 
 
-def abscissa(grid: Array | None, dim: int) -> Array:
-    return np.arange(dim) if grid is None else grid
+def abscissa(grid: Array | None, dim: int) -> tuple[Array, str, str]:
+    """The positions of the modes, their name, and their unit in brackets if they have one."""
+    if grid is None:
+        return np.arange(dim), "mode", ""
+    if not pulses.is_laboratory(grid):
+        return grid, "frequency", ""
+    if pulses.is_absolute(grid):
+        return pulses.nanometres(grid), "wavelength", " (nm)"
+    return pulses.terahertz(grid), "detuning", " (THz)"
+
+
+def widths(grid: Array | None, dim: int) -> Array:
+    """The weight of each mode, in THz on a laboratory's grid."""
+    weights = np.ones(dim) if grid is None else grid_weights(grid)
+    return pulses.terahertz(weights) if pulses.is_laboratory(grid) else weights
 
 
 def whole_ticks(axis: Any) -> None:

@@ -8,17 +8,19 @@ from symlo._analysis.homodyne import homodyne
 from symlo._analysis.hosvd import hosvd
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
+from symlo._grid.pulses import is_laboratory
 from symlo._tensor.state import JSA, as_tensor
 from symlo.plot._common import axes_or_new, expect, new_axes
 from symlo.plot._detector import photon_numbers, quadrature
 from symlo.plot._search import convergence
-from symlo.plot._spectra import local_oscillator, projection, schmidt_weights
+from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
 
 
 def summary(jsa: JSA, best: Optimum | None = None, axes: Any = None) -> Any:
     """Six panels on six axes: the JSA, its Schmidt weights, the LO, the search and the detector.
 
-    Without `best`, the JSA is solved first. The result stands in the figure's title.
+    Without `best`, the JSA is solved first. The result stands in the figure's title. On a grid
+    in rad/s, the LO in time takes the place of the search.
     """
     tensor = as_tensor(jsa)
     if axes is not None and np.size(axes) != 6:
@@ -37,7 +39,10 @@ def summary(jsa: JSA, best: Optimum | None = None, axes: Any = None) -> Any:
     projection(tensor, panels[0]).set_title("Joint intensity of two photons")
     schmidt_weights(schmidt, panels[1]).set_title("Schmidt weights")
     local_oscillator(best, schmidt, panels[2]).set_title("Best local oscillator")
-    convergence(best, panels[3]).set_title("Search")
+    if is_laboratory(best.grid):
+        pulse(best, panels[3]).set_title("The LO in time")
+    else:
+        convergence(best, panels[3]).set_title("Search")
     photon_numbers(statistics, panels[4]).set_title("Photon statistics")
     quadrature(statistics, panels[5]).set_title("Homodyne signal")
     panels[0].figure.suptitle(_headline(best), fontsize="x-large")

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid, grid_weights
+from symlo._grid.outline import Outline
+from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.model import EVEN_GRID, PHOTONS, Command, Flag, even_grid, model
+from symlo._sources.auto import GridOrAuto, Ungridded, sampled
+from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
+from symlo._sources.model import model
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
@@ -20,27 +22,47 @@ from symlo._tensor.products.factors import Factors, StoredFactors
 _DIGITS = 36.0  # what is dropped or aliased is smaller than exp(−36) = 2e-16
 _MOST_TERMS = 50_000  # the norm of stored factors costs K²
 _MOST_DROPPED = 20  # Even on a very wide grid, one term in so many is not negligible.
+_LOST = 1e-6  # of the state, to each end of an automatic grid in frequency or in time
+_MOST_PACKED = 2**18  # entries. A few hundred products on 40 points are quicker than more.
 _NO_EFFECT = 1e-17  # An exponent this small changes no digit.
 
-_FLAGS = (PHOTONS, *EVEN_GRID, Flag("correlation", "between -1/(photons - 1) and 1"))
+_FLAGS = (PHOTONS, *EVEN_GRID, Flag("correlation", "between -1/(photons - 1) and 1", required=True))
 
 
 @model(Command("a Gaussian JSA", _FLAGS, even_grid))
-def gaussian(photons: int, grid: ArrayLike, correlation: float) -> Source:
+def gaussian(photons: int, grid: GridOrAuto, correlation: float) -> Source | Ungridded:
     """The normalised Gaussian JSA with unit variances and pairwise correlation r.
 
     ψ ∝ exp(−[Q − r·S²/(1 + (N−1)r)] / 2(1−r)), with S = Σx_i, Q = Σx_i² and −1/(N−1) < r < 1.
+    With `grid="auto"`, η is within 1e-4 of that of the continuous JSA.
     """
-    photons, x = checks.integer(photons, "photons"), as_grid(grid)
-    r = checks.real(correlation, "correlation")
+    photons, r = checks.integer(photons, "photons"), checks.real(correlation, "correlation")
     exponent = sum_exponent(photons, r)
     if photons == 1:  # Then the correlation has no effect.
         r = exponent = 0.0
-    with np.errstate(over="ignore"):
-        log_factor = np.log(grid_weights(x)) / 2 - x**2 / (2 * (1 - r))
-    if not np.isfinite(log_factor).all():
-        raise ValueError("the source overflows: its grid points are too large")
-    return _Gaussian(photons, x, True, Formula(x, log_factor + 0j, exponent, None), r)
+
+    def on(x: Array) -> Source:
+        with np.errstate(over="ignore"):
+            log_factor = np.log(grid_weights(x)) / 2 - x**2 / (2 * (1 - r))
+        if not np.isfinite(log_factor).all():
+            raise ValueError("the source overflows: its grid points are too large")
+        return _Gaussian(photons, x, True, Formula(x, log_factor + 0j, exponent, None), r)
+
+    return sampled(photons, grid, on, lambda: _outline(photons, r))
+
+
+def _outline(photons: int, r: float) -> Outline:
+    """A photon's spectrum is exp(−x²), and its pulse exp(−t²/v), with v = (Σ⁻¹)_ii.
+
+    The LO is exp(−s·x²/2), with s between the inverse covariance's eigenvalues.
+    """
+    along, across = 1 / (1 + (photons - 1) * r), 1 / (1 - r)
+    variance = across + (along - across) / photons
+    reach = math.sqrt(math.log(photons / _LOST))
+    # The step aliases the photons' mean time first, if that is what lasts longest.
+    span = max(2 * reach * math.sqrt(variance), 2 * math.sqrt(-math.log(_LOST) * along / photons))
+    half_width = reach / math.sqrt(min(across, 1)) + math.pi / span
+    return Outline((-half_width, half_width), span, exact=True)
 
 
 def sum_exponent(photons: int, r: float) -> float:
@@ -57,6 +79,10 @@ def sum_exponent(photons: int, r: float) -> float:
 @dataclass(frozen=True, eq=False)
 class _Gaussian(Quadratic):
     correlation: float
+
+    @property
+    def packs_up_to(self) -> float:
+        return _MOST_PACKED
 
     def products(self) -> tuple[Array, Factors]:
         self.formula.check_range()

@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid, grid_weights
+from symlo._grid.advice import NoGrid
+from symlo._grid.features import Band, find_band
+from symlo._grid.outline import Outline
+from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._sources.model import EVEN_GRID, PHOTONS, Command, Flag, even_grid, model
+from symlo._sources.auto import GridOrAuto, Ungridded, sampled
+from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
+from symlo._sources.laboratory import reached
+from symlo._sources.model import model
+from symlo._sources.outlines import LOBES, delays, filtered_outline, first_window
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
+from symlo._sources.spectra import called
 
 Filter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike] | None
+
+_REACH = 1e6  # in x: how far a filter or a pump is looked for
+_SUMS = 1025  # samples of S, for its phase-matched range
+_DIVERGES = 4  # photons, from which ∫sinc²(Q) does
 
 _FLAGS = (
     PHOTONS,
@@ -32,7 +45,7 @@ _FLAGS = (
 @model(Command("a high-order down-conversion JSA", _FLAGS, even_grid))
 def hopdc(
     photons: int,
-    grid: ArrayLike,
+    grid: GridOrAuto,
     dispersion: float,
     *,
     mismatch: float = 0,
@@ -40,14 +53,17 @@ def hopdc(
     pump_bandwidth: float = math.inf,
     chirp: float = 0,
     filter: Filter = None,
-) -> Source:
+) -> Source | Ungridded:
     """The normalised JSA of high-order parametric down-conversion, in scaled frequencies x.
 
     ψ ∝ Π filter(x_i) · sinc(mismatch + walkoff·S + dispersion·S² + Q)
         · exp(−S² / (2·pump_bandwidth²·(1 + i·chirp))),
 
     with S = Σx_i, Q = Σx_i² and sinc(y) = sin(y)/y. `filter` is a transmission amplitude: an array
-    on the grid, or a function of it.
+    on the grid, or a function of it. `grid="auto"` needs a function.
+
+    This `chirp` widens the pump's spectrum by √(1 + chirp²) and keeps its duration. Glass does the
+    opposite: see `waveguide`.
     """
     matching = (
         checks.real(mismatch, "mismatch"),
@@ -55,7 +71,7 @@ def hopdc(
         checks.real(dispersion, "dispersion"),
     )
     exponent = pump_exponent(pump_bandwidth, chirp)
-    return phase_matched(photons, as_grid(grid), 1, matching, exponent, filter)
+    return phase_matched(checks.integer(photons, "photons"), grid, 1, matching, exponent, filter)
 
 
 def pump_exponent(bandwidth: float, chirp: float) -> complex:
@@ -65,18 +81,76 @@ def pump_exponent(bandwidth: float, chirp: float) -> complex:
 
 def phase_matched(
     photons: int,
-    grid: Array,
+    grid: GridOrAuto,
     scale: float,
     matching: tuple[float, float, float],
     exponent: complex,
     filter: Filter,
-) -> Quadratic:
-    """The `Formula` over x = scale·grid, with a filter over the grid itself."""
-    factor = np.sqrt(grid_weights(grid)) * _filter_values(filter, grid)
-    with np.errstate(divide="ignore"):
-        formula = Formula(grid * scale, np.log(factor + 0j), exponent, matching)
-    is_real = exponent.imag == 0 and not factor.imag.any()
-    return Quadratic(checks.integer(photons, "photons"), grid, is_real, formula)
+    phase: tuple[float, ...] = (0,),
+    unit: str | None = None,
+) -> Source | Ungridded:
+    """The `Formula` over x = scale·grid, with a filter over the grid itself.
+
+    Each photon also takes the phase of the polynomial `phase` in x, lowest power first.
+    """
+
+    def on(points: Array) -> Source:
+        factor, x = np.sqrt(grid_weights(points)) * _filter_values(filter, points), points * scale
+        with np.errstate(divide="ignore"):
+            log_factor = np.log(factor + 0j)
+        if any(phase):
+            log_factor += 1j * np.polyval(phase[::-1], x)
+        is_real = exponent.imag == 0 and not factor.imag.any() and not any(phase)
+        return Quadratic(photons, points, is_real, Formula(x, log_factor, exponent, matching))
+
+    def outline() -> Outline:
+        return replace(_outline(photons, scale, matching, exponent, filter), unit=unit)
+
+    return sampled(photons, grid, on, outline)
+
+
+def _outline(
+    photons: int, scale: float, matching: tuple[float, ...], exponent: complex, filter: Filter
+) -> Outline:
+    reach, passed, pump = _REACH / scale, Band(), Band()
+    if callable(filter):
+        function = filter
+        if not (
+            band := find_band(lambda x: np.nan_to_num(called(function, x, "filter")), -reach, reach)
+        ):
+            raise ValueError("filter is zero wherever it was tried, so the JSA is zero")
+        passed = band
+    elif filter is not None:
+        raise TypeError('with grid="auto", filter must be a function, not an array on some grid')
+    if photons >= _DIVERGES and not np.isfinite(passed.core).all():
+        raise NoGrid(
+            f"no grid can serve {photons} photons without a filter: the JSA falls only as 1/Σx², "
+            "so η keeps falling as the grid widens"
+        )
+    if exponent.real:
+        pump = find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach) or pump
+
+    def pump_phase(s: Array) -> Array:
+        return 2 * np.polyval(matching[::-1], scale * s)
+
+    def mismatch(x: Array, s: Array) -> Array:
+        rest = np.array([[[1]], [[1 / (photons - 1)]]]) * (s - x) ** 2 if photons > 1 else 0
+        return pump_phase(s if photons > 1 else x + 0 * s) + 2 * scale**2 * (x**2 + rest)
+
+    window = first_window(passed, pump, mismatch, photons, (-reach, reach))
+    own = delays(lambda x: -((scale * x) ** 2), window)
+    sums = reached(pump.core, [(math.sqrt(photons), window)])
+    # Light whose S is far from phase matching is faint, however late it comes.
+    s = np.linspace(*sums, _SUMS)
+    sizes = np.abs(pump_phase(s))
+    s = s[sizes <= sizes.min() + LOBES + 2 * (scale * np.abs(window).max()) ** 2]
+    span = float(np.ptp(np.r_[delays(pump_phase, (s[0], s[-1])), own]))
+    outline = filtered_outline(passed, pump, photons, window, span, (-reach, reach))
+    outline = replace(outline, unknown="the photons' spectrum decays too slowly: add a filter")
+    if photons < _DIVERGES - 1 or exponent or np.isfinite(passed.core).all():
+        return outline
+    # The tails hold 1/x of the norm. But only the mean of their lobes counts, not each of them.
+    return replace(outline, stretch=((window[1] - window[0]) / 2, 0))
 
 
 def _filter_values(filter: Filter, grid: Array) -> Array:

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.points import as_grid, relabelled
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
+from symlo._sources.flags import PHOTONS, POINTS, Command, Flag, even_grid
 from symlo._sources.model import model
 from symlo._sources.models.hopdc import Filter, phase_matched, pump_exponent
 from symlo._sources.source import Source
@@ -16,12 +17,29 @@ from symlo._sources.source import Source
 _LEAST_DETUNING = 1e6
 _UNFELT = 1e-4  # Below this scaled frequency, dispersion moves the phase by less than 1e-8.
 _OPTICAL = 1e14  # in rad/s or in Hz: the frequency of light, and hardly a whole band's detuning
+_PLANES = ("middle", "exit")
+
+_FLAGS = (
+    PHOTONS,
+    Flag("length", "of the waveguide, as in 20mm", unit="m", required=True),
+    Flag("signal_gvd", "beta_F, as in 300fs2/mm", unit="s2/m", required=True),
+    Flag("pump_gvd", "beta_P", 0.0, "s2/m"),
+    Flag("phase_mismatch", "k_P - N k_F at the centre, as in 0.2/mm", 0.0, "1/m"),
+    Flag("group_delay", "1/v_P - 1/v_F, as in 75fs/mm", 0.0, "s/m"),
+    Flag("pump_bandwidth", "sigma of the pump's amplitude, as in 6THz", math.inf, "rad/s"),
+    Flag("chirp", "the paper's chirp, which widens the pump's spectrum", 0.0),
+    Flag("pump_gdd", "the pump's group-delay dispersion, as in 2000fs2", 0.0, "s2"),
+    Flag("plane", "where in the guide the LO holds", _PLANES[0], "word", words=_PLANES),
+    Flag("filter_width", "sigma of a Gaussian filter's amplitude, as in 4THz", math.inf, "rad/s"),
+    POINTS,
+    Flag("half_width", "the detunings run from -X to X, as in 16THz", unit="rad/s"),
+)
 
 
-@model()
+@model(Command("a waveguide, from its dispersion's Taylor coefficients", _FLAGS, even_grid))
 def waveguide(
     photons: int,
-    grid: ArrayLike,
+    grid: GridOrAuto,
     *,
     length: float,
     signal_gvd: float,
@@ -31,23 +49,29 @@ def waveguide(
     pump_bandwidth: float = math.inf,
     chirp: float = 0,
     filter: Filter = None,
-) -> Source:
+    pump_gdd: float = 0,
+    plane: str = "middle",
+) -> Source | Ungridded:
     """The source of `hopdc`, from SI parameters.
 
     ψ ∝ Π filter(δω_i) · sinc(length·Δk/2) · exp(−S² / (2·pump_bandwidth²·(1 + i·chirp))),
     Δk = phase_mismatch + group_delay·S + pump_gvd·S²/2 − signal_gvd·Σδω_i²/2, with S = Σδω_i.
 
     Args:
-        grid: Detunings δω from the signal's centre, in rad/s. The result keeps this grid.
+        grid: Detunings δω from the signal's centre, in rad/s, or "auto".
         length: Of the waveguide, in m.
         signal_gvd: β_F in s²/m. It must not be zero.
         pump_gvd: β_P in s²/m.
         phase_mismatch: k_P − N·k_F in 1/m.
         group_delay: 1/v_P − 1/v_F in s/m.
         pump_bandwidth: σ in rad/s.
+        chirp: The paper's. It widens the pump's spectrum by √(1 + chirp²), and keeps its duration.
         filter: An array on the grid, or a function of δω.
+        pump_gdd: In s². It multiplies the pump by exp(i·pump_gdd·S²/2), as glass does.
+        plane: The formula above refers pump and photons to the "middle" of the guide. With "exit"
+            the pump is that at the entrance, and the LO is that which a detector behind needs.
     """
-    photons, detunings = checks.integer(photons, "photons"), as_grid(grid)
+    photons = checks.integer(photons, "photons")
     length = checks.real(length, "length", positive=True)
     if (beta := checks.real(signal_gvd, "signal_gvd")) == 0:
         raise ValueError("signal_gvd must not be zero: it sets the phase-matching bandwidth")
@@ -58,9 +82,18 @@ def waveguide(
         half * checks.real(group_delay, "group_delay") / scale,
         -checks.real(pump_gvd, "pump_gvd") / beta,
     )
-    _check_detunings(detunings, photons, scale, matching)
-    exponent = pump_exponent(pump_bandwidth, chirp) / scale / scale
-    return phase_matched(photons, detunings, scale, matching, exponent, filter)
+    if not is_auto(grid):
+        _check_detunings(grid := as_grid(grid), photons, scale, matching)
+        if np.abs(grid).max() > _LEAST_DETUNING:
+            grid = relabelled(grid, "rad/s")
+    exponent = pump_exponent(pump_bandwidth, chirp) + 0.5j * checks.real(pump_gdd, "pump_gdd")
+    exponent, phase = exponent / scale / scale, (0.0, 0.0, 0.0)
+    if checks.choice(plane, "plane", _PLANES) == "exit":
+        # The pump crosses the first half, and the photons the second.
+        sign = math.copysign(1, beta)
+        exponent -= 1j * sign * matching[2]
+        phase = -sign * matching[0] / photons, -sign * matching[1], sign
+    return phase_matched(photons, grid, scale, matching, exponent, filter, phase, "rad/s")
 
 
 def _check_detunings(grid: Array, photons: int, scale: float, matching: tuple[float, ...]) -> None:

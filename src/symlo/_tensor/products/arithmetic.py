@@ -15,6 +15,7 @@ WORKSPACE = 2**20
 """The number of entries that a temporary array aims to stay under."""
 LOG_ZERO = -1e100
 """Stands for log 0. It is finite, so that a product with it makes no NaN."""
+_MODERATE = 400  # So many doublings, or their square, leave a number in range.
 _BEYOND_RANGE = 10**4  # No double survives this many doublings or halvings.
 
 
@@ -72,7 +73,8 @@ class Scale:
         return Scale(self.twos - other.twos, self.rest - other.rest)
 
     def __pow__(self, exponent: int) -> Scale:
-        return Scale(self.twos * exponent, self.rest * exponent)
+        rest = self.rest * exponent if exponent else np.zeros_like(self.rest)  # 0⁰ is 1.
+        return Scale(self.twos * exponent, rest)
 
     def root(self, degree: int) -> Scale:
         twos, left = np.divmod(self.twos, degree)
@@ -80,6 +82,8 @@ class Scale:
 
     def times(self, values: Array) -> Array:
         """The product, which overflows or underflows only where it must."""
+        if np.abs(self.twos).max() + np.abs(self.rest).max() < _MODERATE:  # The usual, and quick.
+            return values * (np.exp2(self.twos) * np.exp(self.rest))
         rest = np.maximum(self.rest, LOG_ZERO)
         whole = np.rint(rest / math.log(2))
         left = np.clip(rest - whole * math.log(2), -1, 1)
@@ -94,6 +98,10 @@ def times_exp(values: Array, logarithm: Array | float) -> Array:
 
 def split_norms(rows: Array) -> tuple[Array, Scale]:
     """Each row scaled to unit norm, and its norm. A zero row stays zero."""
+    with np.errstate(over="ignore"):
+        norms = np.linalg.norm(rows, axis=1)
+    if ((norms > 2.0**-_MODERATE) & (norms < 2.0**_MODERATE)).all():
+        return rows / norms[:, None], Scale.of(norms)
     twos = np.frexp(np.maximum(np.abs(rows.real), np.abs(rows.imag)).max(axis=1))[1]
     scaled = _ldexp(rows, -twos[:, None])
     norms = np.linalg.norm(scaled, axis=1)

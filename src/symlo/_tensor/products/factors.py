@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._tensor.products.arithmetic import Scale, power, slices, split_norms
+from symlo._tensor.products.arithmetic import WORKSPACE, Scale, power, slices, split_norms
 
 _TILE = 256  # terms, so that a tile of the Gram matrix stays in cache
 _NEGLIGIBLE = 1e-40  # far below rounding, even when added up over all pairs
@@ -21,10 +21,12 @@ class Factors(ABC):
     Attributes:
         norms: ‖a_k‖.
         dim: n.
+        workspace: How many coefficients to handle at once. A matrix product likes many.
     """
 
     norms: Scale
     dim: int
+    workspace = WORKSPACE // 8
 
     def __getstate__(self) -> dict[str, Array]:
         return self.fields()
@@ -33,6 +35,11 @@ class Factors(ABC):
         # The first release pickled every attribute, with the arguments under one of these names.
         fields = {"factors": state["_factors"]} if "_factors" in state else state.get("_fields")
         self.__init__(**fields or state)  # type: ignore[misc]
+
+    @property
+    def work(self) -> int:
+        """The multiply-adds for each term, in `project` or in `combine`."""
+        return self.dim
 
     @abstractmethod
     def normalised(self) -> "Factors":
@@ -53,6 +60,19 @@ class Factors(ABC):
     @abstractmethod
     def combine(self, coefficients: Array) -> Array:
         """Σ c_k u_k for each row c: shape (B, n)."""
+
+    def combine_pairs(self, coefficients: Array) -> Array:
+        """Σ c_k u_k u_kᵀ for each row c: shape (B, n, n)."""
+        matrices = np.zeros((len(coefficients), self.dim, self.dim), np.complex128)
+        for terms, units in self.chunks():
+            for matrix, row in zip(matrices, coefficients[:, terms], strict=True):
+                matrix += (units.T * row) @ units
+        return matrices
+
+    def chunks(self) -> Iterator[tuple[slice, Array]]:
+        """Every u_k, a few megabytes at a time."""
+        for terms in slices(len(self.norms.rest), WORKSPACE // self.dim):
+            yield terms, self.units(terms)
 
     @abstractmethod
     def squared_norm(self, weights: Array, order: int) -> tuple[float, float]:

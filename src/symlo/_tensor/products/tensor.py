@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,21 +15,24 @@ from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.warnings import AccuracyWarning, warn
-from symlo._tensor import abilities
+from symlo._tensor import abilities, counting
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, slices, split_norms
+from symlo._tensor.products.chirps import ChirpFactors
 from symlo._tensor.products.counting import photon_statistics
 from symlo._tensor.products.factors import Factors, StoredFactors
 from symlo._tensor.products.flattening import balanced_flattening
 from symlo._tensor.products.packing import pack, packing_cost
 from symlo._tensor.products.waves import WaveFactors
-from symlo._tensor.protocol import Tensor, Traits
+from symlo._tensor.protocol import Tensor, Traits, check_norm
 
 _DOUBTFUL, _HOPELESS = 1e-10, 1e-6  # errors of ‖ψ‖²: the first spoils proofs, the second overlaps
 _CORE_WORK = 4 * 10**9  # multiply-adds: a second or two
 _MOST_FLATTENED = 1200  # terms, whose number it cubes
+_MOST_PAIRED = 2000  # terms, whose pairs take a second to count photons in
 _HINTS = 16  # as many as a search starts from at once
 _HINT_WORK, _MOST_RANKED = 10**8, 256  # Ranking the factors must cost less than one ascent.
+_SMALL_POWER = 12  # Up to it, only overlaps that rounding would hide anyway can underflow.
 _IN_RANGE = 200  # Under exp(±200), a norm's square and its products with samples are doubles too.
 
 
@@ -132,7 +135,7 @@ class ProductSum(Tensor):
     @property
     def _cost(self) -> int:
         """For each term a dot product, some bookkeeping, and a power by repeated squaring."""
-        return len(self._weights) * (self.dim + 30 + 4 * self.order.bit_length())
+        return len(self._weights) * (self._factors.work + 30 + 4 * self.order.bit_length())
 
     @cached_property
     def _core_limit(self) -> int:
@@ -143,7 +146,7 @@ class ProductSum(Tensor):
             rank += 1
         return math.comb(self.order + rank - 1, rank - 1)
 
-    @property
+    @cached_property
     def _unit_weights(self) -> Array:
         """The weights of the unit factors, with the largest scaled to 1."""
         return self._phases * np.exp(self._logs)
@@ -176,48 +179,50 @@ class ProductSum(Tensor):
         return math.sqrt(self._squared_norms[0])
 
     def _normalised(self) -> ProductSum:
-        """ψ/‖ψ‖, for a sum whose norm is in range."""
-        weights = self._weights / self.norm()
-        tensor = self._from_factors(weights, self._factors, self.order, self.grid)
-        tensor._squared_norms = self._squared_norms  # they do not depend on the scale
+        """ψ/‖ψ‖."""
+        scaled = _rescaled(self)[0]
+        weights = scaled._weights / check_norm(scaled.norm())
+        tensor = self._from_factors(weights, scaled._factors, self.order, self.grid)
+        tensor._squared_norms = scaled._squared_norms  # they do not depend on the scale
         return tensor
 
-    def _coefficients(self, batch: Array, keep: int) -> tuple[Array, Scale]:
-        """For each row f, |c_k| ≤ 1 and s with ψ·conj(f)^(N−keep) = s·Σ c_k u_k^⊗keep."""
-        exponent = self.order - keep
-        if exponent == 0:
-            scales = self._scale * Scale(*np.zeros((2, len(batch))))
-            return np.tile(self._unit_weights, (len(batch), 1)), scales
-        units, norms = split_norms(batch)
+    def _coefficients(self, units: Array, exponent: int) -> tuple[Array, Array | float]:
+        """For each unit row f and the exponent m: p, and the terms of ψ·conj(f)^m/(_scale·p^m)."""
+        roots = self._factors.project(units)
+        if exponent <= _SMALL_POWER:
+            return power(roots, exponent) * self._unit_weights, 1.0
         # With the weights under the power, one scale for each f keeps its largest term at 1.
-        roots = self._factors.project(units) * np.exp(self._logs / exponent)
+        roots = roots * np.exp(self._logs / exponent)
         peaks = np.maximum(np.abs(roots).max(axis=1), np.finfo(float).tiny)
         roots *= 1 / peaks[:, None]
-        norms *= Scale.of(peaks)
-        return power(roots, exponent) * self._phases, self._scale * norms**exponent
+        return power(roots, exponent) * self._phases, peaks
 
-    def _contract(self, batch: Array, keep: int) -> Array:
-        real = self._is_real and not np.iscomplexobj(batch)
+    def _contracted(self, batch: Array, keep: int) -> tuple[Array, Scale]:
+        """`_contract`, with the scale of each row apart."""
         shape = (len(batch),) + (self.dim,) * keep
-        require_memory(16 * math.prod(shape), f"a contraction of shape {shape}")
+        require_memory(48 * math.prod(shape), f"a contraction of shape {shape}")
+        (units, norms), peaks = split_norms(batch), np.empty(len(batch))
+        real = self._is_real and not np.iscomplexobj(batch)
         result = np.empty(shape, np.float64 if real else np.complex128)
-        for rows in slices(len(batch), WORKSPACE // 8 // len(self._weights)):
-            coefficients, scales = self._coefficients(batch[rows], keep)
+        for rows in slices(len(batch), self._factors.workspace // len(self._weights)):
+            coefficients, peaks[rows] = self._coefficients(units[rows], self.order - keep)
             if keep == 0:
                 values = coefficients.sum(axis=1)
             elif keep == 1:
                 values = self._factors.combine(coefficients)
             else:
-                values = np.zeros(result[rows].shape, np.complex128)
-                for terms, units in self._chunks():
-                    for matrix, row in zip(values, coefficients[:, terms], strict=True):
-                        matrix += (units.T * row) @ units
-            values = values.real if real else values
-            result[rows] = scales[(..., *[None] * keep)].times(values)
-        return result
+                values = self._factors.combine_pairs(coefficients)
+            result[rows] = values.real if real else values
+        return result, self._scale * (norms * Scale.of(peaks)) ** (self.order - keep)
+
+    def _contract(self, batch: Array, keep: int) -> Array:
+        values, scales = self._contracted(batch, keep)
+        return scales[(..., *[None] * keep)].times(values)
 
     def _reduce(self, f: Array, keep: int) -> ProductSum:
-        (coefficients,), scale = self._coefficients(f[None], keep)
+        unit, size = split_norms(f[None])
+        (coefficients,), peak = self._coefficients(unit, self.order - keep)
+        scale = self._scale * (size * Scale.of(peak)) ** (self.order - keep)
         norms, real = self._factors.norms, not np.iscomplexobj(f)
         ratios = scale / Scale(norms.twos, np.nan_to_num(norms.rest, neginf=0)) ** keep
         if np.abs(ratios.log).max() < _IN_RANGE:
@@ -243,7 +248,7 @@ class ProductSum(Tensor):
 
     def _amplitudes(self) -> Array:
         weights = self._unit_weights
-        chunks = ((weights[terms], units) for terms, units in self._chunks())
+        chunks = ((weights[terms], units) for terms, units in self._factors.chunks())
         amplitudes = pack(chunks, self.order, self.dim, self._is_real)
         for part in slices(len(amplitudes), WORKSPACE):
             amplitudes[part] = self._scale.times(amplitudes[part])
@@ -256,20 +261,13 @@ class ProductSum(Tensor):
         promise = self._factors.promise(self._unit_weights, self.order)
         heaviest = np.argsort(-promise, kind="stable")[:count]
         units = self._factors.units(heaviest[self._logs[heaviest] > -math.inf])
-        sizes = np.empty(len(units))
-        for rows in slices(len(units), WORKSPACE // len(self._weights)):
-            coefficients, scales = self._coefficients(units[rows], 0)
-            sizes[rows] = log_abs(coefficients.sum(axis=1)) + scales.log
-        units = units[np.argsort(-sizes, kind="stable")]
+        overlaps, scales = self._contracted(units, 0)
+        units = units[np.argsort(-log_abs(overlaps) - scales.log, kind="stable")]
         chosen: list[Array] = []
         while len(units) and len(chosen) < _HINTS:
             chosen.append(units[0])
             units = units[np.abs(units @ units[0].conj()) < 0.5 ** (1 / self.order)]
         return np.array(chosen).reshape(-1, self.dim)
-
-    def _chunks(self) -> Iterator[tuple[slice, Array]]:
-        for terms in slices(len(self._weights), WORKSPACE // self.dim):
-            yield terms, self._factors.units(terms)
 
     def _paired(self, values: Array) -> Array:
         """Values, one for each term, rid of the rounding that would hide that ψ is real."""
@@ -295,8 +293,9 @@ class ProductSum(Tensor):
         try:
             weights, grid = fields["weights"], fields.get("grid")
             order: Any = np.asarray(fields["order"])[()]
-            if "envelope" in fields:
-                return cls._from_factors(weights, WaveFactors.from_fields(fields), order, grid)
+            for name, kind in (("envelope", ChirpFactors), ("rows", WaveFactors)):
+                if name in fields:
+                    return cls._from_factors(weights, kind.from_fields(fields), order, grid)
             return cls(weights, fields["factors"], order, grid)
         except KeyError as error:
             raise ValueError(f"the saved sum of products has no field {error}") from None
@@ -309,7 +308,7 @@ abilities.hints.register(ProductSum, lambda tensor: tensor._best_factors.copy())
 
 
 @abilities.rescaled.register
-def _rescaled(tensor: ProductSum) -> tuple[Tensor, float]:
+def _rescaled(tensor: ProductSum) -> tuple[ProductSum, float]:
     if abs(log_scale := float(tensor._scale.log)) < _IN_RANGE:
         return tensor, 0.0
     weights, factors = tensor._paired(tensor._unit_weights), tensor._factors.normalised()
@@ -318,6 +317,9 @@ def _rescaled(tensor: ProductSum) -> tuple[Tensor, float]:
 
 @abilities.photon_statistics.register
 def _photon_statistics(tensor: ProductSum, f: Array) -> Array:
+    many = len(tensor._weights) > _MOST_PAIRED and isinstance(tensor._factors, WaveFactors)
+    if many and tensor.order <= counting.MOST_MOMENTS:  # Moments need only norms, which are quick.
+        return counting.photon_statistics(tensor, f, tensor._amplitudes)
     weights = tensor._unit_weights / tensor._scaled_norm()
     return photon_statistics(tensor._factors, weights, tensor.order, f)
 

@@ -1,155 +1,230 @@
-"""Factors g(x)·exp(izx² + itx), with z and t on a lattice, which are never stored.
+"""Factors E_z(x)·exp(itx), with t on a lattice, which are never stored.
 
-A sum of their N-th powers is Πg(x_i) times a Fourier series h(Q, S) in Q = Σx_i² and S = Σx_i.
-The overlap of two factors depends only on the differences of their z and t, so that the Gram
-matrix is a convolution, and the norm and ρ need FFTs instead of K² pairs.
+A sum of their N-th powers is Σ_z G_z(S)·Π E_z(x_i), with a Fourier series G_z in S = Σx_i. The
+overlap of two factors depends on their t only through the difference. So for each pair of rows the
+Gram matrix is a convolution, and the norm and ρ need FFTs instead of K² pairs.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 
 from symlo._infra import checks
+from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._tensor.products.arithmetic import WORKSPACE, power, slices, split_norms
 from symlo._tensor.products.factors import Factors
+
+_LARGEST_PHASE = 1e90  # of a step or a point: their products must stay doubles
+_PANEL = 32  # values of S in one product for ρ. Few, so that a narrow G leaves most columns out.
+_IN_CACHE = 2**15  # coefficients. An FFT gains nothing from a larger batch.
+_FFT_WORK = 8  # multiply-adds of a matrix product, for each entry and each halving of an FFT
 
 
 class WaveFactors(Factors):
     """One factor for each True in `present`, in row-major order.
 
     Args:
-        envelope: g at each point.
-        points: x.
-        steps: The spacings of z and of t.
-        present: A mask over (z, t). Its sides are odd, and z = t = 0 lies at its centre.
+        rows: E_z at each point: shape (Z, n).
+        points: x, in units in which t is whole. None stands for 2π·(0, 1, …)/T, which makes the
+            waves those of an FFT. That needs T ≥ n.
+        present: A mask of shape (Z, T), over z and t = −⌊T/2⌋, ….
     """
 
-    def __init__(self, envelope: Array, points: Array, steps: Array, present: Array) -> None:
-        self._fields = {"envelope": envelope, "points": points, "steps": steps, "present": present}
-        self.dim, self._shape = len(points), present.shape
+    def __init__(self, rows: Array, points: Array | None, present: Array) -> None:
+        self._fields = {"rows": rows, "present": present}
+        if points is not None:
+            self._fields["points"] = points
+        self.dim, self._shape, self._points = rows.shape[1], present.shape, points
+        depth, width = present.shape
         require_memory(
-            48 * self.dim * sum(present.shape) + 400 * present.size,
+            48 * self.dim * (depth + width * (points is not None)) + 400 * present.size,
             f"a sum of {present.size} products on {self.dim} points",
         )
-        (self._envelope,), self._norm = split_norms(envelope[None])
-        self._angles = steps[0] * points**2, steps[1] * points
-        self._chirps, self._waves = self._exponentials([side // 2 for side in present.shape])
-        self._chirps *= self._envelope
-        self._places = np.flatnonzero(present)
-        self.norms = self._norm[np.zeros(len(self._places), int)]
+        self._rows, norms = split_norms(rows)
+        self._times, self._places = np.arange(width) - width // 2, np.flatnonzero(present)
+        self.norms = norms[self._places // width]
+        if points is None:
+            self.workspace = _IN_CACHE
+            # An FFT counts t from zero, and this turn of the rows makes up for it.
+            self._turned = self._rows * self._exponentials(self._times[:1])
 
     @classmethod
-    def from_fields(cls, fields: Mapping[str, Array]) -> "WaveFactors":
+    def from_fields(cls, fields: Mapping[str, Array]) -> Self:
         """The inverse of `fields`, for arrays that have not been checked."""
-        envelope, points, steps = (
-            checks.finite(fields[name], name).copy() for name in ("envelope", "points", "steps")
-        )
-        present = np.array(fields["present"])
-        if envelope.ndim != 1 or not envelope.size or points.shape != envelope.shape:
-            raise ValueError("envelope and points must be non-empty 1-D arrays of one length")
-        if steps.shape != (2,) or np.iscomplexobj(steps) or np.iscomplexobj(points):
-            raise ValueError("steps must be two real numbers, and points must be real")
-        if max(np.abs(steps).max(), np.abs(points).max()) > 1e90:
-            raise ValueError("steps and points are too large to give phases")
-        if present.dtype != bool or present.ndim != 2 or present.size % 2 == 0:
-            raise ValueError("present must be a 2-D array of booleans with odd sides")
-        return cls(envelope, points, steps, present)
+        rows, present = checks.finite(fields["rows"], "rows").copy(), np.array(fields["present"])
+        if rows.ndim != 2 or not rows.size:
+            raise ValueError(f"rows must have shape (Z ≥ 1, n ≥ 1), not {rows.shape}")
+        if present.dtype != bool or present.ndim != 2 or len(present) != len(rows):
+            raise ValueError("present must be a 2-D array of booleans, as long as rows")
+        if "points" in fields:
+            return cls(rows, real_field(fields, "points", rows.shape[1]), present)
+        if present.shape[1] < rows.shape[1]:
+            raise ValueError("without points, present must be at least as wide as rows")
+        return cls(rows, None, present)
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        super().__setstate__({"points": None} | state)
 
     def fields(self) -> dict[str, Array]:
         return dict(self._fields)
 
+    @property
+    def work(self) -> int:
+        return self.dim if self._points is not None else _FFT_WORK * self._shape[1].bit_length()
+
     def normalised(self) -> Factors:
-        return WaveFactors(**self._fields | {"envelope": self._envelope})
+        return WaveFactors(self._rows, self._points, self._fields["present"])
 
     def vectors(self) -> Array:
         count = len(self._places)
         require_memory(48 * count * self.dim, f"an array of {count} factors on {self.dim} points")
-        return self._norm.times(self.units(slice(None)))
+        return self.norms[:, None].times(self.units(slice(None)))
 
     def units(self, terms: slice | Array) -> Array:
         z, t = np.divmod(self._places[terms], self._shape[1])
-        return self._chirps[z] * self._waves[t]
+        waves = self._exponentials(self._times[t]) if self._points is None else self._waves[t]
+        return self._rows[z] * waves
 
     def project(self, batch: Array) -> Array:
-        chirped = (batch.conj()[:, None] * self._chirps).reshape(-1, self.dim)
-        return (chirped @ self._waves.T).reshape(len(batch), -1).take(self._places, axis=1)
+        if self._points is None:
+            values = np.zeros((len(batch), *self._shape), np.complex128)
+            np.multiply(batch.conj()[:, None], self._turned, out=values[..., : self.dim])
+            values = synthesis(values, overwrite=True)
+        else:
+            values = (batch.conj()[:, None] * self._rows).reshape(-1, self.dim) @ self._waves.T
+        values = values.reshape(len(batch), -1)
+        return values if values.shape[1] == len(self._places) else values.take(self._places, axis=1)
 
     def combine(self, coefficients: Array) -> Array:
-        summed = self._on_lattice(coefficients).reshape(-1, self._shape[1]) @ self._waves
-        return np.einsum("bzi,zi->bi", summed.reshape(-1, *self._chirps.shape), self._chirps)
+        lattice = self._on_lattice(coefficients)
+        if self._points is None:
+            return np.einsum("bzi,zi->bi", synthesis(lattice)[..., : self.dim], self._turned)
+        summed = lattice.reshape(-1, self._shape[1]) @ self._waves
+        return np.einsum("bzi,zi->bi", summed.reshape(-1, *self._rows.shape), self._rows)
+
+    def combine_pairs(self, coefficients: Array) -> Array:
+        """On a uniform grid, each row's sum over t depends on i + j alone."""
+        if self._points is not None:
+            return super().combine_pairs(coefficients)
+        sums = np.add.outer(*[np.arange(self.dim)] * 2) % self._shape[1]
+        matrices = np.zeros((len(coefficients), self.dim, self.dim), np.complex128)
+        values = synthesis(self._on_lattice(coefficients)).transpose(1, 0, 2)
+        for row, value in zip(self._turned, values, strict=True):
+            matrices += value[:, sums] * np.outer(row, row)
+        return matrices
+
+    def by_sum(self, weights: Array) -> tuple[Array, Array] | None:
+        """On a uniform grid, the unit rows and one period of G over the sum of the indices."""
+        if self._points is not None:
+            return None
+        return self._rows, synthesis(np.fft.ifftshift(self._on_lattice(weights), axes=1))
+
+    def promise(self, weights: Array, order: int) -> Array:
+        """The heaviest term of each t alone, so that the hints are pulses at every delay."""
+        sizes = np.abs(self._on_lattice(weights))
+        return (sizes * (sizes == sizes.max(axis=0))).take(self._places)
 
     def conjugates(self, weights: Array) -> Array | None:
-        lattice = self._on_lattice(weights)
-        present = self._fields["present"]
-        mirrored = np.array_equal(present, present[::-1, ::-1]) and np.array_equal(
-            lattice, lattice[::-1, ::-1].conj()
-        )
-        real = mirrored and not self._envelope.imag.any()
-        return np.arange(len(weights))[::-1] if real else None
+        return None
 
     def squared_norm(self, weights: Array, order: int) -> tuple[float, float]:
-        from scipy import fft
-
-        overlaps, lattice = self._overlaps(), self._on_lattice(weights)
-
-        def quadratic_form(kernel: Array, series: Array) -> float:
-            measure = self._measure(kernel)
-            values = fft.ifft2(series, measure.shape, norm="forward")
-            return float(np.sum(measure * np.abs(values) ** 2))
-
-        return (
-            quadratic_form(power(overlaps, order), lattice),
-            quadratic_form(power(np.abs(overlaps), order - 1), np.abs(lattice)),
-        )
+        lattice, sums = self._on_lattice(weights), np.zeros(2)
+        values = synthesis(np.array([lattice, np.abs(lattice)]), self._size)
+        for block, overlaps in self._row_overlaps():
+            kernels = power(overlaps, order), power(np.abs(overlaps), order - 1)
+            for k, (kernel, g) in enumerate(zip(kernels, values, strict=True)):
+                sums[k] += np.vdot(g, np.einsum("yzp,yp->zp", analysis(kernel), g[block])).real
+        return float(sums[0]), float(sums[1])
 
     def density(self, weights: Array, order: int) -> Array:
-        """ρ[i, j] = g_i conj(g_j) Σ m(Q, S) h(Q + x_i², S + x_i) conj(h(Q + x_j², S + x_j)).
+        """ρ = Σ_S A(S)ᵀ·m(S)·conj(A(S)), with A[z, i] = E_z(x_i)·G_z(S + x_i).
 
-        m stands for the joint distribution of Q and S over the other N − 1 photons.
+        m[z, z′] stands for the distribution of S over the other N − 1 photons.
         """
-        from scipy import fft
-
-        measure = self._measure(power(self._overlaps(), order - 1))
-        lattice, (depth, width) = self._on_lattice(weights), measure.shape
-        z, t = (np.arange(side) - side // 2 for side in self._shape)
-        real = self.conjugates(weights) is not None
-        rho = np.zeros((self.dim, self.dim), np.float64 if real else np.complex128)
-        for rows in slices(depth, WORKSPACE // (self.dim * width)):
-            shifts = np.exp(2j * np.pi / depth * (np.outer(np.arange(depth)[rows], z) % depth))
-            series = (self._chirps.T[:, None] * shifts).reshape(-1, len(z))
-            needed = slice(len(t) // 2 if real else 0, None)
-            series = (series @ lattice[:, needed]).reshape(self.dim, len(shifts), -1)
-            series *= self._waves.T[:, None, needed]
-            values = (fft.irfft if real else fft.ifft)(series, width, norm="forward")
-            values = values.reshape(self.dim, -1)
-            rho += (values * measure[rows].ravel()) @ values.conj().T
+        lattice, rho = self._on_lattice(weights), np.zeros((self.dim, self.dim), np.complex128)
+        for block, overlaps in self._row_overlaps():
+            measure = analysis(power(overlaps, order - 1)).transpose(2, 0, 1)
+            for sums, lit, panel in self._panels(lattice):
+                right = np.ascontiguousarray(measure[sums]) @ panel.conj()
+                left = panel[:, block].reshape(-1, len(lit))
+                rho[np.ix_(lit, lit)] += left.T @ right.reshape(left.shape)
         return (rho + rho.conj().T) / 2
+
+    def _panels(self, lattice: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """Some values of S, the points i at which A is not negligible there, and A[S, z, i]."""
+        size, points = self._size, np.arange(self.dim)
+        if self._points is None:
+            values = synthesis(np.fft.ifftshift(lattice, axes=1))
+            rounding = math.ulp(1.0) * np.abs(lattice).sum(axis=1, keepdims=True)
+            bright = (np.abs(values) > rounding).any(axis=0)
+        else:
+            require_memory(32 * size * self._rows.size, f"ρ of {self._places.size} products")
+            # That t is not counted from zero turns A(S) by a phase, which cancels in ρ.
+            values = synthesis(lattice[:, None] * self._waves.T, size).transpose(2, 0, 1)
+        for sums in slices(size, min(_PANEL, WORKSPACE // self._rows.size)):
+            s = np.arange(size)[sums, None]
+            if self._points is not None:
+                yield sums, points, np.multiply(values[sums], self._rows, order="C")
+            elif (lit := np.flatnonzero(bright[(s + points) % size].any(axis=0))).size:
+                panel = values[:, (s + lit) % size].transpose(1, 0, 2)
+                yield sums, lit, np.multiply(panel, self._rows[:, lit], order="C")
+
+    def _row_overlaps(self) -> Iterator[tuple[slice, Array]]:
+        """For a block of z: ⟨u(z′, t′)|u(z, t)⟩ over z, z′ and t − t′, which wraps around."""
+        size, depth = self._size, self._shape[0]
+        if self._points is not None:
+            require_memory(48 * size * self.dim, f"the norm of {self._places.size} products")
+            waves = self._exponentials((np.arange(size) + size // 2) % size - size // 2)
+        for block in slices(depth, 2 * WORKSPACE // (depth * size)):
+            pairs = self._rows[block, None] * self._rows.conj()
+            yield block, synthesis(pairs, size) if self._points is None else pairs @ waves.T
+
+    @property
+    def _size(self) -> int:
+        """A period in which no two differences of t meet, unless they are the same wave."""
+        from scipy.fft import next_fast_len
+
+        return self._shape[1] if self._points is None else next_fast_len(2 * self._shape[1] - 1)
+
+    @cached_property
+    def _waves(self) -> Array:
+        return self._exponentials(self._times)
+
+    def _exponentials(self, times: Array) -> Array:
+        if self._points is not None:
+            return np.exp(1j * np.outer(times, self._points))
+        roots = np.exp(2j * np.pi * np.fft.fftfreq(self._shape[1]))
+        return roots[np.outer(times, np.arange(self.dim)) % len(roots)]
 
     def _on_lattice(self, values: Array) -> Array:
         """Values of shape (…, K), spread over (…, z, t)."""
-        lattice = np.zeros((*values.shape[:-1], self._fields["present"].size), np.complex128)
+        if math.prod(self._shape) == len(self._places):
+            return values.reshape(*values.shape[:-1], *self._shape)
+        lattice = np.zeros((*values.shape[:-1], math.prod(self._shape)), np.complex128)
         lattice[..., self._places] = values
         return lattice.reshape(*values.shape[:-1], *self._shape)
 
-    def _exponentials(self, reaches: list[int]) -> list[Array]:
-        """exp(izx²) and exp(itx), for up to `reaches` steps on either side of zero."""
-        return [
-            np.exp(1j * np.outer(np.arange(-reach, reach + 1), angles))
-            for reach, angles in zip(reaches, self._angles, strict=True)
-        ]
 
-    def _overlaps(self) -> Array:
-        """⟨u_l|u_k⟩ for every difference k − l, with zero at the centre."""
-        chirps, waves = self._exponentials([side - 1 for side in self._shape])
-        return (chirps * np.abs(self._envelope) ** 2) @ waves.T
+def real_field(fields: Mapping[str, Array], name: str, length: int) -> Array:
+    """A saved vector from which phases are made."""
+    values = checks.finite(fields[name], name).copy()
+    if values.shape != (length,) or np.iscomplexobj(values) or abs(values).max() > _LARGEST_PHASE:
+        raise ValueError(f"{name} must be {length} real numbers, small enough to give phases")
+    return values
 
-    @staticmethod
-    def _measure(kernel: Array) -> Array:
-        """The real m with kernel[d] = Σ_p m[p] exp(2πi d·p/size), for d counted from the centre."""
-        from scipy import fft
 
-        padding = [(0, fft.next_fast_len(side, real=True) - side) for side in kernel.shape]
-        centre = [-(side // 2) for side in kernel.shape]
-        return fft.fft2(np.roll(np.pad(kernel, padding), centre, (0, 1)), norm="forward").real
+def synthesis(series: Array, size: int | None = None, overwrite: bool = False) -> Array:
+    """Σ_t series[…, t]·exp(2πi·t·p/size) for each p."""
+    from scipy import fft
+
+    return fft.ifft(series, size, norm="forward", overwrite_x=overwrite)
+
+
+def analysis(values: Array) -> Array:
+    from scipy import fft
+
+    return fft.fft(values, norm="forward")

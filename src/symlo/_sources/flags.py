@@ -1,0 +1,108 @@
+"""How a model appears on the command line."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
+from symlo._sources.spectra import SHAPES, frequency_of, pulse
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A parameter. One that has no default and is not given is left out.
+
+    Attributes:
+        unit: That of a quantity in SI, "count", "index" for a table in a file, "word", or None
+            for a plain number.
+        words: What it takes beside numbers.
+    """
+
+    name: str
+    help: str
+    default: float | str | None = None
+    unit: str | None = None
+    required: bool = False
+    words: tuple[str, ...] = ()
+
+    @property
+    def is_number(self) -> bool:
+        return self.unit not in ("index", "word")
+
+    @property
+    def flag(self) -> str:
+        return self.name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Command:
+    """`keywords` turns the values of the flags into the arguments of the model."""
+
+    summary: str
+    flags: tuple[Flag, ...]
+    keywords: Callable[..., dict[str, Any]]
+
+
+PHOTONS = Flag("photons", "the number of photons", unit="count", required=True)
+WAVELENGTH = Flag("wavelength", "the signal's centre, as in 1596nm", unit="m", required=True)
+PULSE = (
+    Flag("pump_duration", "the FWHM of its intensity, as in 100fs", unit="s", required=True),
+    Flag("pump_gdd", "the pump's group-delay dispersion, as in 2000fs2", 0.0, "s2"),
+    Flag("pump_shape", "of the pump's pulse", SHAPES[0], "word", words=SHAPES),
+    Flag("pump_wavelength", "the pump's centre (default: wavelength/photons)", unit="m"),
+)
+POINTS = Flag("points", "the number of grid points (default: automatic)", unit="count")
+LABORATORY_GRID = (POINTS, Flag("window", "the full width of the grid, as in 200nm", unit="m"))
+EVEN_GRID = (
+    Flag("points", "the number of grid points", 60, "count"),
+    Flag("half_width", "the grid runs from -X to X", 4.0),
+    Flag("grid", "choose the grid, in place of those two", unit="word", words=("auto",)),
+)
+
+
+def even_grid(
+    points: int | None = None,
+    half_width: float | None = None,
+    filter_width: float = math.inf,
+    grid: str | None = None,
+    **others: Any,
+) -> dict[str, Any]:
+    """The `Command.keywords` of a model over detunings, with a Gaussian filter."""
+    if checks.real(filter_width, "--filter-width", positive=True, infinite=True) < math.inf:
+        others["filter"] = lambda x: np.exp(-((x / filter_width) ** 2) / 2)
+    return {"grid": grid or _grid(points, half_width, "--half-width", 0, 1), **others}
+
+
+def laboratory(
+    pump_duration: float,
+    pump_gdd: float,
+    pump_shape: str,
+    pump_wavelength: float | None = None,
+    points: int | None = None,
+    window: float | None = None,
+    **others: Any,
+) -> dict[str, Any]:
+    """The `Command.keywords` of a model with the flags `PULSE` and `LABORATORY_GRID`."""
+    centre = frequency_of(wavelength := others["wavelength"], "--wavelength")
+    if pump_wavelength is None:
+        pump_wavelength = wavelength / checks.integer(others["photons"], "photons")
+    pump = pulse(pump_wavelength, pump_duration, gdd=pump_gdd, shape=pump_shape)
+    grid = _grid(points, window, "--window", centre, centre / wavelength / 2)
+    return {"grid": grid, "pump": pump, **others}
+
+
+def _grid(
+    points: int | None, width: float | None, flag: str, centre: float, scale: float
+) -> Array | str:
+    if points is None and width is None:
+        return "auto"
+    if points is None or width is None:
+        raise ValueError(f"give both --points and {flag}, or neither for an automatic grid")
+    require_memory(64 * checks.integer(points, "--points"), f"a grid of {points} points")
+    edge = scale * checks.real(width, flag, positive=True)
+    return centre + (np.linspace(-edge, edge, points) if points > 1 else np.zeros(1))

@@ -1,0 +1,134 @@
+"""A guide's outline, and what can be wrong with it: its tables, and its phase matching."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from symlo._grid.features import offsets
+from symlo._grid.outline import Outline, Range
+from symlo._infra.checks import Array
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._sources.guide import Guide, Party
+from symlo._sources.laboratory import reached
+from symlo._sources.outlines import delays, filtered_outline, first_window, next_band
+from symlo._sources.series import likely_range
+from symlo._sources.spectra import in_nm
+
+_UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
+_VALLEY = 0.85  # of the way to a second band, where the mismatch is still large
+_PROBES = 2048  # sets of frequencies, which find a lobe that takes a 200th of the light
+# Less of the nonlinearity than this adds up only past the third lobe of a sinc. A chirped grating
+# spreads it thin on purpose.
+_MATCHED, _MATCHED_BY_GRATING = 0.1, 0.01
+
+
+def outlines(guide: Guide) -> list[Outline]:
+    parties, pump = guide.parties, guide.pump.band
+    usable = [party.index.usable(party.filter.band.limits) for party in parties]
+    phases = [
+        _tabulated(lambda x, party=party: guide.phase(party, x), known)  # type: ignore[misc]
+        for party, known in zip(parties, usable, strict=True)
+    ]
+    sums = reached(pump.limits, [(p.photons, u) for p, u in zip(parties, usable, strict=True)])
+    pump_usable = np.clip(guide.pump_index.usable(sums), min(sums[0], 0), max(sums[1], 0))
+    pump_phase, total = _tabulated(guide.pump_phase, pump_usable), sum(p.photons for p in parties)
+
+    def window(own: int) -> Range:
+        others = [(p.photons - (j == own), phases[j]) for j, p in enumerate(parties)]
+
+        def mismatch(x: Array, s: Array) -> Array:
+            """One partner makes up the rest of S, or all do. A grating may match the centre."""
+            shared = sum(count * phase((s - x) / (total - 1)) for count, phase in others if count)
+            rests = [shared, *(phase(s - x) for count, phase in others if count)]
+            y = pump_phase(s if total > 1 else x + 0 * s) - phases[own](x) - np.array(rests)
+            return np.array([y + guide.mismatch, y])
+
+        if not np.isfinite(parties[own].filter.band.core).all():
+            far = next_band(pump, mismatch, total, usable[own])
+            if far < math.inf:
+                usable[own] = tuple(np.clip(usable[own], -_VALLEY * far, _VALLEY * far))
+                ends = (parties[own].index.centre + end for end in usable[own])
+                warn(
+                    f"the guide is phase-matched in a second band too. The grid leaves it out, as "
+                    f"a filter for {in_nm(*ends)} would: pass a filter or a grid to choose",
+                    SymloWarning,
+                )
+        return first_window(parties[own].filter.band, pump, mismatch, total, usable[own])
+
+    windows = [window(j) for j in range(len(parties))]
+    lit = reached(pump.core, [(p.photons, w) for p, w in zip(parties, windows, strict=True)])
+    pump_delays, found = delays(pump_phase, tuple(np.clip(lit, *pump_usable))), []
+    for party, phase, known, window_ in zip(parties, phases, usable, windows, strict=True):
+        # A photon born at the exit comes with the pump, and one born at the entrance on its own.
+        own = delays(phase, window_) / 2 + delays(phase, window_).mean() / 2
+        span = float(np.ptp(np.r_[pump_delays, own]))
+        outline = filtered_outline(party.filter.band, pump, total, window_, span, known)
+        unknown = f"{party.index.covers(known)}, and the photons' spectrum reaches further"
+        unknown += ": add a filter, or narrow it, or extend the index"
+        found.append(replace(outline, centre=party.index.centre, unit="rad/s", unknown=unknown))
+    if pump.edges:  # They fall between the values of S only if all parties have one step.
+        span = max(max(outline.span, outline.least_span) for outline in found)
+        return [replace(outline, span=span) for outline in found]
+    return found
+
+
+def _tabulated(phase: Callable[[Array], Array], usable: Range | Array) -> Callable[[Array], Array]:
+    """The real part, with NaN where the index is not known."""
+    x = offsets(min(usable[0], 0), max(usable[1], 0))
+    values = phase(x).real
+    return lambda at: np.interp(at, x, values, math.nan, math.nan)
+
+
+def check_tables(guide: Guide, points: Sequence[Array]) -> None:
+    """Refuse tables that end where there is light, for these offsets of each party."""
+    windows = []
+    for party, x in zip(guide.parties, points, strict=True):
+        power = _power(party, x)
+        party.index.require((x[power > _UNLIT].min(), x[power > _UNLIT].max()))
+        likely = likely_range(x, power / power.sum(), party.photons, -math.log(_UNLIT) / 2)
+        windows.append((1, likely))
+    s = np.linspace(*reached(guide.pump.band.limits, windows), _PROBES)
+    lit = s[np.abs(guide.pump(s)) ** 2 > _UNLIT * guide.pump.peak**2]
+    if not lit.size or s[0] > s[-1]:
+        raise ValueError("the pump has no light at any sum of the frequencies on this grid")
+    guide.pump_index.require((lit[0], lit[-1]))
+
+
+def check_matching(guide: Guide, points: Sequence[Array]) -> None:
+    """Warn if none of the light that the pump and the filters allow is phase-matched."""
+    random, draws = np.random.default_rng(0), []
+    for party, x in zip(guide.parties, points, strict=True):
+        power = _power(party, x)
+        draws.append(random.choice(x, (party.photons, _PROBES), p=power / power.sum()))
+        draws[-1][:, 0] = x[np.argmax(power - _UNLIT * np.abs(x / guide.pump.centre))]
+    # The photons move together, until they add up to a frequency of the pump.
+    s, total = sum(x.sum(axis=0) for x in draws), sum(map(len, draws))
+    low, high = guide.pump.band.core
+    wanted = np.where(
+        (low < s) & (s < high), s, np.clip(s * random.random(_PROBES) ** 8, low, high)
+    )
+    y = guide.pump_phase(wanted).real + 0 * wanted
+    for party, x, known in zip(guide.parties, draws, points, strict=True):
+        moved = np.clip(x + (wanted - s) / total, known.min(), known.max())
+        y -= guide.phase(party, moved).real.sum(axis=0)
+    profile, whole = guide.profile, y + guide.mismatch
+    if whole.min() <= 0 <= whole.max() and not profile.is_grating:
+        return
+    best = np.abs(profile(y)).max() / profile.total
+    if best < (_MATCHED_BY_GRATING if profile.is_grating else _MATCHED):
+        period = f"{2e6 * math.pi / abs(guide.unpoled):.6g} µm" if guide.unpoled else "none"
+        warn(
+            f"the guide is far from phase matching: Δk·length is {guide.mismatch:.3g} rad at the "
+            f"centre, and it emits at most {best**2:.1g} of what it could. The period that matches "
+            f'is {period}, as with poling="matched"',
+            SymloWarning,
+        )
+
+
+def _power(party: Party, x: Array) -> Array:
+    sizes = np.abs(party.filter(x))
+    if not sizes.any():
+        raise ValueError("filter is zero on the whole grid, so the JSA is zero")
+    return (sizes / sizes.max()) ** 2

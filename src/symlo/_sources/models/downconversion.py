@@ -1,0 +1,139 @@
+"""Down-conversion from a laboratory's own numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._sources import flags
+from symlo._sources.auto import GridOrAuto, Ungridded, is_auto, outlined
+from symlo._sources.curves import Amplitude, Index
+from symlo._sources.flags import Command, Flag
+from symlo._sources.guide import Guide, GuideSource, Party
+from symlo._sources.guide_checks import check_matching, check_tables, outlines
+from symlo._sources.joint import JointSource
+from symlo._sources.laboratory import absolute_grid, checked_pump
+from symlo._sources.model import auto_model
+from symlo._sources.source import Source
+from symlo._sources.spectra import Curve, bandpass, frequency_of, in_nm
+
+_LONGEST = 1e6  # m
+_SAMPLES = 513  # of a window, for the checks that come before there is a grid
+
+_FLAGS = (
+    flags.PHOTONS,
+    flags.WAVELENGTH,
+    Flag("length", "of the guide, as in 10mm", unit="m", required=True),
+    Flag("signal_index", "a table of wavelength and refractive index", unit="index", required=True),
+    Flag("pump_index", "the same for the pump", unit="index", required=True),
+    Flag("poling", "the period, as in 19.5um, or 'matched'", unit="m", words=("matched",)),
+    *flags.PULSE,
+    Flag("filter_width", "the FWHM of a band-pass on each photon, as in 40nm", unit="m"),
+    Flag("filter_order", "1 is a Gaussian band-pass, and inf a flat top", 1.0),
+    *flags.LABORATORY_GRID,
+)
+
+
+def _keywords(
+    filter_order: float, filter_width: float | None = None, **given: Any
+) -> dict[str, Any]:
+    if filter_width is not None:
+        given["filter"] = bandpass(given["wavelength"], filter_width, order=filter_order)
+    return flags.laboratory(**given)
+
+
+@auto_model(Command("a poled or unpoled guide, from its index tables", _FLAGS, _keywords))
+def downconversion(
+    photons: int | Sequence[int],
+    grid: GridOrAuto = "auto",
+    *,
+    wavelength: float | Sequence[float],
+    length: float,
+    signal_index: Curve | complex | Sequence[Curve | complex],
+    pump_index: Curve | complex,
+    pump: Curve,
+    filter: Curve | Sequence[Curve | None] | None = None,
+    poling: float | str | None = None,
+    profile: Curve | None = None,
+) -> Source | JointSource | Ungridded:
+    """The normalised JSA at the exit face of a guide, with no Taylor expansion. All units are SI.
+
+    ψ ∝ α(S) · Π h(ω_i) · ∫₀^L g(z)·exp(i[k_P(S)·z + Σk(ω_i)·(L − z)]) dz, with S = Σω_i and
+    k = n·ω/c, less the signal's own phase and group delay at its centre.
+
+    Args:
+        photons: Their number. A tuple of numbers makes a `JointTensor` of distinguishable parties,
+            and then `grid`, `wavelength`, `signal_index` and `filter` may be tuples too.
+        grid: Absolute angular frequencies in rad/s, or "auto".
+        wavelength: The signal's centre, in vacuum.
+        signal_index: n as a function of the wavelength, or a table (wavelengths, values). A
+            positive imaginary part is loss.
+        pump: The amplitude α at the entrance, as a function of ω such as `pulse`, or as a table
+            over ω or over wavelengths.
+        filter: The amplitude h on each photon, likewise: see `bandpass`.
+        poling: The period Λ, or "matched" for the one that phase-matches the centre. It puts
+            exp(∓2πiz/Λ) into g, with the sign that works against the mismatch.
+        profile: The rest of g: a function of z, or domains as (their walls, their values).
+    """
+    several = isinstance(photons, tuple | list)
+    counts: Any = photons if several else [photons]
+
+    def each(value: Any, name: str) -> Sequence[Any]:
+        return _for_each_party(value, name, len(counts)) if several else [value]
+
+    given = (
+        each(wavelength, "wavelength"),
+        each(signal_index, "signal_index"),
+        each(filter, "filter"),
+    )
+    parties = list(map(_party, counts, *given))
+    if (length := checks.real(length, "length", positive=True)) > _LONGEST:
+        raise ValueError(f"length must be in m, so {length:g} is too long")
+    counts, centres = [p.photons for p in parties], [p.index.centre for p in parties]
+    total = float(np.dot(counts, centres))
+    amplitude = checked_pump(pump, total, [(p.photons, p.filter.band.core) for p in parties])
+    guide = Guide(
+        parties, length, amplitude, Index(pump_index, total, "pump_index"), poling, profile
+    )
+
+    def on(*grids: Array) -> Any:
+        return (
+            JointSource(guide, grids) if several else GuideSource(counts[0], grids[0], False, guide)
+        )
+
+    if is_auto(grid):
+        found = outlines(guide)
+        _check(guide, [np.linspace(*outline.window, _SAMPLES) for outline in found])
+        return Ungridded(counts, on, found)
+    grids = list(map(absolute_grid, each(grid, "grid"), centres))
+    _check(guide, [points - centre for points, centre in zip(grids, centres, strict=True)])
+    return on(*(outlined(x, lambda j=j: outlines(guide)[j]) for j, x in enumerate(grids)))  # type: ignore[misc]
+
+
+def _for_each_party(value: Any, name: str, count: int) -> Sequence[Any]:
+    """A tuple has an item for each party. A number, a function or a grid serves them all."""
+    if not count:
+        raise ValueError("photons must hold a number for each party, but it is empty")
+    if not isinstance(value, tuple | list):
+        return [value] * count
+    if len(value) != count:
+        raise ValueError(f"{name} must have an item for each of {count} parties, not {len(value)}")
+    return value
+
+
+def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) -> Party:
+    centre = frequency_of(wavelength, "wavelength")
+    passed = Amplitude(filter, centre, "filter")
+    if not passed.band.limits[0] <= 0 <= passed.band.limits[1]:
+        raise ValueError(
+            f"the filter lies at {in_nm(centre + passed.band.peak)}, and passes nothing at "
+            f"the signal's wavelength, {in_nm(centre)}"
+        )
+    return Party(checks.integer(photons, "photons"), passed, Index(index, centre, "signal_index"))
+
+
+def _check(guide: Guide, points: Sequence[Array]) -> None:
+    check_tables(guide, points)
+    check_matching(guide, points)

@@ -1,0 +1,137 @@
+"""The nonlinearity g(z) along a guide, and the phase-matching integral over it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symlo._grid.features import jumps
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._infra.memory import require_memory
+from symlo._sources.spectra import Curve, called, columns
+from symlo._tensor.products.arithmetic import WORKSPACE, slices
+
+# On a panel of so many Gauss nodes, a wave that turns by so many radians is interpolated to 1e-14.
+_NODES, _TURN = 24, 10
+_SAMPLES = 2**18 + 1  # of a function, which find domains down to 40 nm in a guide of 1 cm
+_ROUGH, _MOST_SPLITS = 1e-11, 16  # A panel is halved while it may cost this share of ∫|g|.
+_MOST_TURN = 2e6  # radians of mismatch that can be integrated in a second or two
+_TAYLOR = 20  # terms, which give exp(y) to 1e-15 for |y| ≤ √2
+_POINTS, _WEIGHTS = legendre.leggauss(_NODES)
+_MOMENTS = legendre.legvander(_POINTS, _NODES - 1) * _WEIGHTS[:, None] * (np.arange(_NODES) + 0.5)
+
+
+class Profile:
+    """g over u = z/L, and Φ(y) = ∫₀¹ g(u)·exp(i·(mismatch + y)·u) du.
+
+    A user's table of domains is (their m + 1 walls, their m values), or (their starts, values).
+    """
+
+    def __init__(self, profile: Curve | None, length: float, mismatch: float) -> None:
+        self._mismatch, self._uniform, self._walls = mismatch, profile is None, np.array([0.0, 1])
+        self._rules: dict[int, tuple[Array, Array]] = {}
+        self._values: Any = np.ones_like
+        if callable(profile):
+            self._values = lambda u: checks.finite(
+                called(profile, u * length, "profile"), "profile"
+            )
+            self._walls = self._smooth_pieces()
+        elif profile is not None:
+            walls, values = _domains(profile, length)
+            self._walls = np.union1d(self._walls, walls)
+            self._values = lambda u: np.r_[0, values, 0][np.searchsorted(walls, u)]
+        u, weights = _gauss(self._walls)
+        shares = self._values(u) * weights
+        self.total = float(np.abs(shares).sum())
+        """∫|g|, which Φ would be with perfect phase matching."""
+        self.is_grating = abs(shares.sum()) < self.total / 2
+        if not self.total:
+            raise ValueError("profile is zero along the whole guide: it takes z in m, from 0")
+
+    def __call__(self, y: Array) -> Array:
+        """Φ, by its Taylor series around the nearest point of a lattice in the complex plane."""
+        if self._uniform:
+            y = 1j * (y + self._mismatch)
+            return np.where(y == 0, 1, np.expm1(y) / np.where(y == 0, 1, y))
+        centres, places = np.unique(2 * np.round(y / 2), return_inverse=True)
+        u, weights = self.rule(np.abs(y).max(initial=0) + 2)
+        powers = np.cumprod([weights, *(1j * (u - 0.5) / k for k in range(1, _TAYLOR))], axis=0)
+        series, rest = transform(u, powers, centres), y - centres[places]
+        total = series[-1][places]
+        for row in series[-2::-1]:
+            total = total * rest + row[places]
+        return total * np.exp(0.5j * rest)
+
+    def rule(self, reach: float) -> tuple[Array, Array]:
+        """Nodes u and weights w with Φ(y) = Σ w·exp(iyu) for |y| ≤ reach.
+
+        g·exp(i·mismatch·u) is integrated against the nodes' polynomials once, so that their number
+        does not grow with the domains or the mismatch.
+        """
+        if not max(reach, abs(self._mismatch)) <= _MOST_TURN:
+            raise ValueError(
+                f"the guide is far from phase matching: Δk·length reaches "
+                f"{max(reach, abs(self._mismatch)):.2g} rad. Check poling, and the indices"
+            )
+        count = math.ceil(2 ** (math.ceil(2 * math.log2(max(reach / _TURN, 1))) / 2))
+        if count not in self._rules:
+            panels = np.linspace(0, 1, count + 1)
+            turns = np.linspace(0, 1, math.ceil(abs(self._mismatch) / _TURN) + 1)
+            walls = np.unique(np.concatenate([panels, turns, self._walls]))
+            moments = np.zeros((count, _NODES), np.complex128)
+            for part in slices(len(walls) - 1, WORKSPACE // _NODES**2):
+                u, weights = _gauss(walls[part.start : part.stop + 1])
+                values = weights * self._values(u) * np.exp(1j * self._mismatch * u)
+                owner = np.searchsorted(panels, walls[part], "right") - 1
+                basis = legendre.legvander(2 * (count * u - owner[:, None]) - 1, _NODES - 1)
+                np.add.at(moments, owner, np.einsum("pk,pkl->pl", values, basis))
+            self._rules[count] = _gauss(panels)[0].ravel(), (moments @ _MOMENTS.T).ravel()
+        return self._rules[count]
+
+    def _smooth_pieces(self) -> Array:
+        """Walls at the jumps of g, and more wherever a polynomial does not follow it."""
+        samples = np.linspace(0, 1, _SAMPLES)
+        walls = np.union1d(np.linspace(0, 1, _NODES + 1), jumps(self._values, samples))
+        for _ in range(_MOST_SPLITS):
+            u, weights = _gauss(walls)
+            values = self._values(u)
+            errors = np.abs(values @ _MOMENTS[:, -2:]).sum(axis=1) * np.diff(walls)
+            rough = errors > _ROUGH * np.sum(np.abs(values) * weights)
+            if not rough.any() or len(walls) > _SAMPLES // _NODES:
+                break
+            walls = np.union1d(walls, u[rough].mean(axis=1))
+        return walls
+
+
+def transform(u: Array, weights: Array, y: Array) -> Array:
+    """Σ_m weights[:, m]·exp(i·y·u_m), with a column for each y."""
+    require_memory(16 * len(weights) * len(y), "the phase-matching integral")
+    result = np.empty((len(weights), len(y)), np.complex128)
+    for part in slices(len(y), WORKSPACE // len(u)):
+        result[:, part] = weights @ np.exp(1j * np.outer(u, y[part]))
+    return result
+
+
+def _gauss(walls: Array) -> tuple[Array, Array]:
+    """Nodes and weights, with a row for each panel."""
+    half = np.diff(walls)[:, None] / 2
+    return walls[:-1, None] + half * (1 + _POINTS), half * _WEIGHTS
+
+
+def _domains(table: Curve, length: float) -> tuple[Array, Array]:
+    walls, values = columns(table, "profile")
+    if len(walls) == len(values):
+        walls = np.append(walls, max(length, walls[-1]))
+    if len(walls) != len(values) + 1 or (np.diff(walls) < 0).any():
+        raise ValueError(
+            "a table of domains needs their ascending walls, one more than their values, "
+            f"or their starts: profile has {len(walls)} positions and {len(values)} values"
+        )
+    if walls[0] < -1e-9 * length or walls[-1] > length * (1 + 1e-9):
+        raise ValueError(
+            f"the domains must lie between 0 and the length, {length:g} m, "
+            f"but profile runs from {walls[0]:g} to {walls[-1]:g}"
+        )
+    return np.clip(walls / length, 0, 1), values

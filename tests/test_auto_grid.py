@@ -1,0 +1,142 @@
+"""grid="auto", and the grid that a warning proposes."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+from laboratory import SOURCES, C
+from numpy.testing import assert_allclose
+from test_products_sources import closed_form
+
+import symlo
+
+pytestmark = pytest.mark.filterwarnings("error::symlo.GridWarning")
+_, TRIPLET, _ = SOURCES["triplet in silica"]
+CENTRE = 2 * np.pi * C / 1596e-9
+
+
+def overlap(jsa):
+    return symlo.optimize(jsa, starts=1, bound=None).eta
+
+
+def boxed(grid):
+    return symlo.hopdc(3, grid, 0, pump_bandwidth=0.7, filter=lambda x: 1.0 * (abs(x) < 1))
+
+
+@pytest.mark.parametrize(
+    ("photons", "r"),
+    [
+        (2, 0),
+        (2, -0.99),
+        (3, -0.495),
+        (3, 0.995),
+        (10, -0.11),
+        (1000, 0.1),
+        (1000, -0.00099),
+        pytest.param(1000, 0.995, marks=pytest.mark.slow),
+    ],
+)
+def test_gaussians_reach_the_closed_form(photons, r):
+    jsa = symlo.gaussian(photons, "auto", r, form="auto")
+    assert_allclose(overlap(jsa), closed_form(photons, r), atol=1e-5)
+
+
+def test_a_flat_top_converges_and_stays_silent_for_its_own_source_alone(tmp_path):
+    jsa = boxed("auto")
+    symlo.save(tmp_path / "jsa.npz", jsa)
+    for copy in (jsa, symlo.load(tmp_path / "jsa.npz"), pickle.loads(pickle.dumps(jsa))):
+        assert_allclose(overlap(copy), 0.8954, atol=1e-4)
+    with pytest.warns(symlo.GridWarning):
+        overlap(symlo.SymmetricTensor.from_function(lambda x, y: 1 + x * y, 2, jsa.grid))
+
+
+def test_edges_of_the_pump_and_of_the_filter_are_both_found():
+    """ψ is 1 where |x|, |y| < 1 and |x + y| < b. Its kernel is expanded in Legendre's basis."""
+    b, (x, w) = 0.63, np.polynomial.legendre.leggauss(400)
+    antiderivatives = np.polynomial.legendre.legint(np.diag(np.sqrt(np.arange(30) + 0.5)))
+    upper, lower = (
+        np.polynomial.legendre.legval(np.clip(end - x, -1, 1), antiderivatives) for end in (b, -b)
+    )
+    basis = np.polynomial.legendre.legvander(x, 29) * np.sqrt(np.arange(30) + 0.5)
+    expected = np.linalg.norm((upper - lower) * w @ basis, 2) / np.sqrt(4 - (2 - b) ** 2)
+    shapes = {
+        "filter": lambda w: abs(w - CENTRE) < 1e13,
+        "pump": lambda w: abs(w - 2 * CENTRE) < b * 1e13,
+    }
+    jsa = symlo.downconversion(
+        2, wavelength=1596e-9, length=1e-3, signal_index=1.5, pump_index=1.5, **shapes
+    )
+    assert_allclose(overlap(jsa), expected, atol=1e-4)
+
+
+def test_lorentzian_tails_are_followed_on_a_stretched_grid():
+    """Under a flat pump, ψ(t, t′) = exp(−γ(t + t′)/2)·(exp((γ − Γ/2)·min(t, t′)) − 1)."""
+    t = np.linspace(0, 4, 301) ** 2
+    psi = np.exp(-np.add.outer(t, t) / 2) * np.expm1((1 - 30 / 2) * np.minimum.outer(t, t))
+    psi *= np.sqrt(np.outer(*[np.gradient(t)] * 2))
+    jsa = symlo.resonator(
+        2, wavelength=1596e-9, linewidth=1e10, pump_linewidth=3e11, pump=lambda w: 1
+    )
+    assert np.ptp(np.diff(jsa.grid)) > 1e10
+    assert_allclose(overlap(jsa), np.linalg.norm(psi, 2) / np.linalg.norm(psi), atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("photons", "whole"), [(2, np.pi**2 / 2), (3, 2 * np.pi**1.5)])
+def test_unfiltered_hopdc_converges_below_four_photons(photons, whole):
+    """∫sinc²(Σx²) is known, and what a window takes from the unnormalised overlap falls as 1/R³."""
+    found = []
+    for steps in (80, 120):
+        inside = symlo.hopdc(photons, np.arange(-steps, steps + 1) / 10, 0)
+        scale = inside[(steps,) * photons] / 0.1 ** (photons / 2) * np.sqrt(whole)
+        with pytest.warns(symlo.GridWarning):
+            found.append(overlap(inside) / scale)
+    expected = found[1] + (found[1] - found[0]) / (1.5**3 - 1)
+    assert_allclose(overlap(symlo.hopdc(photons, "auto", 0)), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"photons": 4}, "without a filter"),
+        ({"photons": 2, "dispersion": -1}, "decays too slowly"),
+        ({"pump_bandwidth": 1e-6, "filter": lambda x: np.exp(-x * x)}, "continuous"),
+    ],
+)
+def test_where_no_grid_can_serve_the_error_says_why(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        symlo.hopdc(**{"photons": 3, "grid": "auto", "dispersion": 0} | options)
+
+
+def samples(grid):
+    return symlo.SymmetricTensor.from_function(
+        lambda x, y: np.exp(-(x * x + y * y - x * y) / 1.5), 2, grid
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "grid", "eta"),
+    [
+        (
+            lambda grid: symlo.gaussian(3, grid, 0.98),
+            np.linspace(-1.5, 1.5, 8),
+            closed_form(3, 0.98),
+        ),
+        (boxed, np.linspace(-3, 3, 61), 0.8954),
+        (
+            lambda grid: symlo.downconversion(grid=grid, **TRIPLET),
+            CENTRE + np.linspace(2e13, -1e13, 6),
+            0.47231,
+        ),
+        (samples, np.linspace(-1.5, 1.5, 20), closed_form(2, 0.5)),
+        (samples, np.linspace(-6, 6, 9), closed_form(2, 0.5)),
+    ],
+)
+def test_the_grid_that_the_warning_proposes_does(source, grid, eta):
+    with pytest.warns(symlo.GridWarning) as caught:
+        overlap(source(grid))
+    count, *ends = re.search(
+        r"(\d+) points from (\S+) to (\S+) should", str(caught[0].message)
+    ).groups()
+    assert_allclose(overlap(source(np.linspace(*map(float, ends), int(count)))), eta, atol=1e-3)
