@@ -15,22 +15,27 @@ from threadpoolctl import threadpool_limits  # noqa: E402
 import symlo  # noqa: E402
 from bench import growth, kernels, report, solves  # noqa: E402
 from bench.timing import Row  # noqa: E402
+from symlo import _core  # noqa: E402
 
-PARTS = ("kernels", "peers", "solves", "largest", "growth")
+PARTS = ("kernels", "peers", "solves", "hard", "largest", "growth")
 _MOST_DENSE_ENTRIES = 10**8
 
 
-def measure(parts: list[str], size: tuple[int, int] | None, rounds: int) -> Iterator[Row]:
+def measure(
+    parts: list[str], size: tuple[int, int] | None, rounds: int, older: Path | None
+) -> Iterator[Row]:
     fits_densely = size is None or size[1] ** size[0] <= _MOST_DENSE_ENTRIES
     if "kernels" in parts:
-        for case in [size] if size else kernels.REAL_TARGETS:
+        for case in [size] if size else kernels.SIZES:
             yield from kernels.against_reads(*case, rounds, everything=case in (size, (6, 60)))
-        for case in ([size] if size else kernels.DENSE_TARGETS) if fits_densely else []:
+        for case in ([size] if size else kernels.DENSE_SIZES) if fits_densely else []:
             yield from kernels.against_dense(*case, rounds)
     if "peers" in parts and fits_densely:
         yield from solves.against_peers(*size or (4, 60), (rounds + 1) // 2)
     if "solves" in parts:
         yield from solves.against_reads(*size or (6, 60), (rounds + 2) // 3)
+    if "hard" in parts and not size:
+        yield from solves.hard_cases(older, (rounds + 3) // 4)
     if "largest" in parts and not size:
         yield from growth.largest()
 
@@ -41,10 +46,25 @@ def main() -> None:
     parser.add_argument("--points", type=int)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, default=9, help="turns for each contraction")
+    parser.add_argument(
+        "--instruction-set",
+        choices=_core.instruction_sets(),
+        default=_core.instruction_set(),
+        help="for symlo's kernels. BLAS keeps its best",
+    )
+    parser.add_argument(
+        "--against",
+        type=Path,
+        metavar="FOLDER",
+        help="time the hard cases on an older symlo too: `pip install --no-deps --target FOLDER`",
+    )
     parser.add_argument("--output", type=Path, default=Path("bench/results"))
     args = parser.parse_args()
     if (args.photons is None) != (args.points is None):
         parser.error("--photons and --points go together")
+    if args.against and not (args.against / "symlo").is_dir():
+        parser.error(f"--against: {args.against} holds no package symlo")
+    _core.use_instruction_set(args.instruction_set)
     size = None if args.photons is None else (args.photons, args.points)
 
     warnings.simplefilter("ignore", symlo.GridWarning)
@@ -52,7 +72,7 @@ def main() -> None:
     threadpool_limits(symlo.get_threads())
     print(report.machine(), "", report.HEADER, sep="\n")
     rows, sizes, forms = [], [], []
-    for row in measure(args.only, size, args.rounds):
+    for row in measure(args.only, size, args.rounds, args.against):
         print(report.line(row), flush=True)
         rows.append(row)
     if "growth" in args.only and not size:

@@ -32,6 +32,7 @@ def measure(order: int, dim: int) -> list[tuple[str, float]]:
         (f"the same per vector, in a batch of {_BATCH}", _BATCH, lambda: jsa.contract(batch)),
         ("two kept indices", 1, lambda: jsa.contract(batch[0], min(order, 2))),
         ("density matrix", 1, jsa.density_matrix),
+        ("a core of 8 modes", 1, lambda: jsa.transform(real.T).to("cpu")),
         ("building the source", 1, lambda: symlo.gaussian(order, grid, 0.6, device="cuda")),
     ]
     reading = jsa.amplitudes.nbytes / bandwidth

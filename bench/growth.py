@@ -13,7 +13,7 @@ Point = dict[str, Any]
 
 
 def _measured(form: str, order: int, grid: list[Any], r: float, **options: Any) -> Point:
-    point = in_fresh_process(form=form, order=order, grid=grid, r=r, **options)
+    point = in_fresh_process("gaussian", form=form, order=order, grid=grid, r=r, **options)
     products = symlo.gaussian(order, np.linspace(*grid), r, form="products")
     expected = symlo.optimize(products, **options | {"bound": None}).eta
     if not abs(point["eta"] - expected) <= 1e-8:
@@ -40,6 +40,5 @@ def largest() -> Iterator[Row]:
     for case in [*cases, ("products", 1000, [-8, 8, 200], 0.1)]:
         point = _measured(*case)
         work = f"build and default `optimize`, {'' if point['proven'] else 'not '}proven"
-        limit = 24 * 2**30 / 1e9 if point["form"] == "packed" else 1
         size = (point["order"], point["dim"])
-        yield Row(work, size, point["seconds"], point["bytes"] / 1e9, "GB", round(limit, 1))
+        yield Row(work, size, point["seconds"], point["bytes"] / 1e9, "GB")

@@ -1,4 +1,4 @@
-"""Builds and solves one Gaussian JSA, and prints its time, peak memory and overlap as JSON."""
+"""Runs one job, and prints its time, its outcome and the package that ran it as JSON."""
 
 import json
 import resource
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 import symlo
-from bench import baselines
+from bench import baselines, hard
+from symlo import _core
 
 
 def peak_bytes() -> int:
@@ -21,7 +22,8 @@ def peak_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
-def measure(form: str, order: int, grid: list[Any], r: float, **options: Any) -> dict[str, Any]:
+def gaussian(form: str, order: int, grid: list[Any], r: float, **options: Any) -> dict[str, Any]:
+    """Build and solve, with the peak memory."""
     points, start = np.linspace(*grid), time.perf_counter()
     if form == "dense":
         eta, proven = baselines.dense_sphere(baselines.dense_gaussian(order, points, r)), False
@@ -32,6 +34,17 @@ def measure(form: str, order: int, grid: list[Any], r: float, **options: Any) ->
     return {"seconds": seconds, "bytes": peak_bytes(), "eta": eta, "proven": proven}
 
 
+def hard_case(name: str) -> dict[str, Any]:
+    import scipy.linalg  # noqa: F401 - A solve would otherwise pay for the import.
+
+    work = hard.CASES[name][1]()
+    start = time.perf_counter()
+    return work() | {"seconds": time.perf_counter() - start}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", symlo.GridWarning)
-    print(json.dumps(measure(**json.loads(sys.argv[1]))))
+    _, instruction_set, job, options = sys.argv
+    _core.use_instruction_set(instruction_set)
+    outcome = {"gaussian": gaussian, "hard_case": hard_case}[job](**json.loads(options))
+    print(json.dumps(outcome | {"package": symlo.__file__}))

@@ -10,8 +10,7 @@ import symlo
 from bench import baselines, gpu
 from bench.timing import Row, best_times
 
-REAL_TARGETS = {(6, 60): 1.5, (8, 32): 1.5, (10, 24): 1.5, (20, 12): 2}
-DENSE_TARGETS = {(4, 60): 25, (5, 30): 100}
+SIZES, DENSE_SIZES = [(6, 60), (8, 32), (10, 24), (20, 12)], [(4, 60), (5, 30)]
 CORRELATION = 0.6
 
 
@@ -31,17 +30,14 @@ def against_reads(order: int, dim: int, rounds: int, everything: bool) -> Iterat
     times = best_times(jobs, rounds)
     read, single = times["read"], times["real f"]
     yield Row("one read", size, read, amplitudes.nbytes / read / 1e9, "GB/s")
-    yield Row("`contract`, real f", size, single, single / read, "reads", REAL_TARGETS.get(size))
+    yield Row("`contract`, real f", size, single, single / read, "reads")
     if not everything:
         return
 
-    def target(value: float) -> float | None:
-        return value if size == (6, 60) else None
-
     seconds = times["complex f"]
-    yield Row("`contract`, complex f", size, seconds, seconds / read, "reads", target(2))
+    yield Row("`contract`, complex f", size, seconds, seconds / read, "reads")
     seconds = times["batch"]
-    yield Row("`contract`, batch of 8", size, seconds, seconds / single, "contractions", target(4))
+    yield Row("`contract`, batch of 8", size, seconds, seconds / single, "contractions")
 
     seconds = best_times({name: jobs[name] for name in ("read", "real f")}, rounds, 0)["real f"]
     yield Row(
@@ -54,21 +50,21 @@ def against_reads(order: int, dim: int, rounds: int, everything: bool) -> Iterat
         {"read": lambda: values @ values, "contract": partial(chirped.contract, complex_[0])},
         rounds,
     ).values()
-    yield Row("`contract`, complex tensor", size, seconds, seconds / read, "reads", target(2))
+    yield Row("`contract`, complex tensor", size, seconds, seconds / read, "reads")
 
     builds = {
         "`gaussian`": partial(symlo.gaussian, order, grid, CORRELATION),
         "`hopdc`": partial(symlo.hopdc, order, grid, 0.25, pump_bandwidth=1.77),
     }
     others = {"`density_matrix`": jsa.density_matrix}
+    basis = np.linalg.qr(real.T)[0]
+    others[f"`transform` to {basis.shape[1]} modes"] = partial(jsa.transform, basis)
     if order >= 2:
         others["`contract`, keep=2"] = partial(jsa.contract, real[0], 2)
     times = best_times({"read": jobs["read"], **builds, **others}, (rounds + 1) // 2)
     read = times.pop("read")
     for work, seconds in times.items():
-        yield Row(
-            work, size, seconds, seconds / read, "reads", target(30) if work in builds else None
-        )
+        yield Row(work, size, seconds, seconds / read, "reads")
     for work, fraction in gpu.measure(order, dim):
         yield Row(f"GPU: {work}", size, float("nan"), fraction, "of the GPU's read bandwidth")
 
@@ -88,7 +84,4 @@ def against_dense(order: int, dim: int, rounds: int) -> Iterator[Row]:
     times = best_times(jobs, rounds)
     ours = times.pop("symlo")
     for peer, seconds in times.items():
-        target = DENSE_TARGETS.get(size) if peer == "dense NumPy" else None
-        yield Row(
-            f"`contract` against {peer}", size, ours, seconds / ours, "× faster", None, target
-        )
+        yield Row(f"`contract` against {peer}", size, ours, seconds / ours, "× faster")

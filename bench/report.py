@@ -12,7 +12,7 @@ from bench.growth import Point
 from bench.timing import Row
 from symlo import _core
 
-HEADER = "| Work | (N, n) | Time | Result | Target |\n| --- | --- | --- | --- | --- |"
+HEADER = "| Work | (N, n) | Time | Result |\n| --- | --- | --- | --- |"
 
 
 def machine() -> str:
@@ -45,20 +45,9 @@ def _duration(seconds: float) -> str:
     return f"{_figures(seconds)} s" if seconds >= 1 else f"{_figures(1e3 * seconds)} ms"
 
 
-def _margin(row: Row) -> float | None:
-    """How many times better than its target a result is."""
-    if row.at_most:
-        return row.at_most / row.value
-    return row.value / row.at_least if row.at_least else None
-
-
 def line(row: Row) -> str:
-    target = ""
-    if (margin := _margin(row)) is not None:
-        target = f"≤ {row.at_most:g}" if row.at_most else f"≥ {row.at_least:g}"
-        target += "" if margin >= 1 else ", **missed**"
     result = f"{_figures(row.value)} {row.unit}".replace(" ×", "×")
-    return f"| {row.work} | {row.size} | {_duration(row.seconds)} | {result} | {target} |"
+    return f"| {row.work} | {row.size} | {_duration(row.seconds)} | {result} |"
 
 
 def table(rows: list[Row], sizes: list[Point]) -> str:

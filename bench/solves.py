@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import symlo
-from bench import baselines
-from bench.timing import Row, best_times, checked
+from bench import baselines, hard
+from bench.timing import Row, best_times, checked, in_fresh_process
 
 
 def _solver(jsa: Any, expected: float, **options: Any) -> Callable[[], None]:
@@ -42,35 +43,55 @@ def against_peers(order: int, dim: int, rounds: int) -> Iterator[Row]:
     before, during = best_times(ours | quick, rounds), best_times(slow, 1)
     after = best_times(ours | quick, rounds if slow else 0)
     times = {name: min(before[name], after[name]) for name in before} | during
-    pairs = [("one start, no bound", peer, 8 if peer == "dense NumPy" else None) for peer in quick]
-    pairs += [("default `optimize`", peer, 300) for peer in slow]
-    pairs += [("homotopy, one start", peer, 150) for peer in slow]
-    for work, peer, target in pairs:
+    pairs = [("one start, no bound", peer) for peer in quick]
+    pairs += [
+        (work, peer) for work in ("default `optimize`", "homotopy, one start") for peer in slow
+    ]
+    for work, peer in pairs:
         yield Row(
-            f"{work} against {peer}",
-            size,
-            times[work],
-            times[peer] / times[work],
-            "× faster",
-            at_least=target if size == (4, 60) else None,
+            f"{work} against {peer}", size, times[work], times[peer] / times[work], "× faster"
         )
 
 
 def against_reads(order: int, dim: int, rounds: int) -> Iterator[Row]:
     size, grid, r = (order, dim), np.linspace(-4, 4, dim), 0.8
     jsa = symlo.gaussian(order, grid, r)
-    jobs = {
-        "read": lambda: jsa.amplitudes @ jsa.amplitudes,
-        "packed": _solver(jsa, _best_overlap(order, grid, r)),
+    best = _best_overlap(order, grid, r)
+    solves = {
+        "default `optimize`, r = 0.8": _solver(jsa, best),
+        "the same with `bound=None`": _solver(jsa, best, bound=None),
     }
+    jobs = {"read": lambda: jsa.amplitudes @ jsa.amplitudes, **solves}
     if size == (6, 60):
         many = symlo.gaussian(1000, np.linspace(-8, 8, 200), 0.1, form="products")
         jobs["products"] = _solver(many, 0.432792172)
     times = best_times(jobs, rounds)
-    seconds, target = times["packed"], 800 if size == (6, 60) else None
-    yield Row(
-        "default `optimize`, r = 0.8", size, seconds, seconds / times["read"], "reads", target
-    )
-    if "products" in times:
-        work, ratio = "default `optimize`, product form", times["products"] / seconds
-        yield Row(work, (1000, 200), times["products"], ratio, "of the row above", 1)
+    for work in solves:
+        yield Row(work, size, times[work], times[work] / times["read"], "reads")
+    if seconds := times.get("products"):
+        work = "default `optimize`, product form"
+        yield Row(work, (1000, 200), seconds, seconds / times["read"], "reads at (6, 60)")
+
+
+def hard_cases(older: Path | None, rounds: int) -> Iterator[Row]:
+    """Each in a fresh process, taking turns with any symlo in the folder `older`."""
+    for name, (size, _) in hard.CASES.items():
+        packages = [None, older] if older else [None]
+        turns = [
+            [in_fresh_process("hard_case", at, name=name) for at in packages] for _ in range(rounds)
+        ]
+        now, *before = (
+            min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True)
+        )
+        yield Row(name + _proof(now), size, now["seconds"], now["eta"], "overlap")
+        for old in before:
+            if not now["eta"] >= old["eta"] - 1e-8:
+                raise AssertionError(f"{name} reached {now['eta']}, under the older {old['eta']}")
+            work = f"{name}, against the older version{_proof(old)}"
+            yield Row(work, size, now["seconds"], old["seconds"] / now["seconds"], "× faster")
+
+
+def _proof(outcome: dict[str, Any]) -> str:
+    if (gap := outcome.get("gap")) is None:
+        return ""
+    return " (proven)" if gap <= 1e-8 else f" (gap {gap:.3g})"

@@ -2,12 +2,16 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+from symlo import _core
 
 
 @dataclass(frozen=True)
@@ -17,8 +21,6 @@ class Row:
     seconds: float
     value: float
     unit: str
-    at_most: float | None = None
-    at_least: float | None = None
 
 
 def best_times(
@@ -52,7 +54,14 @@ def checked(solve: Callable[[], float], expected: float, tolerance: float) -> Ca
     return job
 
 
-def in_fresh_process(**job: Any) -> dict[str, Any]:
-    """The result of bench.isolated, whose peak memory is then that of one job."""
-    command = [sys.executable, "-m", "bench.isolated", json.dumps(job)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+def in_fresh_process(job: str, older: Path | None = None, **options: Any) -> dict[str, Any]:
+    """The outcome of a job of bench.isolated, by this symlo or by the one in the folder `older`."""
+    arguments = "-m", "bench.isolated", _core.instruction_set(), job, json.dumps(options)
+    environment = os.environ | ({"PYTHONPATH": str(older)} if older else {})
+    done = subprocess.run(
+        [sys.executable, *arguments], check=True, stdout=subprocess.PIPE, env=environment
+    )
+    outcome = json.loads(done.stdout)
+    if older and not Path(outcome["package"]).resolve().is_relative_to(older.resolve()):
+        raise SystemExit(f"symlo was imported from {outcome['package']}, not from {older}")
+    return outcome

@@ -281,7 +281,7 @@ def test_the_benchmark_rows(machine, monkeypatch):
     spec.loader.exec_module(bench := importlib.util.module_from_spec(spec))
     machine.memory = 2**20
     rows = dict(bench.measure(3, 12))
-    assert len(rows) == 6
+    assert len(rows) == 7
     assert all(0 < fraction < np.inf for fraction in rows.values())
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert bench.measure(3, 12) == []

@@ -17,7 +17,7 @@ from symlo._infra.memory import packed_size, require_memory
 from symlo._tensor.packed.kernels import Piece
 
 _MOST_SPLIT_ORDER = 500  # Beyond it, binomial weights overflow.
-_CORES_HELD = 4  # Horner's rule keeps partial sums of about so many times the size of the core.
+_WAITING = 12  # Horner's rule holds so many partial sums of each degree: see substitute.cpp.
 
 
 def transform(piece: Piece, basis: Array) -> Any:
@@ -33,7 +33,8 @@ def transform(piece: Piece, basis: Array) -> Any:
     if not piece.amplitudes.size:
         return piece.kernels.zeros(size, dtype)
     limit = piece.kernels.workspace // dtype.itemsize
-    if 3 <= order <= _core.MAX_SUBSTITUTED_ORDER and size * _CORES_HELD <= limit:
+    horner = 3 <= order <= _core.MAX_SUBSTITUTED_ORDER
+    if horner and size + min(_WAITING, dim) * packed_size(order - 1, rank + 1) <= 2 * limit:
         return piece.kernels.substitute(piece, basis)
     whole = piece.amplitudes.size == packed_size(order, dim)
     cut = 0
