@@ -12,6 +12,7 @@ import symlo
 from symlo import SymmetricTensor
 from symlo._cli import main
 from symlo._infra.memory import packed_size
+from symlo._tensor.packed.gpu import operations
 from symlo._tensor.state import State
 
 pytest_plugins = ["emulation"]
@@ -141,3 +142,17 @@ def test_the_joint_spectrum_is_summed_on_the_device(machine, rng, is_complex):
     expected = (np.abs(dense / np.linalg.norm(dense)) ** 2).sum(axis=(2, 3))
     assert_close(state.pair_probabilities(), expected)
     assert machine.downloads == [expected.nbytes]
+
+
+def test_the_density_matrix_and_a_core_take_few_operations(machine, monkeypatch):
+    """ρ is a sum of 16 short products here."""
+    monkeypatch.setattr(operations, "_LONGEST_SUM", 64)
+    jsa = symlo.gaussian(5, np.linspace(-4, 4, 11), 0.3, device="cuda")
+    expected = symlo.gaussian(5, jsa.grid, 0.3)
+    for work in SymmetricTensor.density_matrix, lambda t: t.transform(np.eye(11, 3)).to_dense():
+        work(jsa)  # Its tables stay on the device.
+        machine.operations = machine.gpu.launches = 0
+        del machine.uploads[:], machine.downloads[:]
+        assert_close(work(jsa), work(expected), 1e-12)
+        assert machine.operations + machine.gpu.launches <= 10
+        assert len(machine.uploads + machine.downloads) <= 2

@@ -116,11 +116,8 @@ class Search:
         if new := sorted(set(leader.values()) - {0}):
             lifted = [_lifted(sketch, ends[k]) for k in new]
             places |= zip(new, moved_to(self.landscape, lifted, points_of(lifted)), strict=True)
-        return [
-            replace(run, eta=place.eta, mode=place.mode, residual=place.residual)
-            for run in runs
-            for place in [places[leader[run]]]
-        ]
+        ended = ((run, places[leader[run]]) for run in runs)
+        return [replace(run, eta=at.eta, mode=at.mode, residual=at.residual) for run, at in ended]
 
     def _climb(self, sketch: Sketch, points: Array, labels: list[str], goal: float) -> list[Run]:
         """Runs in the sketch from points of the whole landscape, with histories on its scale."""

@@ -90,33 +90,27 @@ class Sphere(Landscape):
 
     def sharpened(self, run: Run) -> Run:
         """A run that ended at an optimum of the outline's core, carried on while that is quick."""
-        outline, f, history = self.state.outline, run.mode, run.history
+        outline, f, least = self.state.outline, run.mode, math.inf
         assert outline.core is not None
-        newton, least = core_newton(outline.core, outline.modes[:, : outline.core.dim], f), math.inf
-        while True:
+        newton = core_newton(outline.core, outline.modes[:, : outline.core.dim], f)
+        run = replace(run, converged=False)
+        while not run.converged:
             (overlap,), (gradient,) = self.evaluate(f[None])
             eta, steepness = float(abs(overlap)), float(np.linalg.norm(gradient))
             run = replace(run, contractions=run.contractions + 1)
-            if steepness > least / _NEWTON_GAIN:
-                return run
-            least, residual, converged = (
-                steepness,
-                eta * steepness,
-                steepness <= tuning.FINE_GRADIENT,
+            if not steepness <= least / _NEWTON_GAIN:
+                break
+            step = {"eta": eta, "residual": eta * steepness}
+            run = replace(
+                run,
+                eta=eta,
+                mode=self.aligned(f, overlap),
+                residual=eta * steepness,
+                converged=steepness <= tuning.FINE_GRADIENT,
+                history=(*run.history, step),
             )
-            history += ({"eta": eta, "residual": residual},)
-            run = Run(
-                run.start,
-                eta,
-                self.aligned(f, overlap),
-                residual,
-                converged,
-                run.contractions,
-                history,
-            )
-            if converged:
-                return run
-            f = starts.unit(f + newton(gradient))
+            f, least = starts.unit(f + newton(gradient)), steepness
+        return run
 
     def refined(self, run: Run) -> Run:
         if self.order < 2:
