@@ -72,7 +72,7 @@ def test_what_an_outline_says_is_true(build, rng):
     assert np.all(np.diff(outline.weights) <= 0)
     span = outline.modes[:, : outline.core.dim]
     kept = jsa.transform(span).norm() / jsa.norm()
-    assert 1 - kept**2 <= outline.dropped**2 <= 1 - kept**2 + 1e-10
+    assert 1 - kept**2 <= outline.dropped**2 <= 1 - kept**2 + 1e-9
     assert np.linalg.eigvalsh(rho)[-1] <= outline.weights[0] + outline.dropped**2
     inside = span @ random_array(rng, (span.shape[1], 2), True)
     for basis in inside, inside + 1e-9 * outline.modes[:, -2:], inside + 1e-6:

@@ -96,9 +96,8 @@ class Search:
             height = top.eta
             runs += self._round(sketch, landscape.nearby(top.mode, self.rng), count, first)
         floor = top.eta * (1 - tuning.CONTENDING) - sketch.error
-        return self._polish(
-            runs, [r for r in distinct(landscape, runs, floor) if r.mode is not first.mode]
-        )
+        rivals = [run for run in distinct(landscape, runs, floor) if run.mode is not first.mode]
+        return self._polish(runs, rivals)
 
     def _round(self, sketch: Sketch, starts: Starts, count: int, known: Run) -> list[Run]:
         """Coarse climbs in the sketch, reported as runs on the whole landscape.

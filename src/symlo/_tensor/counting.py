@@ -13,8 +13,10 @@ from symlo._tensor.protocol import Tensor
 # Moments magnify rounding errors by about 3^N/4: to 1e-14 at N = 4, and to 1e-10 at N = 12.
 _FEW_PHOTONS, MOST_MOMENTS = 4, 12
 _BLOCK = 2**21  # the most entries that are split in one go
-_CACHED = 2**16
-_NEGLIGIBLE = 1e-40
+_CACHED = 2**16  # entries in one product, which then stay in cache
+_NEGLIGIBLE = 1e-40  # A branch this unlikely is lost in the rounding of any amplitude.
+_DARK = 1e-150  # Two modes with less of f may have lost their ratio to underflow.
+_MOST_KEPT_SPIN = 100  # The eigenvectors up to this many photons take 3 MB in all.
 
 _Branches = dict[int, Array]
 """For each number of photons, unnormalised packed states as columns, which add incoherently."""
@@ -77,7 +79,7 @@ def _count(mixture: _Branches, f: Array, scale: float, probabilities: Array) -> 
     """Add the statistics of scale·mixture, whose modes are those of f, to `probabilities`."""
     while len(f) > 1 and mixture:
         gathered = math.hypot(abs(f[0]), abs(f[1]))
-        pair = f[:2] / gathered if gathered > 1e-150 else np.array([0.0, 1.0])
+        pair = f[:2] / gathered if gathered > _DARK else np.array([0.0, 1.0])
         f, top = np.r_[gathered, f[2:]], max(mixture)
         if len(f) > 1 and sum(states.size for states in mixture.values()) > _BLOCK:
             for left in _batches(mixture, len(f)):
@@ -146,7 +148,7 @@ def _splitter(pair: Array, q: int, outside: Array) -> Array:
         phases = np.exp(-1j * (a * np.angle(pair[0]) + (q - a) * np.angle(pair[1])))
         pair = np.abs(pair)
     angles = math.atan2(*pair) * (2 * a - q)
-    vectors = _spin_vectors(q) if q < 100 else _spin_vectors.__wrapped__(q)
+    vectors = _spin_vectors(q) if q < _MOST_KEPT_SPIN else _spin_vectors.__wrapped__(q)
     # Cosines reach only the even t − a, and sines only the odd.
     rotation = (vectors[outside] * (np.cos(angles) + np.sin(angles))) @ vectors.T
     return rotation * np.array([1, -1, -1, 1])[(outside[:, None] - a) % 4] * phases

@@ -20,10 +20,11 @@ from symlo._tensor.protocol import Tensor, Traits, check_norm
 JSA: TypeAlias = Tensor | ArrayLike
 
 # The weight that an outline's core may drop, over the gap between the first two Schmidt weights.
-# The leading mode then errs by less than this, and in practice by a hundredth of it.
+# An LO's fidelity then errs by about this at worst, and by a hundredth of it for a Gaussian.
 _DROP_AIMED_AT, _DROP_ALLOWED = 5e-6, 2e-5
-_DROP_ROUNDING = 1e-11  # Far more than the rounding of 1 − ‖core‖², and far less than what counts.
+_DROP_ROUNDING = 2e-10  # Covers the rounding of 1 − ‖core‖², which is 1e-16·√size, at any size.
 _IN_SPAN = 1e-13  # What lies outside a core's span changes a result by that times what it drops.
+_SAME_PEAK = 1e-6  # Mirror-image peaks of a faint mode differ by this much rounding.
 
 
 Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
@@ -59,7 +60,7 @@ def leading_eigenpairs(matrix: Array) -> tuple[Array, Array]:
 def with_positive_peaks(modes: Array) -> Array:
     """Fix each column's phase by its first entry that is as large as any, up to rounding."""
     sizes = np.abs(modes)
-    rows = np.argmax(sizes >= (1 - 1e-6) * sizes.max(axis=0), axis=0)
+    rows = np.argmax(sizes >= (1 - _SAME_PEAK) * sizes.max(axis=0), axis=0)
     peaks = modes[rows, np.arange(modes.shape[1])]
     return np.ascontiguousarray(modes * (np.abs(peaks) / peaks))
 

@@ -9,7 +9,10 @@ from symlo import _core
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 
-layout = lru_cache(maxsize=16)(_core.Layout)
+_KEPT_LAYOUTS = 16  # Those of a tensor and its cores. Each is only a small table.
+_CHUNK = 2**19  # Indices: enough to hide a Python call, and few enough to stay in cache.
+
+layout = lru_cache(maxsize=_KEPT_LAYOUTS)(_core.Layout)
 
 
 def index_tuples(order: int, dim: int, begin: int = 0, end: int | None = None) -> Array:
@@ -37,7 +40,7 @@ def size_table(order: int, dim: int) -> Array:
 
 def tuple_chunks(order: int, dim: int) -> Iterator[tuple[slice, Array]]:
     """All index tuples, a few megabytes at a time, each with its slice of the packed array."""
-    size, step = packed_size(order, dim), max(1, 2**19 // order)
+    size, step = packed_size(order, dim), max(1, _CHUNK // order)
     for begin in range(0, size, step):
         end = min(begin + step, size)
         yield slice(begin, end), index_tuples(order, dim, begin, end)

@@ -16,6 +16,9 @@ from symlo._infra.memory import require_memory
 from symlo._infra.threads import get_threads
 from symlo._tensor.packed.indexing import index_tuples, layout, occupations
 
+_KEPT_PLANS = 32  # A solve uses up to four for the tensor, and as many for each of its cores.
+_LEAST_BATCH, _FULL_BATCH = 3, 8  # From the first on, a plan for a kernel's whole pass is quicker.
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -81,7 +84,7 @@ class Kernels(Protocol):
         """The amplitudes over the columns of `basis`, by the method of cpp/core/substitute.hpp."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=_KEPT_PLANS)
 def _plan(
     shape: tuple[int, int, int, int],
     amplitudes: np.dtype[Any],
@@ -96,7 +99,7 @@ def _plan(
 
 class _Host:
     device = "cpu"
-    workspace = 2**25
+    workspace = 2**25  # About a last-level cache, and small beside any tensor that needs cutting.
 
     def active(self) -> AbstractContextManager[Any]:
         return nullcontext()
@@ -128,7 +131,7 @@ class _Host:
     def contract(self, piece: Piece, batch: Array) -> Array:
         amplitudes, threads = piece.amplitudes, get_threads()
         dtype = amplitudes.dtype if batch.dtype.kind == "f" else batch.dtype
-        tuned_for = 1 if len(batch) < 3 else 8
+        tuned_for = 1 if len(batch) < _LEAST_BATCH else _FULL_BATCH
         shape = (piece.order, piece.dim, piece.begin, amplitudes.size)
         plan = _plan(shape, amplitudes.dtype, dtype, tuned_for, threads)
         return plan.run(amplitudes, np.array(batch, dtype, order="C"), threads)

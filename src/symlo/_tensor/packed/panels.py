@@ -7,6 +7,7 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._tensor.packed.kernels import Piece
 
+_COMPLEX_BYTES = 16
 _COUNTING_BYTES = 128  # An entry's share of the workspace, so that a CPU's panel stays in cache.
 
 
@@ -14,7 +15,7 @@ def apply_density(piece: Piece, columns: Array, scale: float) -> Array:
     kernels = piece.kernels
     with kernels.active():
         conjugate, total = kernels.from_host(columns.conj()), 0
-        for _, panel in _panels(piece, scale, kernels.workspace // (16 * piece.dim)):
+        for _, panel in _panels(piece, scale, kernels.workspace // (_COMPLEX_BYTES * piece.dim)):
             total = total + panel.T @ (panel @ conjugate).conj()
         return kernels.to_host(total)
 

@@ -16,16 +16,14 @@ from symlo._infra.memory import packed_size
 from symlo._tensor.packed.indexing import occupations, ranks, size_table, tuples_at
 from symlo._tensor.packed.kernels import Piece
 
-# Work is counted in the multiply-adds of ρ. These ratios were measured at (4, 100) to (10, 24).
+# Work is counted in the multiply-adds of ρ. These ratios were measured from (3, 400) to (10, 18).
 _GATHER = 25  # For each entry of the flattening.
 _TERM, _SUM = 2, 12  # For a multiply-add of Horner's rule, and for adding up one of its products.
 _LEAST_WORK = 5e8  # A cheaper ρ takes a few hundredths of a second, and is simply formed.
 _MOST_CORE = 2**19  # Entries. The core's own ρ and its search should cost next to nothing.
 
 _SEGMENTS, _SHORTEST_SEGMENT = 2**17, 128  # Their sums take a megabyte, and a read's time.
-_TEMPER = (
-    1 / 3
-)  # The square root leaves the tails a few times too light, and a lower power is noisy.
+_ROOT = 3  # A square root leaves the tails a few times too light, and a higher one is noisy.
 _ROW_SHARE, _ROWS = 64, (2**10, 2**12)  # One row in so many. The most give weights to a few %.
 
 
@@ -47,7 +45,7 @@ def sample(
     count = int(np.clip(packed_size(order - 1, dim) // _ROW_SHARE, *_ROWS))
     starts = np.arange(0, size, length)
     lengths = np.minimum(length, size - starts)
-    chances = lengths * (squares(length) / lengths) ** _TEMPER
+    chances = lengths * (squares(length) / lengths) ** (1 / _ROOT)
     chances /= chances.sum()
 
     rng = np.random.default_rng(0)  # The modes of a tensor do not depend on a solve's seed.
@@ -87,12 +85,10 @@ def _raised(rows: Array, dim: int) -> tuple[Array, Array]:
     """The offset of β + e_i and (β_i + 1)/N, for each sorted tuple β and each mode i."""
     degree, photons = rows.shape[1], occupations(rows, dim)
     # A photon that moves on by one mode passes all multisets of the photons beyond that mode.
-    passed = size_table(degree, dim)[
-        degree - np.cumsum(photons[:, :-1], axis=1), np.arange(dim - 1, 0, -1)
-    ]
-    return np.cumsum(np.column_stack([ranks(rows, dim), passed]), axis=1), (photons + 1) / (
-        degree + 1
-    )
+    beyond = degree - np.cumsum(photons[:, :-1], axis=1)
+    passed = size_table(degree, dim)[beyond, np.arange(dim - 1, 0, -1)]
+    offsets = np.cumsum(np.column_stack([ranks(rows, dim), passed]), axis=1)
+    return offsets, (photons + 1) / (degree + 1)
 
 
 def _most_modes(order: int, dim: int) -> int:

@@ -15,6 +15,8 @@ from symlo._tensor.packed.indexing import index_tuples, ranks
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.team import Team
 
+_ENTRY_BYTES = 64  # Complex entries in two panels and in two messages, which are held together.
+
 
 class Panels:
     """The plan of the exchange for the pieces of one tensor. Every method is collective."""
@@ -27,7 +29,7 @@ class Panels:
         self._held = team.gather(held)  # by rank, first or end row, and column
         self._owned = self._held[:, :, -1]
         self.rows = range(*self._owned[team.rank].tolist())
-        self._step = max(1, int(team.gather(HOST.workspace).min()) // (64 * piece.dim))
+        self._step = max(1, int(team.gather(HOST.workspace).min()) // (_ENTRY_BYTES * piece.dim))
         self._turns = -(-int(np.diff(self._owned).max()) // self._step)
 
     def visit(self, piece: Piece, scale: float, use: Callable[[slice, Array], None]) -> None:

@@ -85,6 +85,7 @@ class Shard:
         """
         team, piece, order = self.team, self.piece, self.piece.order
         dtype = np.result_type(piece.amplitudes, f)
+        # Two vectors of the recursion, and the complex marks of `add_raised` with their offsets.
         count = (2 * dtype.itemsize + 24) * piece.amplitudes.size
         self.host.require(count + len(self._panels.rows) * dtype.itemsize, "counting the photons")
         with team.step():
