@@ -17,6 +17,7 @@ from symlo._cli import info, reading, report, sources
 from symlo._cli.errors import UsageError, error_line
 from symlo._cli.executors import open_executor
 from symlo._cli.outputs import Outputs
+from symlo._cli.shaping import Shaping
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
@@ -24,6 +25,8 @@ from symlo._sources import MODELS
 from symlo._sources.flags import Flag
 from symlo._sources.model import settled
 from symlo._storage.atomic import as_path
+from symlo._tensor.parties.mixture import axes_of
+from symlo._tensor.parties.protocol import Composite
 from symlo._tensor.protocol import Tensor
 
 
@@ -44,7 +47,7 @@ def enter_job(args: Namespace, stack: ExitStack) -> bool:
 def _source(args: Namespace, speaks: bool) -> None:
     given = sources.given_parameters(args, args.command)
     arguments = sources.COMMANDS[args.command].keywords(**given)
-    options = _search_options(args)
+    options, shaping = _search_options(args), Shaping.of(args)
     inputs = sources.input_files(args, args.command)
     outputs = Outputs.of_solve(args, speaks, others={"--file": args.file, **inputs})
     grid = arguments.pop("grid")
@@ -62,7 +65,7 @@ def _source(args: Namespace, speaks: bool) -> None:
         search = {name: value for name, value in options.items() if name != "bound"}
         with _scratch_files(args.file) as files:
             check = symlo.grid_convergence(lambda on: build(on, next(files)), points, **search)
-    _solve(build(grid, args.file), options, outputs, args, speaks, check)
+    _solve(build(grid, args.file), options, shaping, outputs, speaks, check)
 
 
 @contextmanager
@@ -82,13 +85,13 @@ def _scratch_files(beside: str | None) -> Iterator[Iterator[str | None]]:
 
 
 def _file(args: Namespace, speaks: bool) -> None:
-    options = _search_options(args)
+    options, shaping = _search_options(args), Shaping.of(args)
     outputs = Outputs.of_solve(args, speaks, others={"the input": args.path})
     if args.mpi:
         jsa = symlo.mpi.load(args.path, **reading.keywords(args))
     else:
         jsa = symlo.load(args.path, **reading.keywords(args), mmap=args.mmap)
-    if not isinstance(jsa, Tensor):
+    if not isinstance(jsa, Tensor | Composite):
         raise ValueError(f"{args.path} holds a saved result, not a JSA to solve")
     if args.device != "cpu":
         if not isinstance(jsa, symlo.SymmetricTensor):
@@ -96,23 +99,25 @@ def _file(args: Namespace, speaks: bool) -> None:
                 f"--device {args.device} needs a packed tensor: {args.path} is not one"
             )
         jsa = jsa.to(args.device)
-    _solve(jsa, options, outputs, args, speaks)
+    _solve(jsa, options, shaping, outputs, speaks)
 
 
 def _solve(
-    jsa: Tensor,
+    jsa: Tensor | Composite,
     options: dict[str, Any],
+    shaping: Shaping,
     outputs: Outputs,
-    args: Namespace,
     speaks: bool,
     check: GridConvergence | None = None,
 ) -> None:
-    best = symlo.optimize(jsa, **options, progress=speaks and sys.stderr.isatty())
+    outputs.check_parties(len(axes_of(jsa)))
+    options = options | shaping.within(jsa)
+    best, masks = symlo.optimize(jsa, **options, progress=speaks and sys.stderr.isatty()), []
     if speaks:
         try:
-            outputs.write_result(best)
+            masks = outputs.write_result(best, jsa, shaping)
         finally:  # A full disk must not cost the answer.
-            report.show(report.solution(best, check, in_json=args.json))
+            report.show(report.solution(best, check, masks, in_json=shaping.args.json))
     # Every rank draws, because the panels contract the tensor.
     outputs.draw(lambda figure: symlo.plot.summary(jsa, best, figure.subplots(2, 3)), (13, 7.5))
 

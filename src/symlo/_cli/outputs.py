@@ -4,13 +4,15 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from symlo._analysis.optimum import Optimum
 from symlo._cli.errors import UsageError
+from symlo._cli.shaping import Shaping
 from symlo._infra import checks
+from symlo._io.export.masks import Mask
 from symlo._storage import atomic_write
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -22,6 +24,7 @@ class Outputs:
     table: Path | None = None
     picture: Path | None = None
     writes: bool = True
+    others: dict[str, str | None] = field(default_factory=dict)
 
     @classmethod
     def of_solve(cls, args: Namespace, writes: bool, others: dict[str, str | None]) -> Self:
@@ -30,11 +33,15 @@ class Outputs:
             stem, suffix = os.path.splitext(args.output)
             if not os.path.basename(args.output) or os.path.isdir(args.output):
                 raise UsageError(f"--output needs the name of a file, not {args.output!r}")
-            stem = stem if suffix.lower() in (".npz", ".csv") else args.output
+            stem = stem if suffix.lower() in (".npz", ".csv", ".wsp") else args.output
+            ends = ".npz", ".wsp" if suffix.lower() == ".wsp" else ".csv"
             archive, table = (
-                Path(stem + (suffix if suffix.lower() == end else end)) for end in (".npz", ".csv")
+                Path(stem + (suffix if suffix.lower() == end else end)) for end in ends
             )
-        outputs = cls(archive, table, None if args.plot is None else Path(args.plot), writes)
+        others = others | {"--laser-spectrum": args.laser_spectrum}
+        outputs = cls(
+            archive, table, None if args.plot is None else Path(args.plot), writes, others
+        )
         outputs.check(others)
         return outputs
 
@@ -54,12 +61,29 @@ class Outputs:
             with suppress(_Rehearsal), atomic_write(path):
                 raise _Rehearsal
 
-    def write_result(self, best: Optimum) -> None:
-        if self.archive is not None and self.table is not None:
-            from symlo._io import save, write_mode_csv
+    def tables(self, parties: int) -> list[Path]:
+        """The file for each party's LO."""
+        if self.table is None or parties == 1:
+            return [self.table] if self.table else []
+        return [self.table.with_suffix(f".party{k}{self.table.suffix}") for k in range(parties)]
 
+    def check_parties(self, parties: int) -> None:
+        for table in self.tables(parties)[: parties * (parties > 1)]:
+            replace(self, table=table).check(self.others)
+
+    def write_result(self, best: Optimum, jsa: Any, shaping: Shaping) -> list[Mask]:
+        """The archive first: it is the one file that holds everything."""
+        from symlo._io import save, write_mode_csv
+
+        if self.archive is not None:
             save(self.archive, best)
-            write_mode_csv(self.table, best)
+        masks = []
+        for party, table in enumerate(self.tables(len(best.modes))):
+            if shaping.makes_mask or table.suffix.lower() == ".wsp":
+                masks.append(shaping.export(table, best, jsa, party))
+            else:
+                write_mode_csv(table, best, party)
+        return masks
 
     def draw(self, fill: Callable[[Any], object], inches: tuple[float, float]) -> None:
         if self.picture is None:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import symlo
 from symlo._analysis import optimize as _optimize
 from symlo._bounds import prover
-from symlo._cli import info, reading
+from symlo._cli import info, reading, shaping
 from symlo._cli.errors import UsageError
 from symlo._cli.sources import COMMANDS, value_of
 from symlo._sources import MODELS
@@ -108,9 +108,10 @@ def _add_single_solve(command: argparse.ArgumentParser, storage: Any) -> Any:
         "--mpi", action="store_true", help="spread the tensor over the ranks that mpiexec started"
     )
     search = _add_search(command)
+    shaping.add_flags(command)
     _add_output(
         command,
-        output="save the result as FILE.npz, and the LO for a pulse shaper as FILE.csv",
+        output="save the result as FILE.npz, and the LO or its mask as FILE.csv or FILE.wsp",
         plot="draw a one-page summary",
     )
     return search

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from symlo._analysis.convergence import GridConvergence
-from symlo._analysis.optimum import Optimum
+from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
 from symlo._infra import units
 from symlo._infra.checks import Array
+from symlo._io.export.masks import Mask
 from symlo._sweep.journal import csv_line
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
@@ -24,16 +25,26 @@ def show(text: str) -> None:
     print(text.rstrip("\n"))
 
 
-def solution(best: Optimum, check: GridConvergence | None, *, in_json: bool) -> str:
+def solution(
+    best: Optimum, check: GridConvergence | None, masks: list[Mask], *, in_json: bool
+) -> str:
     if in_json:
         fields = _plain(best)
+        if best.free_eta is not None:
+            fields |= _plain({"settings": best.settings, "throughput": best.throughput})
+        if masks:
+            names = ("delay", "eta", "throughput")
+            fields["masks"] = [{name: getattr(mask, name) for name in names} for mask in masks]
         if best.grid is not None and pulses.is_laboratory(best.grid):
             fields["lo"] = pulses.figures(best.grid, best.mode)
         if check is not None:
             names = ("window_change", "step_change", "converged")
             fields["grid_convergence"] = {name: getattr(check, name) for name in names}
         return as_json(fields)
-    rows = _summary(best) | laboratory_rows(best.grid, best.mode)
+    rows, several = _summary(best), len(best.modes) > 1
+    for k, party in enumerate(best._parties):
+        own = laboratory_rows(party.grid, party.mode) | _made(party, masks[k : k + 1])
+        rows |= {f"party {k} " * several + name: value for name, value in own.items()}
     if check is not None:
         rows["grid"] = (
             f"{'converged' if check.converged else 'NOT converged'}: eta changes by "
@@ -49,16 +60,36 @@ def _summary(best: Optimum) -> dict[str, object]:
         # Rounded up, so that the printed number is a bound too.
         bound = f"{math.ceil(best.upper_bound * 1e10) / 1e10:.10f} ({best.bound_method})"
         proven = f"no: the bound leaves a gap of {best.upper_bound - best.eta:.1e}"
+    beside = {"free eta": best.free_eta, "realised eta": best.realised_eta}
+    rivals = "no LO" if best.free_eta is None else "no LO of this set"
     return {
-        "photons": best.order,
-        "points": best.mode.size,
+        "photons": " + ".join(str(party.photons) for party in best._parties),
+        "points": " + ".join(str(mode.size) for mode in best.modes),
         "eta": f"{best.eta:#.10g}",
+        **{name: f"{eta:#.6g}" for name, eta in beside.items() if eta is not None},
         "upper bound": bound,
-        "proven": "yes: no LO has a larger overlap" if best.proven else proven,
+        "proven": f"yes: {rivals} has a larger overlap" if best.proven else proven,
         "fidelity": f"{best.fidelity:.6f} with the leading HOSVD mode",
         "residual": f"{best.residual:.1e}" + ("" if best.converged else " (not converged)"),
         "starts": f"{len(best.runs)} (method {best.method})",
     }
+
+
+def _made(party: Party, masks: list[Mask]) -> dict[str, object]:
+    """What the laboratory must set, and what it gets."""
+    rows: dict[str, object] = {}
+    if party.throughput is not None:
+        rows["throughput"] = f"{party.throughput:.2%} of the laser's power"
+    elif party.settings is not None:
+        rows["Gaussian"] = "centre {:.8g}, width {:.5g}, delay {:.5g}, chirp {:.5g}".format(
+            *party.settings
+        )
+    for mask in masks:
+        passed = "" if mask.throughput is None else f", passing {mask.throughput:.2%} of the laser"
+        rows["file"] = (
+            f"eta {mask.eta:.4f}{passed}, with a further delay of {1e15 * mask.delay:z.1f} fs"
+        )
+    return rows
 
 
 def laboratory_rows(grid: Array | None, mode: Array) -> dict[str, object]:

@@ -6,15 +6,16 @@ from symlo._analysis.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
 
 
-def write_mode_csv(path: FilePath, optimum: Optimum) -> None:
-    """Write `optimum.spectrum` with the columns grid, amplitude, phase, real and imag.
+def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
+    """Write a party's spectrum with the columns grid, amplitude, phase, real and imag.
 
     The phase is in radians, from −π to π. Without a grid, the first column counts the modes from 0.
     """
     if not isinstance(optimum, Optimum):
         raise TypeError(f"optimum must be a result of optimize, not {type(optimum).__name__}")
-    field = optimum.spectrum + 0j  # adding zero clears the signed zeros that would flip a phase
-    grid = np.arange(field.size) if optimum.grid is None else optimum.grid
+    lo = optimum._parties[party]
+    field = lo.spectrum + 0j  # adding zero clears the signed zeros that would flip a phase
+    grid = np.arange(field.size) if lo.grid is None else lo.grid
     columns = (grid, np.abs(field), np.angle(field), field.real, field.imag)
     with atomic_write(path) as file:
         file.write(b"grid,amplitude,phase,real,imag\n")

@@ -4,6 +4,7 @@ Each function draws on the axes it is given, or on a new figure, and returns the
 """
 
 from symlo.plot._detector import photon_numbers, quadrature
+from symlo.plot._planning import mask, wigner
 from symlo.plot._search import convergence, overlap
 from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
 from symlo.plot._summary import summary
@@ -11,6 +12,7 @@ from symlo.plot._summary import summary
 __all__ = [
     "convergence",
     "local_oscillator",
+    "mask",
     "overlap",
     "photon_numbers",
     "projection",
@@ -18,4 +20,5 @@ __all__ = [
     "quadrature",
     "schmidt_weights",
     "summary",
+    "wigner",
 ]

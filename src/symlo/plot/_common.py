@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._tensor.parties.joint import party_index
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,3 +68,8 @@ def legend_on_top(ax: Axes) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.11 * rows * (high - low))
     legend(ax, ncols=2, loc="upper center", columnspacing=1)
+
+
+def one_party(best: Optimum, party: int) -> Party:
+    expect(best, Optimum, "best", "the result of optimize")
+    return best._parties[party_index(party, len(best.modes))]

@@ -12,16 +12,18 @@ from symlo._grid.continuum import mean_delay
 from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.state import JSA, State
+from symlo._tensor.parties.joint import party_index
+from symlo._tensor.parties.mixture import AnyJSA, as_jsa, axes_of, party_state
+from symlo._tensor.parties.pairs import pair_probabilities
 from symlo.plot._common import (
     ACCENT,
     MAIN,
     MUTED,
     abscissa,
     axes_or_new,
-    expect,
     legend,
     legend_on_top,
+    one_party,
     whole_ticks,
     widths,
 )
@@ -33,37 +35,39 @@ _NOISE = 1e-12  # Modes of less weight are rounding errors.
 _DARK = 1e-3  # Less of the peak power does not show.
 
 
-def projection(jsa: JSA, ax: Axes | None = None) -> Axes:
+def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
     """The joint intensity of two photons, |ψ|² integrated over the other N − 2 frequencies.
 
     It is a probability density, or a probability if there is no grid. One photon gives a curve.
-    The colours follow its square root, so that side lobes show.
+    The colours follow its square root, so that side lobes show. With several parties, the two
+    photons are from the first two.
     """
-    state = State(jsa)
-    ax = axes_or_new(ax)
-    (x, name, unit), w = abscissa(state.grid, state.dim), widths(state.grid, state.dim)
-    if state.order == 1:
-        ax.plot(x, state.density.diagonal().real / w, color=MAIN)
+    axes = axes_of(jsa := as_jsa(jsa))
+    ax, first, second = axes_or_new(ax), axes[0], axes[min(1, len(axes) - 1)]
+    (x, name, unit), w = abscissa(first.grid, first.dim), widths(first.grid, first.dim)
+    if jsa.order == 1:
+        ax.plot(x, party_state(jsa).density(0).diagonal().real / w, color=MAIN)
         ax.set(xlabel=name + unit, ylabel="intensity")
     else:
         from matplotlib.colors import PowerNorm
 
-        intensity = state.pair_probabilities() / np.outer(w, w)
+        y, y_name, y_unit = abscissa(second.grid, second.dim)
+        intensity = pair_probabilities(jsa).T / np.outer(widths(second.grid, second.dim), w)
         mesh = ax.pcolormesh(
             _edges(x),
-            _edges(x),
+            _edges(y),
             intensity,
             cmap="magma",
             norm=PowerNorm(0.5, vmin=0),
             rasterized=True,
         )
         ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1))).ax.locator_params(nbins=4)
-        ax.set(
-            xlabel=f"{name} of photon 1{unit}", ylabel=f"{name} of photon 2{unit}", aspect="equal"
-        )
-        if state.grid is None:
+        whose = ("photon 1", "photon 2") if len(axes) == 1 else ("party 0", "party 1")
+        ax.set(xlabel=f"{name} of {whose[0]}{unit}", ylabel=f"{y_name} of {whose[1]}{y_unit}")
+        ax.set_box_aspect(1)
+        if second.grid is None:
             whole_ticks(ax.yaxis)
-    if state.grid is None:
+    if first.grid is None:
         whole_ticks(ax.xaxis)
     if unit:
         ax.ticklabel_format(useOffset=False)
@@ -78,9 +82,11 @@ def _edges(x: Array) -> Array:
     return np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
 
 
-def schmidt_weights(jsa: JSA | HOSVD, ax: Axes | None = None, *, count: int = 12) -> Axes:
+def schmidt_weights(
+    jsa: AnyJSA | HOSVD, ax: Axes | None = None, *, count: int = 12, party: int = 0
+) -> Axes:
     """The weights σ²/‖ψ‖² of the leading `count` HOSVD modes, from a JSA or its `hosvd`."""
-    count, schmidt = checks.integer(count, "count"), _decomposition(jsa)
+    count, schmidt = checks.integer(count, "count"), _decomposition(jsa, party)
     ax = axes_or_new(ax)
     weights = schmidt.weights[:count]
     label = f"Schmidt number {schmidt.schmidt_number:.3g}"
@@ -92,29 +98,34 @@ def schmidt_weights(jsa: JSA | HOSVD, ax: Axes | None = None, *, count: int = 12
 
 
 def local_oscillator(
-    best: Optimum, jsa: JSA | HOSVD | None = None, ax: Axes | None = None, *, count: int = 3
+    best: Optimum,
+    jsa: AnyJSA | HOSVD | None = None,
+    ax: Axes | None = None,
+    *,
+    count: int = 3,
+    party: int = 0,
 ) -> Axes:
     """The LO's spectrum beside the leading `count` HOSVD modes of `jsa`, if that is given.
 
     A global phase means nothing, so each curve is turned to be as real as it can be. Imaginary
     parts that remain are dotted. On a grid in rad/s, the LO's delay is taken out first.
     """
-    expect(best, Optimum, "best", "the result of optimize")
-    count, dim = checks.integer(count, "count"), best.mode.size
+    lo = one_party(best, party)
+    count, dim = checks.integer(count, "count"), lo.mode.size
     modes = np.empty((dim, 0))
     if jsa is not None:
-        schmidt = _decomposition(jsa)
+        schmidt = _decomposition(jsa, party)
         modes = schmidt.modes[:, schmidt.weights > _NOISE][:, :count]
     if len(modes) != dim:
         raise ValueError(f"the LO has {dim} points, but the JSA has {len(modes)}")
     ax = axes_or_new(ax)
-    (x, name, unit), root = abscissa(best.grid, dim), np.sqrt(widths(best.grid, dim))
+    (x, name, unit), root = abscissa(lo.grid, dim), np.sqrt(widths(lo.grid, dim))
     unwound = np.ones(dim)
-    if best.grid is not None and unit:  # A delay would only hide the shape under fringes.
-        unwound = np.exp(-1j * mean_delay(best.grid, best.mode) * (best.grid - best.grid[0]))
+    if lo.grid is not None and unit:  # A delay would only hide the shape under fringes.
+        unwound = np.exp(-1j * mean_delay(lo.grid, lo.mode) * (lo.grid - lo.grid[0]))
     marker = "o" if dim <= 12 else ""
     curves: list[tuple[Array, str, dict[str, Any]]]
-    curves = [(best.mode, "LO", {"color": ACCENT, "linewidth": 2.4, "zorder": 3})]
+    curves = [(lo.mode, "LO", {"color": ACCENT, "linewidth": 2.4, "zorder": 3})]
     for k, mode in enumerate(modes.T):
         faded = {"color": MAIN, "linewidth": 1.4, "alpha": 0.15 + 0.85 * 0.42**k}
         curves.append((mode, f"HOSVD mode {k}", faded))
@@ -131,20 +142,20 @@ def local_oscillator(
         for axes in (ax, top):
             axes.ticklabel_format(axis="x", useOffset=False)
             axes.locator_params(axis="x", nbins=5)
-    if best.grid is None:
+    if lo.grid is None:
         whole_ticks(ax.xaxis)
     legend_on_top(ax)
     return ax
 
 
-def pulse(best: Optimum, ax: Axes | None = None) -> Axes:
+def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
     """The LO's power in time, in fs on a grid in rad/s, before that of its transform limit."""
-    expect(best, Optimum, "best", "the result of optimize")
-    if best.grid is None or best.grid.size < 2:
-        raise ValueError("an LO has a shape in time only on one grid of two or more frequencies")
-    ax, laboratory = axes_or_new(ax), is_laboratory(best.grid)
-    (times, envelope), scale = in_time(best.grid, best.mode), 1e15 if laboratory else 1
-    power, shortest = np.abs(envelope) ** 2, np.abs(in_time(best.grid, np.abs(best.mode))[1]) ** 2
+    lo = one_party(best, party)
+    if lo.grid is None or lo.grid.size < 2:
+        raise ValueError("an LO has a shape in time only on a grid of two or more frequencies")
+    ax, laboratory = axes_or_new(ax), is_laboratory(lo.grid)
+    (times, envelope), scale = in_time(lo.grid, lo.mode), 1e15 if laboratory else 1
+    power, shortest = np.abs(envelope) ** 2, np.abs(in_time(lo.grid, np.abs(lo.mode))[1]) ** 2
     ax.plot(scale * times, power / power.max(), color=ACCENT, linewidth=2.4, label="LO")
     faint: dict[str, Any] = {"color": MUTED, "alpha": 0.3, "linewidth": 0}
     ax.fill_between(scale * times, shortest / power.max(), label="transform limit", **faint)
@@ -160,5 +171,7 @@ def _most_real(vector: Array) -> Array:
     return turned if turned.real[np.abs(turned.real).argmax()] > 0 else -turned
 
 
-def _decomposition(jsa: JSA | HOSVD) -> HOSVD:
-    return jsa if isinstance(jsa, HOSVD) else hosvd(jsa)
+def _decomposition(jsa: AnyJSA | HOSVD, party: int) -> HOSVD:
+    if isinstance(jsa, tuple) and jsa and isinstance(jsa[0], HOSVD):
+        return jsa[party_index(party, len(jsa))]
+    return jsa if isinstance(jsa, HOSVD) else hosvd(jsa, party=party)

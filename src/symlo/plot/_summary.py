@@ -1,5 +1,6 @@
 """One page that holds every panel."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,37 +10,49 @@ from symlo._analysis.hosvd import hosvd
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
 from symlo._grid.pulses import is_laboratory
-from symlo._tensor.state import JSA, as_tensor
+from symlo._tensor.parties.mixture import AnyJSA, as_jsa, axes_of
 from symlo.plot._common import axes_or_new, expect, new_axes
 from symlo.plot._detector import photon_numbers, quadrature
+from symlo.plot._planning import mask
 from symlo.plot._search import convergence
 from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
 
 
-def summary(jsa: JSA, best: Optimum | None = None, axes: Any = None) -> Any:
+def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
     """Six panels on six axes: the JSA, its Schmidt weights, the LO, the search and the detector.
 
     Without `best`, the JSA is solved first. The result stands in the figure's title. On a grid
-    in rad/s, the LO in time takes the place of the search.
+    in rad/s, the LO in time takes the place of the search. A shaper's mask, or the LOs of
+    further parties, displace the weights and then that panel. The detector is party 0's.
     """
-    tensor = as_tensor(jsa)
+    tensor = as_jsa(jsa)
     if axes is not None and np.size(axes) != 6:
         raise ValueError(f"axes must hold six axes, not {np.size(axes)}")
     best = optimize(tensor) if best is None else best
     expect(best, Optimum, "best", "the result of optimize")
-    if (best.order, best.mode.size) != (tensor.order, tensor.dim):
-        raise ValueError(
-            f"best is for {best.order} photons on {best.mode.size} points, "
-            f"but the JSA has {tensor.order} on {tensor.dim}"
-        )
+    theirs, mine = _sizes(best), _described((axis.photons, axis.dim) for axis in axes_of(tensor))
+    if theirs != mine:
+        raise ValueError(f"best is for {theirs}, but the JSA has {mine}")
     axes = new_axes(2, 3, figsize=(13, 7.5)) if axes is None else axes
     panels = [axes_or_new(ax) for ax in np.ravel(axes)]
-    schmidt, statistics = hosvd(tensor), homodyne(tensor, best.mode)
+    schmidt, statistics = hosvd(tensor, party=0), homodyne(tensor, best.modes, party=0)
+    count = len(best.modes)
+
+    def party_lo(party: int, ax: Any) -> None:
+        title = "Best local oscillator" + f" of party {party}" * (count > 1)
+        local_oscillator(best, tensor if party else schmidt, ax, party=party).set_title(title)
 
     projection(tensor, panels[0]).set_title("Joint intensity of two photons")
-    schmidt_weights(schmidt, panels[1]).set_title("Schmidt weights")
-    local_oscillator(best, schmidt, panels[2]).set_title("Best local oscillator")
-    if is_laboratory(best.grid):
+    party_lo(0, panels[1 if count > 1 else 2])
+    if count > 1:
+        party_lo(1, panels[2])
+    elif best.throughput is not None:
+        mask(best, panels[1]).set_title(f"Mask, passing {best.throughput:.1%} of the laser")
+    else:
+        schmidt_weights(schmidt, panels[1]).set_title("Schmidt weights")
+    if count > 2:
+        party_lo(2, panels[3])
+    elif is_laboratory(best.grid):
         pulse(best, panels[3]).set_title("The LO in time")
     else:
         convergence(best, panels[3]).set_title("Search")
@@ -49,9 +62,18 @@ def summary(jsa: JSA, best: Optimum | None = None, axes: Any = None) -> Any:
     return axes
 
 
+def _described(parties: Iterable[tuple[int, int]]) -> str:
+    return " and ".join(f"{n} photon{'s' * (n > 1)} on {dim} points" for n, dim in parties)
+
+
+def _sizes(best: Optimum) -> str:
+    return _described((party.photons, len(party.mode)) for party in best._parties)
+
+
 def _headline(best: Optimum) -> str:
-    photons = "1 photon" if best.order == 1 else f"{best.order} photons"
-    headline = f"{photons} on {best.mode.size} points:  η = {best.eta:#.6g}"
+    headline = f"{_sizes(best)}:  η = {best.eta:#.6g}"
+    if best.free_eta is not None:
+        return f"{headline}, where a free LO has {best.free_eta:#.6g}"
     if best.proven:
         return f"{headline}, proven to be the global optimum"
     if best.bound_method is None:
