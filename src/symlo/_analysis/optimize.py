@@ -199,8 +199,8 @@ def _check_realised(eta: float, realised: float | None) -> None:
     if realised is not None and abs(realised - eta) > _REALISED * eta:
         warn(
             f"the result depends on the grid: the real mask gives about {realised:.4f} "
-            f"(realised_eta), not {eta:.4f}. Use a grid that holds all the light between the "
-            "edges, with several points in each pixel",
+            f"(realised_eta), not {eta:.4f}. To optimise for the real pixels, give the source a "
+            "grid with several points in each, which holds all the light between the edges",
             GridWarning,
         )
 

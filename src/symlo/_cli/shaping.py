@@ -33,6 +33,9 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         "--laser-wavelength", metavar="L", help="the pulse's centre (default: the grid's)"
     )
     group.add_argument("--laser-gdd", metavar="X", help="the laser's dispersion, as in 500fs2")
+    group.add_argument(
+        "--laser-delay", metavar="T", help="from a delay line, so that the pixels need not make it"
+    )
     group.add_argument("--laser-shape", choices=("gaussian", "sech"), help="(default: gaussian)")
     chosen = group.add_mutually_exclusive_group()
     chosen.add_argument("--pixels", type=int, metavar="N", help="search what N pixels can make")
@@ -56,6 +59,7 @@ class Shaping:
     centre: float
     window: list[float] | None
     laser_at: Callable[[float], Callable[[Array], Array]] | None
+    delay: float
 
     @classmethod
     def of(cls, args: argparse.Namespace) -> "Shaping":
@@ -67,6 +71,7 @@ class Shaping:
                 "--laser-duration or --laser-spectrum",
             ),
             "--laser-gdd": (args.laser_gdd, has_laser, "--laser-duration or --laser-spectrum"),
+            "--laser-delay": (args.laser_delay, has_laser, "--laser-duration or --laser-spectrum"),
             "--laser-wavelength": (args.laser_wavelength, args.laser_duration, "--laser-duration"),
             "--laser-shape": (args.laser_shape, args.laser_duration, "--laser-duration"),
             "--phase-only": (args.phase_only, args.pixels, "--pixels"),
@@ -83,7 +88,8 @@ class Shaping:
             _omega(x, "--shaper-window") for x in args.shaper_window
         )
         centre = _omega(args.centre, "--centre") if args.centre else 0.0
-        return cls(args, centre, window, _laser(args) if has_laser else None)
+        delay = units.quantity(args.laser_delay or "0", "s", "--laser-delay")
+        return cls(args, centre, window, _laser(args) if has_laser else None, delay)
 
     @property
     def makes_mask(self) -> bool:
@@ -116,7 +122,8 @@ class Shaping:
 
     def _laser_on(self, grid: Array) -> Callable[[Array], Array]:
         assert self.laser_at is not None
-        return self.laser_at((grid[0] + grid[-1]) / 2)
+        laser = self.laser_at(middle := (grid[0] + grid[-1]) / 2)
+        return lambda x: laser(x) * np.exp(1j * self.delay * (x - middle))
 
 
 def _omega(wavelength: str, flag: str) -> float:

@@ -92,7 +92,9 @@ class Shaper:
         passed, offered = (float(weights @ np.abs(x) ** 2) for x in (shaped, unshaped / peak))
         offered += laser.power_outside(at[0], at[-1], offered * peak**2) / peak**2
         realised = continuum.vector(at, weights * shaped) / passed**0.5
-        return replace(party, settings=settings, edges=edges, throughput=passed / offered), realised
+        return replace(
+            party, settings=settings, edges=edges, throughput=float(passed / offered)
+        ), realised
 
     def _fill(self, settings: Array, grid: Array, laser: Laser) -> None:
         """Give the pixels that hold no grid point the LO's interpolated spectrum, in place."""

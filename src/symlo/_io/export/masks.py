@@ -128,5 +128,5 @@ class Target:
         return Made(
             float(abs(np.vdot(wanted, weights * field))) / (passed * needed) ** 0.5,
             self.continuum.vector(at, weights * field) / passed**0.5,
-            passed / offered * (brightest / peak) ** 2,
+            float(passed / offered * (brightest / peak) ** 2),
         )
