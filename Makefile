@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation \
 	--config-settings=build-dir=$(abspath $(VENV))/build
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test test-slow lint bench clean
+.PHONY: demo test test-slow lint docs pictures bench clean
 
 demo: $(VENV)/installed
 	$(BIN)/symlo gaussian --photons 6 --points 40 --half-width 4 --correlation 0.6
@@ -25,12 +25,18 @@ lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/mypy
 	git ls-files '*.[ch]' '*.[ch]pp' '*.cu' '*.cuh' | xargs $(BIN)/clang-format --dry-run --Werror
 
+docs: $(VENV)/extra-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+pictures: docs $(VENV)/extra-notebook
+	$(BIN)/python docs/theme/pictures.py site/tutorial.ipynb docs/img
+
 # PEERS=1 adds JAX, TensorLy and pyttb.
 bench: $(VENV)/extra-bench $(if $(PEERS),$(VENV)/extra-peers)
 	$(BIN)/python -m bench $(ARGS)
 
 clean:
-	rm -rf .venv build bench/results
+	rm -rf .venv build site bench/results
 
 $(VENV)/tools:
 	$(PYTHON) -m venv $(VENV)
