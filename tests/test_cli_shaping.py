@@ -71,7 +71,7 @@ def test_the_report_sets_the_free_optimum_beside_the_shapers(run, source):
 
 
 def test_a_delay_line_spares_the_pixels(answer, source):
-    words = f"{source} --laser-duration 300fs --pixels 8"
+    words = f"{source} --laser-duration 300fs --pixels 8 --bound none"
     assert answer(f"{words} --laser-delay 320fs")["eta"] > answer(words)["eta"] + 0.05
 
 

@@ -14,7 +14,9 @@ class Party:
 
     Attributes:
         photons: How many photons share this LO.
-        mode, spectrum, grid: As in `Optimum`.
+        mode: The unit LO vector.
+        spectrum: mode/√w, the LO as a function of frequency.
+        grid: The party's grid, or None.
         settings: Those of the set that the LO was chosen from, or None if it is free.
         edges: The boundaries of a shaper's pixels.
         throughput: The share of the laser's power that a shaper's mask passes.

@@ -32,6 +32,7 @@ class Tolerances(Displayed):
         delay: τ of exp(iτω).
         gdd: φ of exp(iφ(ω − ω₀)²/2), about the LO's mean frequency ω₀.
         detuning: A shift of the LO's whole spectrum.
+        drop: The fraction that was asked for.
     """
 
     delay: float

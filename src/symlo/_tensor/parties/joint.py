@@ -119,6 +119,7 @@ class JointTensor(Composite):
         return self._amplitudes
 
     def norm(self) -> float:
+        """The Frobenius norm ‖ψ‖."""
         return norm_of(self._amplitudes)
 
     def to_dense(self) -> Array:

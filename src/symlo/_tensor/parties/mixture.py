@@ -62,6 +62,7 @@ class Mixture(Composite):
         return self._probabilities
 
     def norm(self) -> float:
+        """Always 1, because the states and the probabilities are normalised."""
         return 1.0
 
     def __repr__(self) -> str:
