@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from laboratory import SOURCES
 from oracles import random_array
 from reference import CASES, PRODUCT_CASES, SWEEPS, build, label
 
@@ -127,6 +128,21 @@ def test_counting_proves_what_no_core_can_hold(order, correlation):
     assert (best.proven, best.bound_method) == (True, "counting")
 
 
+@pytest.mark.parametrize("points", [None, pytest.param(80, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["triplet in silica", "chirped pump", "steep filter", "lossy and apodised"]
+)
+def test_guides_of_three_photons(name, points):
+    make, arguments, eta = SOURCES[name]
+    jsa = make(**arguments)
+    if points:
+        jsa = make(**arguments, grid=np.linspace(jsa.grid[0], jsa.grid[-1], points), form="packed")
+    best = symlo.optimize(jsa)
+    assert best.eta == pytest.approx(eta, abs=5e-5)
+    assert best.proven
+
+
+@pytest.mark.slow
 def test_triplets_whose_optimum_ties_with_its_mirror_image():
     best = symlo.optimize(symlo.gaussian(3, np.linspace(-4, 4, 60), 0.995))
     assert best.eta == pytest.approx(0.321205, abs=1e-6)

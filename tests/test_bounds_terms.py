@@ -406,6 +406,15 @@ def test_any_rescaling_is_a_bound(rng, monkeypatch, pinned, size, refinements):
         assert Rescaling(proof.cores.core(2), best, pinned, proof.ledger, point).certify() >= best
 
 
+def test_a_rescaling_that_has_converged_exactly_stays_finite():
+    """Near a tie of orthogonal peaks the spread is 0, which is no tolerance to refine to."""
+    for excess in (1e-3, 1e-5, 1e-7):
+        jsa = symlo.ProductSum([1, 1 + excess], np.eye(2), 3)
+        proof = proof_of(jsa, budget=0.1)
+        triplets.prove(proof)
+        assert (1 + excess) / jsa.norm() <= bound_of(proof) < 0.71
+
+
 def test_a_rescaling_allows_for_an_ill_conditioned_frame(rng):
     proof = proof_of(symlo.ProductSum([1], [[1.0, 0]], 3))
     core = proof.cores.core(2)
@@ -461,6 +470,16 @@ def test_counting_adds_the_error_of_each_probability_before_its_root(order, erro
         patch.setattr(counting, "highest", lambda values, _: caps.append(values) or 1)
         counting.count(proof)
     assert caps[0][order // 2 + 1] >= math.sqrt(error)
+
+
+def test_counting_allows_for_the_error_of_the_matrix_of_pairs():
+    """That matrix is multiplied by √binom(N, 2), and so is its error."""
+    jsa = number_states({(200, 0): 1.0, (198, 2): 0.75})
+    proof = proof_of(jsa, budget=1, rounding=1e-4)
+    contract = proof.state.contract
+    proof.state.contract = lambda *arguments: contract(*arguments) - np.diag([0, 1e-4])
+    counting.count(proof)
+    assert bound_of(proof) >= reached(jsa, [1, 0.02])
 
 
 # Number states.

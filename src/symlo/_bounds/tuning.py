@@ -84,6 +84,7 @@ WEIGHT_MOMENTUM, PACE, PACE_CHANGE = 0.5, (0.7, 4), (1.05, 0.7)  # After a gain,
 RESCALED_SQUARES, SQUARES_STEP, SQUARES_MOMENTUM = 2, 0.07, 0.9  # Further ones stay near 0.
 SQUARES_NORM = 0.7  # Any value under 1 is sound. This one keeps Q's condition number under 6.
 SQUARES_DECAY, LEAST_STIFFNESS = 1e-3, 2e-4  # These keep the L_j out of the faint modes.
+REFINED = 1e-11  # Far under the gap of a proof, and above rounding, where refinement breaks down.
 MOST_REFINEMENTS = 60  # Enough for every digit at that condition number.
 SETTLED = 0.05  # A trial ends once its spread is this small beside the way that is left.
 RESCALING_WINDOW = 8, 40  # Steps that must make PROGRESS: in a trial, and with squares or a proof.

@@ -110,14 +110,14 @@ class Rescaling:
 
     def certify(self) -> float:
         """A true bound on the core, whatever the point is."""
-        self._solve(tuning.CERTIFY_SLACK / 100)
+        self._solve(fully=True)
         # Whatever the rows fail to represent is added by its norm.
         represented = _on_each_photon(self._frame, _symmetric_part(self._weighted(self._rows)))
         missing = float(np.linalg.norm(self._psi - represented))
         top = float(np.linalg.eigvalsh(self._z)[-1]) ** 1.5
         return self._eta * (top * (1 + rounding.of_frame(self._frame)) + missing)
 
-    def _solve(self, tolerance: float | None = None) -> None:
+    def _solve(self, fully: bool = False) -> None:
         """The Y of least tr(ρZ). Where ρ is diag(1/r), it is r_i·T_i for a symmetric T."""
         n, first, (metric, rho, squares) = len(self._psi), self._first, self.point
         self._ledger.work -= prices.rescaling_step(n, len(squares), self._psi.itemsize)
@@ -139,7 +139,8 @@ class Rescaling:
         )
         self._rows = rows = target / diagonal
         if len(squares):
-            tolerance = tolerance or tuning.ACCURACY * abs(1 - self.mean / self.top)
+            spread = 0 if fully else abs(1 - self.mean / self.top)
+            tolerance = max(tuning.ACCURACY * spread, tuning.REFINED)
             _refine(rows, represented, target, diagonal, tolerance)
         rows *= r[:, None, None]
         gram = self._weighted(rows).reshape(n, -1) @ adjoint(rows.reshape(n, -1))
