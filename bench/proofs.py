@@ -1,0 +1,54 @@
+"""The gap that the default bounds leave, on inputs that each need a bound of their own."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import symlo
+from bench.timing import Row
+
+_SILICA = (0.6961663, 0.0684043), (0.4079426, 0.1162414), (0.8974794, 9.896161)  # Malitson 1965
+
+
+def _silica(wavelength: np.ndarray) -> np.ndarray:
+    square = (1e6 * wavelength) ** 2
+    return np.sqrt(1 + sum(b * square / (square - pole**2) for b, pole in _SILICA))
+
+
+def _guide() -> symlo.Tensor:
+    return symlo.downconversion(
+        3,
+        wavelength=1596e-9,
+        length=0.01,
+        signal_index=_silica,
+        pump_index=_silica,
+        poling="matched",
+        pump=symlo.pulse(532e-9, 100e-15),
+        filter=symlo.bandpass(1596e-9, 40e-9),
+    )
+
+
+def _single_photons(count: int) -> symlo.Tensor:
+    """One photon in each mode, behind a Fourier interferometer."""
+    signs = 1 - 2 * (np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1)
+    return symlo.ProductSum(signs.prod(axis=1), np.fft.fft(signs), count).to_packed()
+
+
+def gaps() -> Iterator[Row]:
+    """One solve each. A row fails unless its overlap is the known one."""
+    many = symlo.gaussian(1000, np.linspace(-8, 8, 200), 0.1, form="products")
+    cases = [
+        ("10 mm silica guide", _guide(), 0.47231, 1e-8),
+        ("seven single photons", _single_photons(7), math.sqrt(math.factorial(7) / 7**7), 1e-8),
+        ("Gaussian, r = 0.1", many, 0.43279, 0.04),
+    ]
+    for name, jsa, eta, target in cases:
+        start = time.perf_counter()
+        best = symlo.optimize(jsa)
+        seconds = time.perf_counter() - start
+        if not abs(best.eta - eta) <= 5e-5:
+            raise AssertionError(f"{name} reached {best.eta:.6f}, not {eta:.6f}")
+        gap = best.upper_bound - best.eta
+        yield Row(f"bound − η, {name}", (jsa.order, jsa.dim), seconds, gap, "gap", at_most=target)
