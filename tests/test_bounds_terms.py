@@ -494,6 +494,16 @@ def test_a_number_state_with_a_little_of_others(monkeypatch, kept):
     assert reached(jsa, [1, 0.5]) <= bound_of(proof) < 0.71
 
 
+def test_two_number_states_behind_an_interferometer(rng):
+    """Modes 0 and 1 have equal weights, so the HOSVD alone mixes them."""
+    modes = np.linalg.qr(random_array(rng, (3, 3), True))[0]
+    jsa = number_states({(1, 1, 2): 0.8, (2, 2, 0): 0.6}).transform(modes)
+    best = symlo.optimize(jsa, bound=None)
+    proof = proof_of(jsa, best.mode, budget=1)
+    covering.cover(proof, range(3, 4), moduli=True)
+    assert 0 <= bound_of(proof) - best.eta <= 1e-8
+
+
 def test_a_number_state_with_a_little_in_a_further_mode():
     jsa = number_states({(1, 1, 1, 0): 1.0, (1, 0, 0, 2): 0.1})
     proof = proof_of(jsa, np.array([1, 1, 1, 0]) / math.sqrt(3), budget=1)
