@@ -83,23 +83,18 @@ def test_lorentzian_tails_are_followed_on_a_stretched_grid():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("photons", "whole"), [(2, np.pi**2 / 2), (3, 2 * np.pi**1.5)])
-def test_unfiltered_hopdc_converges_below_four_photons(photons, whole):
-    """∫sinc²(Σx²) is known, and what a window takes from the unnormalised overlap falls as 1/R³."""
-    found = []
-    for steps in (80, 120):
-        inside = symlo.hopdc(photons, np.arange(-steps, steps + 1) / 10, 0)
-        scale = inside[(steps,) * photons] / 0.1 ** (photons / 2) * np.sqrt(whole)
-        with pytest.warns(symlo.GridWarning):
-            found.append(overlap(inside) / scale)
-    expected = found[1] + (found[1] - found[0]) / (1.5**3 - 1)
-    assert_allclose(overlap(symlo.hopdc(photons, "auto", 0)), expected, atol=1e-4)
+def test_an_unfiltered_pair_converges():
+    """∫sinc²(x² + y²) is π²/2, and the LO fits into a window that the state does not."""
+    x = np.arange(-400, 401) / 16
+    expected = np.linalg.norm(np.sinc(np.add.outer(x**2, x**2) / np.pi), 2) / 16 * 2**0.5 / np.pi
+    assert_allclose(overlap(symlo.hopdc(2, "auto", 0)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"photons": 4}, "without a filter"),
+        ({}, "neither a filter nor a pump"),
         ({"photons": 2, "dispersion": -1}, "decays too slowly"),
         ({"pump_bandwidth": 1e-6, "filter": lambda x: np.exp(-x * x)}, "continuous"),
     ],

@@ -11,6 +11,7 @@ from symlo._infra.checks import Array
 from symlo._infra.warnings import collected
 
 _LOST = 2e-4  # of the state, at each end: a fifth of what draws a warning
+_NEARLY = 0.2  # of the tolerance: such a window is mended too, since its estimate is rough
 _SAFETY = 1.5  # on an outline's span, which is meant to be refined
 _ROOM = 1 / 8  # of a window, left dark beyond a hard edge, so that the check sees the spectrum end
 _MOST_GROWTH = 10  # A tail is followed to so many times the window, and an alias as many steps.
@@ -29,7 +30,7 @@ def advice(grid: Array, order: int, density: Array, excess: Array) -> str:
     centre, ascending = outline.centre if outline else 0, np.argsort(grid)
     x = np.asarray(grid)[ascending] - centre
     window, span = x[[0, -1]], 2 * math.pi * (len(x) - 1) / np.ptp(x)
-    if excess[0] > 1:
+    if cut := excess[0] > _NEARLY:
         needed = needed_window(x, density.diagonal().real[ascending], _LOST / order)
         furthest = window + np.array([-0.5, 0.5]) * (_MOST_GROWTH - 1) * np.ptp(x)
         window = np.array(
@@ -40,7 +41,7 @@ def advice(grid: Array, order: int, density: Array, excess: Array) -> str:
         growth = max(math.sqrt(excess[1]), excess[2] * (excess[1] <= 1))
         span *= min(_SAFETY * growth, _MOST_GROWTH) if growth > 1 else 1
         return _proposal(Outline(tuple(window), span), span, ", or more if this warning returns")
-    if excess[0] > 1 or outline.edges:
+    if cut or outline.edges:
         window = np.array([min(window[0], outline.window[0]), max(window[1], outline.window[1])])
     window = np.clip(np.clip(window, *outline.limits), *outline.known)
     if outline.edges:

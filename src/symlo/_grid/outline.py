@@ -59,8 +59,7 @@ class Outline:
     @property
     def is_erratic(self) -> bool:
         """Whether the error falls unevenly, so that two grids may agree by chance."""
-        fitted = len(self.edges) + len(self.sum_edges) <= 2 and not (self.edges and self.sum_edges)
-        return not fitted or (self._stretched and self.stretch is not None and not self.stretch[1])
+        return len(self.edges) + len(self.sum_edges) > 2 or bool(self.edges and self.sum_edges)
 
     def grid(self) -> Grid:
         if self._stretched:

@@ -97,7 +97,7 @@ class Ungridded:
     def _affordable(
         self, outlines: list[Outline]
     ) -> tuple[list[Grid], Source | JointSource] | None:
-        if not all(outline.count <= _MOST_POINTS for outline in outlines):
+        if not sum(outline.count for outline in outlines) <= _MOST_POINTS:
             return None
         source = self.on(*(grids := [outline.grid() for outline in outlines]))
         if isinstance(source, JointSource) or Where("auto").packs(source):

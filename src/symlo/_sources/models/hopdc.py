@@ -127,6 +127,11 @@ def _outline(
             f"no grid can serve {photons} photons without a filter: the JSA falls only as 1/Σx², "
             "so η keeps falling as the grid widens"
         )
+    if photons == _DIVERGES - 1 and not exponent.real and not np.isfinite(passed.core).all():
+        raise NoGrid(
+            "no grid of a usable size can serve 3 photons with neither a filter nor a pump "
+            "bandwidth: the share of the JSA beyond ±x falls only as 1/x"
+        )
     if exponent.real:
         pump = find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach) or pump
 
@@ -146,11 +151,7 @@ def _outline(
     s = s[sizes <= sizes.min() + LOBES + 2 * (scale * np.abs(window).max()) ** 2]
     span = float(np.ptp(np.r_[delays(pump_phase, (s[0], s[-1])), own]))
     outline = filtered_outline(passed, pump, photons, window, span, (-reach, reach))
-    outline = replace(outline, unknown="the photons' spectrum decays too slowly: add a filter")
-    if photons < _DIVERGES - 1 or exponent or np.isfinite(passed.core).all():
-        return outline
-    # The tails hold 1/x of the norm. But only the mean of their lobes counts, not each of them.
-    return replace(outline, stretch=((window[1] - window[0]) / 2, 0))
+    return replace(outline, unknown="the photons' spectrum decays too slowly: add a filter")
 
 
 def _filter_values(filter: Filter, grid: Array) -> Array:
