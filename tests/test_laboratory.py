@@ -8,6 +8,7 @@ import pytest
 from laboratory import NIOBATE, SILICA, SOURCES, C, dense_integral, index
 from numpy.testing import assert_allclose
 from oracles import assert_close
+from test_mpi import launch, needs_mpi
 from test_products import check_against
 
 import symlo
@@ -195,6 +196,22 @@ def test_the_best_pump_is_the_same_in_both_forms():
         packed, products = map(symlo.best_pump, responses)
     assert_allclose(abs(np.vdot(packed.pump, products.pump)), 1, atol=1e-8)
     assert_allclose(packed.optimum.eta, products.optimum.eta, atol=1e-6)
+
+
+@pytest.mark.slow
+@needs_mpi
+def test_ranks_build_the_same_sources():
+    code = """
+import numpy as np, symlo
+from laboratory import SOURCES
+calls = [(make, given) for make, given, _ in map(SOURCES.get, ["chirped pump", "ring of two"])]
+for make, given in [*calls, (symlo.from_function, {"fn": np.add, "order": 2, "grid": [1, 2, 4]})]:
+    mine, whole = getattr(symlo.mpi, make.__name__)(**given), make(**given, form="packed")
+    assert np.allclose(mine.local_amplitudes, whole.amplitudes[mine.local_range], atol=1e-13)
+    assert np.array_equal(mine.grid, whole.grid)
+"""
+    job = launch(2, "-c", code)
+    assert job.returncode == 0, job.stderr
 
 
 def test_tables_serve_as_functions_do():
