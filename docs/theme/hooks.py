@@ -12,7 +12,7 @@ from mkdocs.structure.files import File
 ROOT = Path(__file__).parents[2]
 FROM_THE_ROOT = {"index.md": "README.md", "contributing.md": "CONTRIBUTING.md"}
 
-FORMULA = re.compile(r"^\$\$\n(.*?)\n\$\$$", re.MULTILINE | re.DOTALL)
+FORMULA = re.compile(r"^\$\$(.*?)\$\$$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\[([^\]]*)\]\((?!https?:|#)([^)#\s]+)(#[^)\s]*)?\)")
 FENCED = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
 NOT_PROSE = re.compile(r"(<code.*?</code>|<math.*?</math>|<[^>]*>)", re.DOTALL)
@@ -91,7 +91,7 @@ def typeset(latex, page):
     mathml = convert(latex, display="block")
     for unknown in re.findall(r"\\[A-Za-z]+", mathml):
         log.warning("%s: cannot typeset %s", page.file.src_uri, unknown)
-    # Chromium takes a bar for a relation and spaces it, and does not stretch an overline.
+    # Chromium takes a bar for a relation and spaces it, and draws a conjugate's line too short.
     mathml = re.sub(r"<mo([^>]*>&#x0(?:007C|2016);)", r'<mo lspace="0" rspace="0"\1', mathml)
-    mathml = re.sub(r"<mo([^>]*>&#x02015;)", r'<mo class="overline"\1', mathml)
+    mathml = re.sub(r"<mo([^>]*>&#x0(?:2015|00AF);)", r'<mo class="overline"\1', mathml)
     return f'<div class="formula">{mathml}</div>'
