@@ -24,6 +24,8 @@ from symlo._bounds import descent, tuning
 from symlo._bounds.cores import Cores
 from symlo._bounds.ledger import Ledger
 from symlo._bounds.methods import block, covering, squares
+from symlo._bounds.methods.certificate import Certificate
+from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.prover import METHODS, Prover
 from symlo._bounds.split import Split, halves
 from symlo._tensor.state import State
@@ -280,6 +282,19 @@ def test_the_dropped_norm_covers_every_further_mode(rng):
     ]
     gained = math.sqrt(max(norms) ** 2 - np.linalg.norm(core.amplitudes) ** 2)
     assert gained <= core.dropped < 1.2 * gained
+
+
+def test_a_hasty_block_is_not_bordered_by_a_smaller_core(rng):
+    """The quick stage leaves its block behind, and takes back the size that it had reached."""
+    dense = decaying(rng, 4, 6, True, 0.5)
+    best = symlo.optimize(dense, bound=None)
+    proof = Proof(State(dense), "best", 1)
+    proof.candidate = Candidate(proof.state, best.mode)
+    certificate = Certificate(proof)
+    certificate._block = block.Block(certificate._cores.core(6), 0, proof.ledger, None)
+    certificate._margin = 0.5
+    certificate._extend()
+    assert proof.ledger.bound.value >= best.eta
 
 
 def test_a_descent_survives_a_model_that_overflows():

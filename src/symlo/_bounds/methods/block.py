@@ -60,6 +60,7 @@ class Block:
     def __init__(self, core: Core, spare: float, ledger: Ledger, seed: "Block | None") -> None:
         """A thinned block leaves out about `spare`. `seed` is a smaller block to start from."""
         order, dim, itemsize = core.order, core.dim, core.amplitudes.itemsize
+        self.dim = dim
         self.thinned = thinned = _is_thinned(order, dim)
         kept = _fullest(core, spare, ledger) if thinned else None
         self.split = split = _tilted(Split(*halves(order), dim, kept))
@@ -78,7 +79,7 @@ class Block:
         split.weight /= np.sqrt(np.maximum(inside, np.finfo(float).tiny))[split.index]
 
         self.point = split.flatten(self._amplitudes).ravel()
-        if seed is not None and not thinned and seed.split.size <= split.size:
+        if seed is not None and not thinned and seed.dim <= dim:
             self.point.reshape(self._shape)[split.places_of(seed.split)] = seed.point.reshape(
                 seed._shape
             )

@@ -67,7 +67,7 @@ class Certificate:
         block, cores = self._block, vars(self).pop("_cores", None)
         self._finished, self._block = True, None
         # A tilted or thinned block is no matrix for the core, and a small one helps little.
-        if block and not (block.thinned or self._state.order % 2) and self._dim == cores.tight():
+        if block and not (block.thinned or self._state.order % 2) and block.dim == cores.tight():
             return cores, block
         return None
 
@@ -125,7 +125,7 @@ class Certificate:
         cores, unit = self._cores, self._eta / self._kappa
         price = partial(prices.border, self._state.order, itemsize=cores.itemsize)
         dim = cores.affordable(cores.needed(math.sqrt(margin / tuning.SHRINK) * unit), price)
-        if dim > self._dim and (cores.dropped(dim) / unit) ** 2 < margin:
+        if dim > block.dim and (cores.dropped(dim) / unit) ** 2 < margin:
             core = cores.core(dim)
             ledger.work -= price(dim).work
             self._record(block.extended_norm(core), core.dropped)

@@ -37,7 +37,9 @@ def prove(proof: Proof) -> None:
     if proof.excess is not None and (not can_close or proof.excess > hopeless):
         return
     resumed = False
-    if start is not None and can_close:
+    # A better overlap, found since the block was made, may have changed the size of the core.
+    size = prices.fock_size(cores.order // 2, wanted) ** 2
+    if start is not None and can_close and start.point.size == size:
         crowded = start.count >= tuning.CROWDED and proof.budget <= 1
         if crowded and ledger.bound.value > eta * (1 + tuning.CROWDED_EXCESS):
             return
@@ -53,9 +55,8 @@ def prove(proof: Proof) -> None:
         """The squares slow the descent, so they come in only if it stalls without them."""
         nonlocal forms
         top = math.inf
-        for squares in (
-            (tuning.SQUARES,) if forms and (forms.squares or resumed) else (0, tuning.SQUARES)
-        ):
+        stalled = forms is not None and (forms.squares or resumed)
+        for squares in (tuning.SQUARES,) if stalled else (0, tuning.SQUARES):
             if top > goal + tuning.CERTIFY_SLACK and price(core.dim).work < ledger.work:
                 forms = _Forms(core, squares, ledger, forms)
                 grace = tuning.GRACE * ledger.allowance * bool(squares)
