@@ -55,6 +55,7 @@ nav:
   - Installing: install.md
   - Tutorial: tutorial.md
   - Tasks:
+      - Laboratory sources: laboratory.md
       - Tensors: tensors.md
       - Grids: grids.md
       - Files: files.md

@@ -135,3 +135,9 @@ def test_the_grid_that_the_warning_proposes_does(source, grid, eta):
         r"(\d+) points from (\S+) to (\S+) should", str(caught[0].message)
     ).groups()
     assert_allclose(overlap(source(np.linspace(*map(float, ends), int(count)))), eta, atol=1e-3)
+
+
+def test_a_smooth_source_is_not_said_to_have_a_hard_edge():
+    with pytest.warns(symlo.GridWarning, match="without a filter") as caught:
+        overlap(symlo.hopdc(5, np.linspace(-3.5, 3.5, 28), 0))
+    assert "hard edge" not in str(caught[0].message)

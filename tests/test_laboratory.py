@@ -12,6 +12,7 @@ from test_mpi import launch, needs_mpi
 from test_products import check_against
 
 import symlo
+from symlo._tensor.state import State
 
 pytestmark = pytest.mark.filterwarnings("error::symlo.GridWarning")
 _, TRIPLET, ETA = SOURCES["triplet in silica"]
@@ -174,6 +175,13 @@ def test_a_model_of_ones_own(grid, rng, tmp_path):
         assert np.array_equal(copy.contract(rows[0]), jsa.contract(rows[0]))
 
 
+def test_many_terms_count_photons_by_their_moments(monkeypatch):
+    packed, products = (triplet(EVEN, form=form) for form in ("packed", "products"))
+    monkeypatch.setattr("symlo._tensor.products.tensor._MOST_PAIRED", 1)
+    f = np.exp(1j * np.arange(6))
+    assert_close(*(symlo.homodyne(jsa, f).photon_probabilities for jsa in (packed, products)), 1e-9)
+
+
 def test_many_photons_agree_between_the_forms():
     given = SOURCES["twelve photons"][1] | {
         "photons": 40,
@@ -190,6 +198,7 @@ def test_many_photons_agree_between_the_forms():
     assert_close(*counts, 1e-9)
 
 
+@pytest.mark.slow
 def test_the_best_pump_is_the_same_in_both_forms():
     responses = (triplet(EVEN, pump=lambda w: 1, form=form) for form in ("packed", "products"))
     with pytest.warns(symlo.GridWarning):
@@ -331,3 +340,10 @@ def test_doubtful_input_is_named(changes, cause):
 def test_other_units_are_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.slow
+def test_the_hints_find_an_optimum_at_the_end_of_a_long_guide():
+    jsa = triplet(length=0.1, form="products")
+    ends = symlo.optimize(jsa, starts=State(jsa).hints, bound=None)
+    assert ends.eta > overlap(jsa) + 1e-3

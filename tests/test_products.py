@@ -59,7 +59,9 @@ def check_against(tensor, dense, rng, tolerance=1e-13):
         assert amplitudes.dtype.kind == kind
 
 
-@pytest.mark.parametrize("order", range(1, 8))
+@pytest.mark.parametrize(
+    "order", [1, 2, 3, 4, 5, *(pytest.param(n, marks=pytest.mark.slow) for n in (6, 7))]
+)
 @pytest.mark.parametrize("dim", [1, 2, 4])
 @pytest.mark.parametrize("kinds", list(itertools.product([False, True], repeat=2)))
 def test_every_operation_matches_the_dense_tensor(order, dim, kinds):
@@ -113,7 +115,10 @@ def test_a_sum_whose_norm_is_out_of_range_is_still_a_state(length, norm):
     assert_allclose(symlo.optimize(tensor).eta, 0.8, rtol=1e-11)
 
 
-@pytest.mark.parametrize(("order", "dim"), [(1000, 2), (2200, 2), (150, 3)])
+@pytest.mark.parametrize(
+    ("order", "dim"),
+    [(1000, 2), (1450, 2), pytest.param(2200, 2, marks=pytest.mark.slow), (150, 3)],
+)
 def test_packing_many_photons_gives_multinomial_amplitudes(order, dim):
     numerators = [3, 5, 2][:dim]
     unit = np.sqrt(np.array(numerators) / sum(numerators)) * [1, -1, 1][:dim]
@@ -128,7 +133,7 @@ def test_packing_many_photons_gives_multinomial_amplitudes(order, dim):
     )
 
 
-@pytest.mark.parametrize("count", [2, 5, 40])
+@pytest.mark.parametrize("count", [2, 5, pytest.param(40, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("tilt", [0, 0.02])
 def test_the_search_finds_the_heaviest_of_many_far_terms(count, tilt):
     rng = np.random.default_rng(count)

@@ -59,8 +59,15 @@ FILTERS = {
 }
 
 
-@pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize(("photons", "options"), [(1, HOPDC[3]), *((3, o) for o in HOPDC)])
+@pytest.mark.parametrize(
+    ("grid", "photons", "options"),
+    [
+        # By default, each source meets two of the grids.
+        pytest.param(grid, *case, marks=[pytest.mark.slow] * ((j + k) % 5 > 1))
+        for j, grid in enumerate(GRIDS)
+        for k, case in enumerate([(1, HOPDC[3]), *((3, o) for o in HOPDC)])
+    ],
+)
 def test_hopdc_matches_its_formula(grid, photons, options):
     p = {"mismatch": 0, "walkoff": 0, "pump_bandwidth": math.inf, "chirp": 0, **options}
     p["filter"] = FILTERS[p.get("filter")]

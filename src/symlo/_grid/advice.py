@@ -64,10 +64,12 @@ def _proposal(outline: Outline, span: float, more: str = "") -> str:
 
 
 def ends_on_edges(grid: Array) -> bool:
-    """Whether the source's filter is known to jump only where cells end."""
+    """Whether the source's filter is known to jump only where cells end, if at all."""
     outline = _outline(grid)
-    if not isinstance(outline, Outline) or not outline.edges or len(grid) < 2:
-        return False
+    if not isinstance(outline, Outline):
+        return outline is not None  # Only a source without a filter has no outline for a reason.
+    if not outline.edges:
+        return True
     ends = walls(np.asarray(grid) - outline.centre)
     misses = np.abs(np.subtract.outer(outline.edges, ends)).min(axis=1)
     return bool(misses.max() <= _ON_WALL * np.abs(np.diff(ends)).min())

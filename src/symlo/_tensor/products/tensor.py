@@ -260,7 +260,7 @@ class ProductSum(Tensor):
         count = min(max(_HINTS, _HINT_WORK // self._cost), _MOST_RANKED)
         promise = self._factors.promise(self._unit_weights, self.order)
         heaviest = np.argsort(-promise, kind="stable")[:count]
-        units = self._factors.units(heaviest[self._logs[heaviest] > -math.inf])
+        units = self._factors.units(heaviest[promise[heaviest] > 0])
         overlaps, scales = self._contracted(units, 0)
         units = units[np.argsort(-log_abs(overlaps) - scales.log, kind="stable")]
         chosen: list[Array] = []

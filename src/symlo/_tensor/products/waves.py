@@ -20,6 +20,7 @@ from symlo._tensor.products.factors import Factors
 
 _LARGEST_PHASE = 1e90  # of a step or a point: their products must stay doubles
 _PANEL = 32  # values of S in one product for ρ. Few, so that a narrow G leaves most columns out.
+_DELAYS = np.linspace(0.02, 0.98, 16)  # shares of the energy: a guide's best LO may be at an end
 _IN_CACHE = 2**15  # coefficients. An FFT gains nothing from a larger batch.
 _FFT_WORK = 8  # multiply-adds of a matrix product, for each entry and each halving of an FFT
 
@@ -124,9 +125,12 @@ class WaveFactors(Factors):
         return self._rows, synthesis(np.fft.ifftshift(self._on_lattice(weights), axes=1))
 
     def promise(self, weights: Array, order: int) -> Array:
-        """The heaviest term of each t alone, so that the hints are pulses at every delay."""
+        """The heaviest terms of a few t alone, so that the hints are pulses across all delays."""
         sizes = np.abs(self._on_lattice(weights))
-        return (sizes * (sizes == sizes.max(axis=0))).take(self._places)
+        energy = np.cumsum((sizes**2).sum(axis=0))
+        times, chosen = np.searchsorted(energy, energy[-1] * _DELAYS), np.zeros(self._shape, bool)
+        chosen[sizes[:, times].argmax(axis=0), times] = True
+        return (sizes * chosen).take(self._places)
 
     def conjugates(self, weights: Array) -> Array | None:
         return None
