@@ -28,10 +28,10 @@ def against_reads(rounds: int) -> Iterator[Row]:
     for name, (make, keywords, eta) in SOURCES.items():
         jobs[name] = checked(partial(_overlap, make, keywords), eta, 2e-4)
     times = best_times(jobs, rounds)
-    unit = "reads of (6, 60)"
+    unit = "reads at (6, 60)"
     work, size = "Gaussian, automatic grid, proven", (6, symlo.gaussian(6, "auto", 0.8).dim)
-    yield Row(work, size, times["proof"], times["proof"] / times["read"], unit, 5)
+    yield Row(work, size, times["proof"], times["proof"] / times["read"], unit)
     for name, (make, keywords, _) in SOURCES.items():
         size = keywords["photons"], make(**keywords).dim
         work = f"{name}, from parameters to η"
-        yield Row(work, size, times[name], times[name] / times["read"], unit, 100)
+        yield Row(work, size, times[name], times[name] / times["read"], unit)
