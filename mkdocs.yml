@@ -59,13 +59,13 @@ nav:
       - Tensors: tensors.md
       - Grids: grids.md
       - Files: files.md
+      - Parties, mixtures and pumps: parties.md
+      - Other packages: interop.md
       - The best LO: search.md
       - Shapers: shapers.md
       - Detection: detection.md
-      - Parties, mixtures and pumps: parties.md
       - Sweeps: sweeps.md
       - Plots: plots.md
-      - Other packages: interop.md
       - GPUs: gpu.md
       - MPI: mpi.md
       - C, C++ and Fortran: embedding.md

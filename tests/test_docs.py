@@ -67,7 +67,7 @@ def test_examples_run(page, empty_folder, capsys):
     with warnings.catch_warnings():
         warnings.resetwarnings()
         warnings.simplefilter("error", symlo.SymloWarning)
-        for name in set(re.findall(r"\w+Warning", script + " GridWarning")) & set(symlo.__all__):
+        for name in set(re.findall(r"\w+Warning", script)) & set(symlo.__all__):
             warnings.simplefilter("ignore", getattr(symlo, name))  # The page has told its reader.
         runpy.run_path("page.py", {"shell": shell}, "__main__")
     printed = capsys.readouterr().out
