@@ -13,11 +13,11 @@ for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 from threadpoolctl import threadpool_limits  # noqa: E402
 
 import symlo  # noqa: E402
-from bench import growth, kernels, report, solves  # noqa: E402
+from bench import growth, kernels, parties, proofs, report, solves, sources  # noqa: E402
 from bench.timing import Row  # noqa: E402
 from symlo import _core  # noqa: E402
 
-PARTS = ("kernels", "peers", "solves", "hard", "largest", "growth")
+PARTS = ("kernels", "peers", "solves", "hard", "proofs", "sources", "parties", "largest", "growth")
 _MOST_DENSE_ENTRIES = 10**8
 
 
@@ -36,6 +36,12 @@ def measure(
         yield from solves.against_reads(*size or (6, 60), (rounds + 2) // 3)
     if "hard" in parts and not size:
         yield from solves.hard_cases(older, (rounds + 3) // 4)
+    if "proofs" in parts and not size:
+        yield from proofs.gaps()
+    if "sources" in parts and not size:
+        yield from sources.against_reads((rounds + 3) // 4)
+    if "parties" in parts and not size:
+        yield from parties.rows((rounds + 2) // 3)
     if "largest" in parts and not size:
         yield from growth.largest()
 

@@ -86,6 +86,9 @@ def test_the_optimum_is_that_of_a_dense_search(rng, photons, dims):
     assert best.eta == pytest.approx(best_product(dense, rng), abs=1e-8)
     assert joint_overlap(dense, photons, best.modes) == pytest.approx(best.eigenvalue, rel=1e-12)
     assert best.eta <= best.upper_bound < 1
+    assert symlo.upper_bound(
+        JointTensor.from_dense(dense, photons), mode=best.modes
+    ) == pytest.approx(best.upper_bound)
     assert best.converged
     assert_allclose(list(map(np.linalg.norm, best.modes)), 1)
     assert (best.settings, best.free_eta, best.grid) == (None, None, None)
