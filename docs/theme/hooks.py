@@ -51,7 +51,8 @@ def on_page_content(html, **_):
     parts = NOT_PROSE.split(html)
     for k in range(0, len(parts), 2):
         parts[k] = INDEX.sub(shifted, parts[k])
-    return "".join(parts)
+    # A browser would break a flag after its hyphens.
+    return "".join(parts).replace("<code>--", '<code class="flag">--')
 
 
 def shifted(index):
