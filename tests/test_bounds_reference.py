@@ -17,6 +17,7 @@ GAPS = {"gaussian-1000-200-0.1": 0.04, "hopdc-20-64-0.25": 0.11}
 SLOW = {
     "hopdc-20-64-0.25", "gaussian-6-60-0.8", "gaussian-8-32-0.6", "gaussian-10-24-0.5",
     "gaussian-16-12-0.2", "hopdc-4-56-36.0", "hopdc-5-50-4.0", "hopdc-6-60-0.25",
+    "gaussian-100-200-0.3", "hopdc-4-84-4.0",
 }  # fmt: skip
 
 

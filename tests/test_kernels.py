@@ -120,7 +120,7 @@ def test_pieces_add_up_in_a_tiny_workspace(
     assert_close(apply_density(tensor, basis, 1.0), dense_density(dense) @ basis)
 
 
-@pytest.mark.parametrize("order", [200, 256, 257, 3000])
+@pytest.mark.parametrize("order", [200, 256, 257, 1100, pytest.param(3000, marks=pytest.mark.slow)])
 def test_orders_whose_factorials_overflow(order):
     a = np.array([3, 4j]) / 5
     tensor = SymmetricTensor(product_state([3, 4j], order), order, 2)

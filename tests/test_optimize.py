@@ -26,7 +26,14 @@ from symlo._tensor.state import State
 METHODS = ["auto", "sphere", "homotopy", "basinhopping"]
 
 
-@pytest.mark.parametrize("case", CASES, ids=label)
+SLOW = {"gaussian-8-32-0.6", "gaussian-10-24-0.5", "hopdc-6-60-0.25", "hopdc-5-50-4.0"}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=[pytest.mark.slow] * (label(c) in SLOW)) for c in CASES],
+    ids=label,
+)
 def test_reference_cases_reach_their_best_known_overlap(case):
     """The largest take the default bound, whose proof ends the search early."""
     jsa = build(case)
@@ -210,7 +217,10 @@ def test_one_photon_and_one_mode(method):
     assert np.conj(single.mode[0]) ** 4 == pytest.approx(-1)
 
 
-@pytest.mark.parametrize(("order", "points", "width"), [(3, 60, 4), (4, 60, 4), (5, 30, 3)])
+@pytest.mark.parametrize(
+    ("order", "points", "width"),
+    [(3, 60, 4), pytest.param(4, 60, 4, marks=pytest.mark.slow), (5, 30, 3)],
+)
 def test_homotopy_and_basin_hopping_agree_before_any_polish(order, points, width):
     jsa = symlo.gaussian(order, np.linspace(-width, width, points), 0.96)
     (path,) = symlo.optimize(jsa, method="homotopy", starts=1, bound=None).runs
