@@ -16,7 +16,7 @@ FORMULA = re.compile(r"^\$\$(.*?)\$\$$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\[([^\]]*)\]\((?!https?:|#)([^)#\s]+)(#[^)\s]*)?\)")
 FENCED = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
 NOT_PROSE = re.compile(r"(<code.*?</code>|<math.*?</math>|<[^>]*>)", re.DOTALL)
-INDEX = re.compile(r"([_^])(?:\(([^()]*)\)|(⊗?[A-Za-z0-9α-ω])(?![A-Za-z0-9]))")
+INDEX = re.compile(r"([_^])(?:\(([^()]+)\)|(⊗?[A-Za-z0-9α-ω](?:[₀-₉]|_[a-z])?)(?![A-Za-z0-9]))")
 # What the tutorial's code prints and draws, which a notebook shows by itself.
 OUTPUT = re.compile(r"^```text\n.*?^```\n+|^!\[.*?\)\n+", re.MULTILINE | re.DOTALL)
 
@@ -57,7 +57,7 @@ def on_page_content(html, **_):
 
 def shifted(index):
     tag = "sub" if index[1] == "_" else "sup"
-    return f"<{tag}>{index[2] or index[3]}</{tag}>"
+    return f"<{tag}>{INDEX.sub(shifted, index[2] or index[3])}</{tag}>"
 
 
 def notebook(markdown):
