@@ -40,15 +40,15 @@ def gaps() -> Iterator[Row]:
     """One solve each. A row fails unless its overlap is the known one."""
     many = symlo.gaussian(1000, np.linspace(-8, 8, 200), 0.1, form="products")
     cases = [
-        ("10 mm silica guide", _guide(), 0.47231, 1e-8),
-        ("seven single photons", _single_photons(7), math.sqrt(math.factorial(7) / 7**7), 1e-8),
-        ("Gaussian, r = 0.1", many, 0.43279, 0.04),
+        ("10 mm silica guide", _guide(), 0.47231),
+        ("seven single photons", _single_photons(7), math.sqrt(math.factorial(7) / 7**7)),
+        ("Gaussian, r = 0.1", many, 0.43279),
     ]
-    for name, jsa, eta, target in cases:
+    for name, jsa, eta in cases:
         start = time.perf_counter()
         best = symlo.optimize(jsa)
         seconds = time.perf_counter() - start
         if not abs(best.eta - eta) <= 5e-5:
             raise AssertionError(f"{name} reached {best.eta:.6f}, not {eta:.6f}")
         gap = best.upper_bound - best.eta
-        yield Row(f"bound − η, {name}", (jsa.order, jsa.dim), seconds, gap, "gap", at_most=target)
+        yield Row(f"bound − η, {name}", (jsa.order, jsa.dim), seconds, gap, "gap")

@@ -53,6 +53,7 @@ def test_a_waveshaper_file_makes_the_lo_from_the_laser(tmp_path):
     assert_allclose(np.diff(frequency), 0.001, atol=1e-9)
     assert (attenuation.min(), attenuation[port == 1].max()) == (0, 30)
     assert phase.max() < 2 * np.pi
+    assert 191.25 <= frequency[0] < frequency[-1] <= 196.275
     runs = np.diff(np.flatnonzero(np.diff(port, prepend=0, append=0)))[::2]
     assert runs.min() >= 10
     light = abs(laser(frequency * THZ) * mask.transmission) ** 2
@@ -122,6 +123,13 @@ def test_an_lo_beside_every_usual_band_is_written_with_a_warning(tmp_path):
         assert symlo.export(tmp_path / "lo.wsp", best).frequencies.max() > 198 * THZ
     with pytest.warns(symlo.SymloWarning, match="band cuts"):
         symlo.export(tmp_path / "lo.wsp", best, band="C")
+    assert np.loadtxt(tmp_path / "lo.wsp")[-1, 0] == 196.275
+
+
+def test_faint_wings_outside_the_band_are_left_out(tmp_path):
+    best = symlo.optimize(symlo.SymmetricTensor(JSA.amplitudes, 3, 31, JSA.grid + 0.7 * THZ))
+    assert best.grid.max() > 196.4 * THZ
+    assert symlo.export(tmp_path / "lo.wsp", best).eta == pytest.approx(best.eta, abs=5e-4)
     assert np.loadtxt(tmp_path / "lo.wsp")[-1, 0] == 196.275
 
 

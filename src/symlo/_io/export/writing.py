@@ -21,6 +21,7 @@ from symlo._tensor.parties.mixture import AnyJSA, as_jsa, party_state
 _OPTICAL = 1e4 * GHZ, 3e6 * GHZ  # From 30 µm to 100 nm.
 _NARROWEST = 1e4  # rad/s. A narrower grid with a centre is a scaled one, as that of `gaussian` is.
 _NOTICEABLE = 5e-3  # A share of η. A device's calibration costs about as much.
+_NEGLIGIBLE = _NOTICEABLE / 10
 _ANY_BAND = np.array([0, np.inf])
 
 
@@ -92,10 +93,13 @@ def export(
             f"this mask cannot make the LO: {', and '.join(causes)}. {left.text(eta)}", SymloWarning
         )
     if band is None and device is DEVICES[".wsp"]:
-        each = {
-            name: left(device.rows(target, grid, decibels, _band(name))) for name in WAVESHAPERS
-        }
-        if each[name := max(each, key=each.__getitem__)] < (1 - _NOTICEABLE) * eta:
+        cut = {name: device.rows(target, grid, decibels, _band(name)) for name in WAVESHAPERS}
+        each = {name: left(part) for name, part in cut.items()}
+        name = max(each, key=each.__getitem__)
+        # Rows must lie in the device's band, so keep to the first that costs next to nothing.
+        if fits := [other for other in each if each[other] >= (1 - _NEGLIGIBLE) * eta]:
+            rows, eta = cut[fits[0]], each[fits[0]]
+        elif each[name] < (1 - _NOTICEABLE) * eta:
             warn(
                 f"the LO does not fit the band of a usual WaveShaper. In the nearest, {name}, "
                 f"between {_terahertz(*_band(name))}: {left.text(each[name])} "
