@@ -141,3 +141,24 @@ def test_a_smooth_source_is_not_said_to_have_a_hard_edge():
     with pytest.warns(symlo.GridWarning, match="without a filter") as caught:
         overlap(symlo.hopdc(5, np.linspace(-3.5, 3.5, 28), 0))
     assert "hard edge" not in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error::symlo.GridWarning")
+def test_a_grid_that_cannot_be_refined_further_comes_with_its_error(monkeypatch):
+    """Unfiltered triplets, whose faint tails no affordable step resolves."""
+    monkeypatch.setattr("symlo._sources.auto._MOST_POINTS", 120)
+    monkeypatch.setattr("symlo._sources.auto._LAST_CHANGE", 0)
+    with pytest.warns(symlo.GridWarning) as caught:
+        jsa = symlo.hopdc(3, "auto", 0.5, pump_bandwidth=1)
+    assert any("a finer grid is too large" in str(w.message) for w in caught)
+    assert symlo.optimize(jsa, starts=1, bound=None).eta == pytest.approx(0.8412, abs=3e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::symlo.GridWarning")
+def test_unfiltered_triplets_under_a_pulsed_pump():
+    wide = symlo.hopdc(3, np.arange(-90, 90.1, 0.25), 0.5, pump_bandwidth=1)
+    bare = symlo.SymmetricTensor(wide.amplitudes, 3, wide.dim)  # Its tails would draw a warning.
+    expected = symlo.optimize(bare, starts=1, bound=None).eta
+    jsa = symlo.hopdc(3, "auto", 0.5, pump_bandwidth=1)
+    assert symlo.optimize(jsa, starts=1, bound=None).eta == pytest.approx(expected, abs=1e-4)

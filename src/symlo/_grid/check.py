@@ -48,8 +48,8 @@ def check_grid(grid: Array, order: int, density: Array, mode: Array) -> None:
         doubts.append(f"{len(grid)} points do not resolve the JSA (use a finer step)")
     elif errors.edge > TOLERANCE and not ends_on_edges(grid):
         doubts.append(
-            "the JSA has a hard edge between two points (η is right only if that lies midway "
-            "between them: move the points, or use more)"
+            "the JSA has a hard edge between two points, or a ripple as narrow as their distance "
+            "(an edge must lie midway between them: move the points, or use more)"
         )
     if doubts:
         warn(

@@ -33,7 +33,7 @@ GridOrAuto: TypeAlias = ArrayLike | Literal["auto"]
 
 # The error of η is to stay under 1e-4. The last refining leaves at most 1.5 times its own change,
 # if the error falls as the square of the step. The tails are overestimated by about as much.
-_LAST_CHANGE, _TAILS = 3e-5, 6e-5
+_PROMISED, _LAST_CHANGE, _TAILS = 1e-4, 3e-5, 6e-5
 _FINER = 1.3
 _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is cheap if it works.
 _LEAST_WIDENING = 1.15  # over what a tail's power law asks for, so that one more trial is enough
@@ -64,6 +64,9 @@ class Ungridded:
         changes = [math.inf]
         while True:
             outlines = [replace(o, span=_FINER * max(o.span, o.least_span)) for o in outlines]
+            if changes[-1] <= _HOPELESS and self._affordable(outlines) is None:
+                _check_step(changes[-1], trial.grids)
+                return trial.grids
             coarser, trial = trial, self._try(outlines)
             # A photon's share of the state goes as the purity, and η as the root of all shares.
             shares = np.log(trial.purities / coarser.purities) * self.photons / 4
@@ -194,6 +197,17 @@ def _check_cut(outline: Outline, x: Array, spectrum: Array, photons: int, lost: 
         raise ValueError(f"no automatic grid can serve: {cause}")
     if error > _TAILS:
         warn(f"η may be too high by a part in {1 / error:.0f}, because {cause}", GridWarning)
+
+
+def _check_step(change: float, grids: list[Grid]) -> None:
+    """Say what the last refining changed, if no finer grid can be had to confirm it."""
+    if change > _PROMISED:
+        warn(
+            f"η may be off by {change:.0e}: it still moved that much on the way to "
+            f"{max(map(len, grids))} points, and a finer grid is too large. Add a filter, or "
+            "narrow it",
+            GridWarning,
+        )
 
 
 def _trimmed(outline: Outline, x: Array, spectrum: Array, lost: float) -> Outline:
