@@ -1,4 +1,4 @@
-"""What a program or a file from the first release relies on still holds."""
+"""What a program or a file from an earlier release relies on still holds."""
 
 import json
 import pickle
@@ -7,14 +7,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fixtures.release_1 import make
+from fixtures.release_1 import make as first
+from fixtures.release_2 import make as second
 
 import symlo
 from symlo._cli import main
 
-FOLDER = Path(make.__file__).parent
-VALUES = json.loads((FOLDER / "values.json").read_text())
-INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+
+def folder(release):
+    return Path(release.__file__).parent
+
+
+def recorded(release, name):
+    return json.loads((folder(release) / f"{name}.json").read_text())
+
+
+each_release = pytest.mark.parametrize("release", [first, second], ids=["first", "second"])
+VALUES = {release: recorded(release, "values") for release in (first, second)}
+READINGS = recorded(second, "readings")
 
 
 def assert_holds(actual, expected, where):
@@ -31,30 +41,56 @@ def assert_holds(actual, expected, where):
         assert actual == pytest.approx(expected, rel=1e-12, abs=1e-13), where
 
 
-@pytest.fixture(scope="module")
-def loaded():
-    return {name: symlo.load(FOLDER / f"{name}.npz") for name in VALUES}
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in VALUES for name in VALUES[release]]
+)
+def test_a_saved_file_opens_whole_and_saves_again(release, name, tmp_path):
+    old, new = folder(release) / f"{name}.npz", tmp_path / "again.npz"
+    assert_holds(release.members(loaded := symlo.load(old)), VALUES[release][name], name)
+    symlo.save(new, loaded)
+    assert_holds(release.members(symlo.load(new)), VALUES[release][name], name)
+    assert np.load(new)["symlo_format"] == np.load(old)["symlo_format"]
 
 
-@pytest.mark.parametrize("name", VALUES)
-def test_a_saved_file_opens_whole_and_saves_again(loaded, name, tmp_path):
-    assert_holds(make.members(loaded[name]), VALUES[name], name)
-    symlo.save(tmp_path / "again.npz", loaded[name])
-    assert_holds(make.members(symlo.load(tmp_path / "again.npz")), VALUES[name], name)
-    assert np.load(tmp_path / "again.npz")["symlo_format"] == 1
-
-
-def test_pickles_open():
-    objects = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+@each_release
+def test_pickles_open(release):
+    objects = pickle.loads((folder(release) / "objects.pickle").read_bytes())
     for copy in (objects, pickle.loads(pickle.dumps(objects))):
-        assert_holds(make.members(copy), VALUES, "")
-        assert copy["hosvd"].core().dim == 3
-        assert copy["optimum"].eta == pytest.approx(symlo.optimize(copy["packed"]).eta, abs=1e-12)
+        assert_holds(release.members(copy), VALUES[release], "")
+        assert copy["hosvd"].core().dim == len(copy["hosvd"].weights)
+        jsa, best = ("packed", "optimum") if release is first else ("pair", "pair_optimum")
+        assert copy[best].eta == pytest.approx(symlo.optimize(copy[jsa]).eta, abs=1e-12)
 
 
-def test_every_call_still_binds(loaded):
-    current = make.names(loaded)
-    for name, old in INTERFACE.items():
+def test_pickles_of_what_has_no_file_open():
+    old = pickle.loads((folder(second) / "others.pickle").read_bytes())
+    assert len(old["names"]) > 60
+    for value in old["names"]:
+        assert any(getattr(module, value.__name__, None) is value for module in second.MODULES)
+    omega = second.SHAPER.edges
+    assert np.array_equal(old["pulse"](2 * omega), second.PUMP(2 * omega))
+    assert np.array_equal(old["bandpass"](omega), second.PASSED(omega))
+    assert (old["grid"].unit, old["grid"].weights[0]) == ("rad/ps", 0.6)
+    assert (old["family"].fn, type(old["warning"])) == (np.polyval, symlo.GridWarning)
+    rows = np.loadtxt(folder(second) / "mask.csv", delimiter=",", skiprows=1)
+    assert abs(old["mask"].transmission) == pytest.approx(rows[:, 2])
+    best = symlo.optimize(symlo.load(folder(second) / "guide_products.npz"), within=old["shaper"])
+    assert best.eta == pytest.approx(VALUES[second]["shaper_optimum"]["eta"], abs=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:.*square root of an intensity")
+@pytest.mark.parametrize("name", READINGS)
+def test_a_plain_data_file_reads_as_before(name):
+    keywords, expected = READINGS[name]
+    jsa = symlo.load(folder(second) / "data" / name, **keywords)
+    assert_holds(second.members(jsa), expected, name)
+
+
+@each_release
+def test_every_call_still_binds(release):
+    loaded = {name: symlo.load(folder(release) / f"{name}.npz") for name in VALUES[release]}
+    current = release.names(loaded)
+    for name, old in recorded(release, "interface").items():
         if " " in name:
             continue
         assert name in current
@@ -67,30 +103,36 @@ def test_every_call_still_binds(loaded):
         assert all(default or "VAR" in kind for _, kind, default in new.values()), name
 
 
-def test_every_flag_still_parses():
-    current = make.flags()
-    for name in filter(lambda name: " " in name, INTERFACE):
-        (count, required, choices), now = INTERFACE[name], current.pop(name)
+@each_release
+def test_every_flag_still_parses(release):
+    current, interface = release.flags(), recorded(release, "interface")
+    for name in filter(lambda name: " " in name, interface):
+        (count, required, choices), now = interface[name], current.pop(name)
         assert (now[0], now[1] <= required) == (count, True), name
         assert not now[2] or set(choices) <= set(now[2]), name
-    commands = {name.rpartition(" ")[0] for name in INTERFACE}
+    commands = {name.rpartition(" ")[0] for name in interface}
     assert not [
         name for name, now in current.items() if now[1] and name.rpartition(" ")[0] in commands
     ]
 
 
-def test_a_sweep_from_python_resumes(tmp_path):
-    file = shutil.copy(FOLDER / "python_sweep.csv", tmp_path)
-    table = make.sweep(file, [0.2, 0.5, 0])
-    before, after = ((folder / "python_sweep.csv").read_text() for folder in (FOLDER, tmp_path))
-    assert after.startswith(before)
-    assert after.count("\n") == 4
-    assert repr(float(table["eta"][1])) in before
+@pytest.mark.parametrize(
+    ("release", "values"), [(first, [0.2, 0.5, 0]), (second, [1e-3, 2e-3, 3e-3])]
+)
+def test_a_sweep_from_python_resumes(release, values, tmp_path):
+    before = (folder(release) / "python_sweep.csv").read_text()
+    file = Path(shutil.copy(folder(release) / "python_sweep.csv", tmp_path))
+    for _ in range(2):
+        table = release.sweep(file, values)
+        assert file.read_text().startswith(before)
+        assert file.read_text().count("\n") == 4
+        assert repr(float(table["eta"][1])) in before
 
 
-def test_a_sweep_from_the_command_line_resumes(tmp_path, capsys):
-    file = shutil.copy(FOLDER / "command_sweep.csv", tmp_path)
-    assert main([*make.SWEEP_COMMAND.split(), "0.5", "--output", str(file)]) == 0
+@pytest.mark.parametrize(("release", "value"), [(first, "0.5"), (second, "3GHz")])
+def test_a_sweep_from_the_command_line_resumes(release, value, tmp_path, capsys):
+    file = shutil.copy(folder(release) / "command_sweep.csv", tmp_path)
+    assert main([*release.SWEEP_COMMAND.split(), value, "--output", str(file)]) == 0
     after = Path(file).read_text()
-    assert after.startswith((FOLDER / "command_sweep.csv").read_text())
+    assert after.startswith((folder(release) / "command_sweep.csv").read_text())
     assert after.count("\n") == capsys.readouterr().out.count("\n") == 4

@@ -45,7 +45,7 @@ from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "HOSVD",
     "AccuracyWarning",
