@@ -13,9 +13,11 @@ from symlo._infra.units import LIGHT_SPEED
 from symlo._io.export.masks import Made, Target
 
 GHZ = 2e9 * math.pi
-WAVESHAPERS = {"C": (191_250, 196_275), "L": (186_350, 191_000), "C+L": (187_275, 196_275)}
-"""The bands of the usual models, in GHz."""
-_RESOLUTION = 10  # A WaveShaper's in GHz, which is also the least width of a port's band.
+WAVESHAPERS = {"C": (191_250, 196_274), "L": (186_350, 191_000), "C+L": (187_275, 196_274)}
+"""The first and the last row of the usual models, in GHz."""
+_RESOLUTION = 10  # A WaveShaper's in GHz, which is also the least width of a run of one port.
+_RUN = np.ones(_RESOLUTION + 1)  # These rows span that width even from the first to the last.
+_MARGIN = 2 * len(_RUN)  # Rows beside the LO: room for a widened run, its blur and a blocked run.
 _BLOCKED = 60.0  # dB. The port decides, but a reader that ignores it should see no light either.
 
 
@@ -64,18 +66,39 @@ def table_lines(rows: Rows) -> Iterator[str]:
 
 
 def waveshaper_rows(target: Target, grid: Array, decibels: float, band: Array) -> Rows:
-    """One row for each GHz. A blocked row at either end keeps a device from going on beyond it."""
-    from scipy.ndimage import binary_opening, uniform_filter1d
+    """One row for each GHz of the band, since a row that is not sent keeps its old setting.
 
-    first = max(math.floor(target.low / GHZ) - _RESOLUTION, math.ceil(band[0] / GHZ - 1e-6))
-    last = math.floor(min(math.ceil(target.high / GHZ) + _RESOLUTION, band[1] / GHZ + 1e-6))
-    at = GHZ * np.arange(first, max(last, first) + 1)
+    A band without ends gets only the rows around the LO.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    low, high = math.floor(target.low / GHZ) - _MARGIN, math.ceil(target.high / GHZ) + _MARGIN
+    first, last = low, high
+    if np.isfinite(band).all():
+        first, last = math.ceil(band[0] / GHZ - 1e-6), math.floor(band[1] / GHZ + 1e-6)
+    rows = np.arange(first, last + 1)
+    # The laser is evaluated only near the LO, because a measured one may end before the band does.
+    near = (rows >= low) & (rows <= high)
+    at, whole = GHZ * rows[near], np.zeros(len(rows), np.complex128)
+    if not near.any():
+        return Rows(GHZ * rows, whole, target.delay, target.dark)
     mask = target.mask(at, np.ones(len(at)), decibels, target.delay)
-    mask *= binary_opening(mask != 0, np.ones(_RESOLUTION))
-    blurred = uniform_filter1d(mask, _RESOLUTION + 1, mode="constant")
+    faintest = 10 ** (-decibels / 20) * np.exp(1j * target.phases(at, target.delay))
+    whole[near] = np.where(mask != 0, mask, faintest) * _open_rows(mask != 0)
+    blurred = uniform_filter1d(whole[near], len(_RUN), mode="constant")
     breaks = np.append(at, at[-1] + GHZ) - GHZ / 2
     made = target.made(lambda x: np.append(blurred, 0)[pixel_of(x, breaks)], breaks, target.delay)
-    return Rows(at, mask, target.delay, made)
+    return Rows(GHZ * rows, whole, target.delay, made)
+
+
+def _open_rows(lit: Array) -> Array:
+    """The rows for port 1, such that no run of either port is too short, even at an end."""
+    from scipy.ndimage import binary_dilation, binary_opening
+
+    # A short run gains a row on each side, so that a lone pixel of 10 GHz survives the last step.
+    widened = lit | binary_dilation(lit & ~binary_opening(lit, _RUN))
+    bridged = ~binary_opening(~widened, _RUN)
+    return binary_opening(bridged, _RUN)
 
 
 def waveshaper_lines(rows: Rows) -> Iterator[str]:
@@ -90,14 +113,15 @@ def waveshaper_lines(rows: Rows) -> Iterator[str]:
 
 
 class Device(NamedTuple):
-    """`decibels` is the default range of attenuation."""
+    """`decibels` is the default range of attenuation. The device blocks above `most_decibels`."""
 
     rows: Callable[[Target, Array, float, Array], Rows]
     lines: Callable[[Rows], Iterator[str]]
     decibels: float
+    most_decibels: float = math.inf
 
 
 DEVICES = {
     ".csv": Device(table_rows, table_lines, 120),  # A laser is dark below that, in any laboratory.
-    ".wsp": Device(waveshaper_rows, waveshaper_lines, 30),  # The calibrated range.
+    ".wsp": Device(waveshaper_rows, waveshaper_lines, 30, 40),  # It is calibrated to 30 dB.
 }

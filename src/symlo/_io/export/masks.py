@@ -28,6 +28,7 @@ class Mask(Displayed):
         delay: Taken out of the phase, in s. The LO needs this much more delay than the laser has.
         eta: The overlap that the LO keeps when it is made this way.
         throughput: The share of the laser's power that passes, or None without a laser.
+        band: "C", "L" or "C+L", as given or as chosen for a .wsp. It is None for any other band.
     """
 
     frequencies: Array = field(repr=False)
@@ -35,6 +36,7 @@ class Mask(Displayed):
     delay: float
     eta: float
     throughput: float | None
+    band: str | None = None
 
 
 class Made(NamedTuple):
@@ -105,8 +107,14 @@ class Target:
         levels = np.quantile(ratio[ratio > 0], np.linspace(0, 1, _LEVELS), method="nearest")
         scores = np.array([fidelity(level) for level in levels])
         level = levels[np.argmax(scores >= scores.max() - _NEGLIGIBLE * (self.pixels is None))]
-        phases = np.angle(wanted) - np.angle(light) - delay * (at - self.centre)
-        return sizes(level) * np.exp(1j * phases)
+        return sizes(level) * np.exp(1j * self.phases(at, delay))
+
+    def phases(self, at: Array, delay: float) -> Array:
+        return np.angle(self.wanted(at)) - np.angle(self.light(at)) - delay * (at - self.centre)
+
+    @property
+    def dark(self) -> Made:
+        return Made(0.0, np.zeros_like(self._mode), 0.0)
 
     @property
     def centre(self) -> float:
@@ -118,7 +126,7 @@ class Target:
         peak = np.abs(light).max()
         field = light * transmission(at) * np.exp(1j * delay * (at - self.centre))
         if not (brightest := np.abs(field).max()):
-            return Made(0.0, np.zeros_like(self._mode), 0.0)
+            return self.dark
         field, wanted = field / brightest, wanted / np.abs(wanted).max()
         passed, offered, needed = (
             float(weights @ np.abs(x) ** 2) for x in (field, light / peak, wanted)

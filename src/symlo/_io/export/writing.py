@@ -1,5 +1,6 @@
 """`export`: checks, the estimate of what is lost, and the file."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,9 @@ def export(
         best: A result of `optimize`, on a grid in rad/s.
         laser: Its amplitude, as a function of the grid's frequencies or as samples on the grid.
         centre: Added to a grid of detunings, in rad/s.
-        band: The device's: "C", "L" or "C+L", or its two ends in rad/s. No row lies outside it.
-        attenuation: The device's range in dB. The default is 30 for .wsp.
+        band: The device's: "C", "L" or "C+L", or its two ends in rad/s. No row lies outside it,
+            and a .wsp fills it. The default for a .wsp is the first of the three that holds the LO.
+        attenuation: The device's range in dB. For .wsp the default is 30, and at most 40 is used.
         conjugate: Reverses the phase, for a device whose fields go as exp(+iωt).
         party: Whose LO to write, if there are several.
         jsa: The state. With it the overlap that is left is computed, and without it estimated.
@@ -63,16 +65,19 @@ def export(
     index = party_index(party or 0, len(best.modes))
     lo, centre = best._parties[index], checks.real(centre, "centre")
     grid = optical_grid(lo.grid, centre)
-    decibels = (
-        device.decibels
-        if attenuation is None
-        else checks.real(attenuation, "attenuation", positive=True)
-    )
+    decibels = device.decibels
+    if attenuation is not None:
+        decibels = min(checks.real(attenuation, "attenuation", positive=True), device.most_decibels)
     light = None if laser is None else Laser(_shifted(laser, lo.grid, centre), grid)
-    target, ends = Target(lo, grid, light, centre), _band(band)
+    target = Target(lo, grid, light, centre)
     left = _Overlap(best, index, jsa, target.pixels is not None)
 
-    rows = device.rows(target, grid, decibels, ends)
+    def rows_in(band: str | ArrayLike | None) -> Rows:
+        return device.rows(target, grid, decibels, _band(band))
+
+    if band is None and device is DEVICES[".wsp"]:
+        band = _usual_band(rows_in, left)
+    rows = rows_in(band)
     if not rows.made.fidelity:
         raise ValueError(
             f"no light would pass: the LO lies between {_terahertz(target.low, target.high)}, "
@@ -80,9 +85,7 @@ def export(
         )
     eta = left(rows)
     if eta < (1 - _NOTICEABLE) * left.wanted:
-        unlimited = (
-            left(device.rows(target, grid, decibels, _ANY_BAND)) if band is not None else eta
-        )
+        unlimited = eta if band is None else left(rows_in(None))
         causes = ["the device's band cuts it off"] * (unlimited > eta * (1 + _NOTICEABLE / 2))
         if not causes or unlimited < (1 - _NOTICEABLE / 2) * left.wanted:
             causes.append(
@@ -92,26 +95,13 @@ def export(
         warn(
             f"this mask cannot make the LO: {', and '.join(causes)}. {left.text(eta)}", SymloWarning
         )
-    if band is None and device is DEVICES[".wsp"]:
-        cut = {name: device.rows(target, grid, decibels, _band(name)) for name in WAVESHAPERS}
-        each = {name: left(part) for name, part in cut.items()}
-        name = max(each, key=each.__getitem__)
-        # Rows must lie in the device's band, so keep to the first that costs next to nothing.
-        if fits := [other for other in each if each[other] >= (1 - _NEGLIGIBLE) * eta]:
-            rows, eta = cut[fits[0]], each[fits[0]]
-        elif each[name] < (1 - _NOTICEABLE) * eta:
-            warn(
-                f"the LO does not fit the band of a usual WaveShaper. In the nearest, {name}, "
-                f"between {_terahertz(*_band(name))}: {left.text(each[name])} "
-                "Give your device's band=",
-                SymloWarning,
-            )
     if conjugate:
         rows = rows._replace(transmission=rows.transmission.conj())
     with atomic_write(path) as file:
         file.writelines(f"{line}\n".encode() for line in device.lines(rows))
     throughput = None if laser is None else rows.made.throughput
-    return Mask(rows.frequencies, rows.transmission, rows.delay, eta, throughput)
+    name = band if isinstance(band, str) else None
+    return Mask(rows.frequencies, rows.transmission, rows.delay, eta, throughput, name)
 
 
 class _Overlap:
@@ -133,6 +123,22 @@ class _Overlap:
     def text(self, eta: float) -> str:
         about = "about " if self._state is None else ""
         return f"The overlap that is left is {about}{eta:.4f}, of {self.wanted:.4f}."
+
+
+def _usual_band(rows_in: Callable[[str | None], Rows], left: _Overlap) -> str | None:
+    """The first band that does as well as any, or None with a warning if each cuts the LO."""
+    each = {name: left(rows_in(name)) for name in WAVESHAPERS}
+    nearest = next(name for name in each if each[name] >= (1 - _NEGLIGIBLE) * max(each.values()))
+    if each[nearest] >= (1 - _NOTICEABLE) * left(rows_in(None)):
+        return nearest
+    warn(
+        f"the LO does not fit the band of a usual WaveShaper. In the nearest, {nearest}, "
+        f"between {_terahertz(*_band(nearest))}: {left.text(each[nearest])} This file lists only "
+        "the rows around the LO, and a device keeps its old setting at all others. "
+        "Give your device's band=",
+        SymloWarning,
+    )
+    return None
 
 
 def optical_grid(grid: Array | None, centre: float) -> Array:
