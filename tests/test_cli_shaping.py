@@ -1,12 +1,14 @@
 """Parties, lasers and shapers on the command line, and their pictures."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from party_oracles import random_joint
+from party_oracles import chirped_triplet, random_joint
 from test_cli import answer, refusal, run  # noqa: F401
-from test_export import BEST, CENTRE, JSA, UNIT, read_back
+from test_export import BEST, CENTRE, JSA, UNIT, X, read_back, upload
 
 import symlo
 from symlo._io.laser_files import read_laser
@@ -44,13 +46,16 @@ def test_a_measured_spectrum_gives_the_amplitude_per_frequency(tmp_path, header,
     assert_allclose(values / values[15], LASER(JSA.grid), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::symlo.GridWarning")  # A pixel holds only one point.
 @pytest.mark.parametrize("laser", ["--laser-duration 300fs", "--laser-spectrum laser.csv"])
 @pytest.mark.parametrize("flags", ["", "--pixels 31 --phase-only"])
 def test_from_a_laser_to_a_waveshapers_file(answer, source, laser, flags):
     write_spectrum("laser.csv", "wavelength (nm),power", lambda p: p)
     result = answer(f"{source} {laser} {flags} --output lo.wsp")
     (mask,) = result["masks"]
-    assert read_back("lo.wsp", LASER, mask["delay"])[0] == pytest.approx(mask["eta"], abs=6e-3)
+    assert read_back(Path("lo.wsp"), LASER, mask["delay"])[0] == pytest.approx(
+        mask["eta"], abs=6e-3
+    )
     assert symlo.load("lo.npz").eta == result["eta"]
     expected = BEST
     if flags:
@@ -59,6 +64,25 @@ def test_from_a_laser_to_a_waveshapers_file(answer, source, laser, flags):
         assert result["free_eta"] == pytest.approx(BEST.eta)
         assert result["throughput"] == pytest.approx(expected.throughput, abs=1e-4)
     assert result["eta"] == pytest.approx(expected.eta, abs=1e-4)
+
+
+@pytest.mark.parametrize("words", ["source.npz --laser-duration 300fs", "source.npz", "pair.npz"])
+def test_the_phase_can_be_reversed(answer, source, words):
+    pair = symlo.JointTensor.from_samples(chirped_triplet(X), (JSA.grid, JSA.grid), (1, 2))
+    symlo.save("pair.npz", pair)
+    answer(f"solve {words} --output plain.wsp")
+    answer(f"solve {words} --output reversed.wsp --conjugate")
+    end = ".party1.wsp" if "pair" in words else ".wsp"
+    plain, other = (upload(Path(name + end), "C")[1] for name in ("plain", "reversed"))
+    assert abs(plain.imag).max() > 0.01
+    assert_allclose(other, plain.conj(), atol=1e-4)
+
+
+def test_the_phase_of_a_table_is_reversed_without_a_laser_too(answer, source):
+    answer(f"{source} --output lo.csv --conjugate")
+    table = np.genfromtxt("lo.csv", delimiter=",", names=True)
+    expected = symlo.export("plain.csv", symlo.load("lo.npz")).transmission.conj()
+    assert_allclose(table["amplitude"] * np.exp(1j * table["phase_rad"]), expected, atol=1e-9)
 
 
 def test_the_report_sets_the_free_optimum_beside_the_shapers(run, source):
@@ -80,6 +104,7 @@ def test_a_delay_line_spares_the_pixels(answer, source):
     [
         ("--pixels 8", "--pixels needs --laser"),
         ("--phase-only", "needs --pixels"),
+        ("--conjugate", "needs --output"),
         ("--laser-duration 60fs", "--pixels or --output"),
         ("--laser-duration 60nm --pixels 8", "--laser-duration"),
         ("--laser-duration 60fs --pixels 0", "--pixels"),
@@ -125,6 +150,7 @@ def test_the_projection_of_parties_and_mixtures(rng, photons):
         assert_allclose(ax.collections[0].get_array().reshape(4, 3), expected)
 
 
+@pytest.mark.filterwarnings("ignore::symlo.GridWarning")  # Only the picture matters here.
 def test_the_pictures_of_a_mask_and_of_a_wigner_function():
     best = symlo.optimize(JSA, within=symlo.Shaper(LASER, CENTRE + UNIT * np.arange(-3, 4)))
     ax = symlo.plot.mask(best, Figure().subplots())

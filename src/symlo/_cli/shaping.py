@@ -48,6 +48,9 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         help="the wavelengths that the pixels span, evenly in frequency (default: the grid's)",
     )
     group.add_argument("--band", choices=list(WAVESHAPERS), help="the WaveShaper's band")
+    group.add_argument(
+        "--conjugate", action="store_true", help="reverse the mask's phase, if the device needs it"
+    )
     group.add_argument("--centre", metavar="L", help="the wavelength at a grid's detuning 0")
 
 
@@ -78,6 +81,7 @@ class Shaping:
             "--shaper-window": (args.shaper_window, args.pixels, "--pixels"),
             "a laser": (has_laser, args.pixels is not None or args.output, "--pixels or --output"),
             "--band": (args.band, args.output, "--output"),
+            "--conjugate": (args.conjugate, args.output, "--output"),
         }
         for flag, (given, met, other) in needs.items():
             if given and not met:
@@ -93,12 +97,12 @@ class Shaping:
 
     @property
     def makes_mask(self) -> bool:
-        return self.laser_at is not None or self.args.band is not None
+        return self.laser_at is not None or self.args.band is not None or self.args.conjugate
 
     def within(self, jsa: Any) -> dict[str, Any]:
         """The keyword of `optimize`. A grid that no file could be written for is refused now."""
         axes, args = axes_of(jsa), self.args
-        if self.makes_mask and len(axes) > 1:
+        if (self.laser_at or args.band) and len(axes) > 1:
             raise UsageError("each party needs its own laser and shaper: give those in Python")
         if self.makes_mask or (args.output or "").lower().endswith(".wsp"):
             for axis in axes:
@@ -116,8 +120,9 @@ class Shaping:
         grid = optical_grid(best.grids[party], self.centre)
         laser = self._laser_on(grid) if self.laser_at else None
         jsa = None if self.args.mpi else jsa  # Only one rank writes, and a contraction takes all.
+        device = {"band": self.args.band, "conjugate": self.args.conjugate}
         return symlo.export(
-            path, best, laser=laser, centre=self.centre, band=self.args.band, party=party, jsa=jsa
+            path, best, laser=laser, centre=self.centre, party=party, jsa=jsa, **device
         )
 
     def _laser_on(self, grid: Array) -> Callable[[Array], Array]:
