@@ -33,6 +33,11 @@ else()
   set(gcc_option "")
   add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wpedantic;-Wshadow>")
 endif()
+# Microsoft's newer std::mutex crashes with an older msvcp140.dll, which the host may have loaded.
+# Its constructor is inline, so every source of every target must agree on this.
+if(WIN32)
+  add_compile_definitions(_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
+endif()
 if(MINGW) # Windows would not find the compiler's own DLLs, least of all from Python.
   add_link_options(-static)
 endif()
