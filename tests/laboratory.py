@@ -21,6 +21,32 @@ def index(material, loss=0):
     return n
 
 
+def ktp_y(wavelength):  # Kato and Takaoka, 2002
+    square = (1e6 * wavelength) ** 2
+    return np.sqrt(3.45018 + 0.04341 / (square - 0.04597) + 16.98825 / (square - 39.43799))
+
+
+def ktp_z(wavelength):
+    square = (1e6 * wavelength) ** 2
+    return np.sqrt(4.59423 + 0.06206 / (square - 0.04763) + 110.80672 / (square - 86.12171))
+
+
+def ktp_pair(grid="auto", **changes):
+    """775 nm (y) to 1550 nm (y, z), behind a filter that leaves the pair as it is."""
+    return symlo.downconversion((1, 1), grid, **KTP | changes)
+
+
+KTP = {
+    "wavelength": 1550e-9,
+    "length": 0.01,
+    "signal_index": (ktp_y, ktp_z),
+    "pump_index": ktp_y,
+    "poling": "matched",
+    "pump": symlo.pulse(775e-9, 1e-12),
+    "filter": symlo.bandpass(1550e-9, 10e-9),
+}
+
+
 def guide(photons, wavelength, length, duration, width, material=SILICA, gdd=0, order=1, **more):
     return symlo.downconversion, {
         "photons": photons,

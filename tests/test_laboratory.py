@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from laboratory import NIOBATE, SILICA, SOURCES, C, dense_integral, index
+from laboratory import NIOBATE, SILICA, SOURCES, C, dense_integral, guide, index
 from numpy.testing import assert_allclose
 from oracles import assert_close
 from test_mpi import launch, needs_mpi
@@ -347,3 +347,31 @@ def test_the_hints_find_an_optimum_at_the_end_of_a_long_guide():
     jsa = triplet(length=0.1, form="products")
     ends = symlo.optimize(jsa, starts=State(jsa).hints, bound=None)
     assert ends.eta > overlap(jsa) + 1e-3
+
+
+@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("kind", [tuple, list])
+def test_one_table_or_one_grid_serves_every_party(count, kind):
+    lengths, n = np.linspace(1500e-9, 1600e-9, 11), index(SILICA)
+    grid = 2 * np.pi * C / 1550e-9 + np.linspace(-1e13, 1e13, 8)
+    shared = {
+        "signal_index": kind([kind(lengths), n(lengths)]),
+        "filter": kind([lengths, kind(np.exp(-(((lengths - 1550e-9) / 15e-9) ** 2)))]),
+        "grid": kind(grid),
+    }
+    source = {"wavelength": 1550e-9, "length": 1e-3, "pump_index": n, "poling": "matched"}
+    source |= {"photons": (1,) * count, "pump": symlo.pulse(1550e-9 / count, 2e-13)}
+    each = symlo.downconversion(**source, **{name: (x,) * count for name, x in shared.items()})
+    assert np.array_equal(symlo.downconversion(**source, **shared).amplitudes, each.amplitudes)
+
+
+def test_domains_that_are_poled_again_get_advice_that_works():
+    source, keywords = guide(2, 1550e-9, 2e-3, 150e-15, 60e-9, NIOBATE)
+    n = index(NIOBATE)
+    walls = np.arange(0, 2e-3, 775e-9 / (n(775e-9) - n(1550e-9)) / 2)
+    domains = keywords | {"profile": (walls, (-1.0) ** np.arange(len(walls)))}
+    with pytest.warns(symlo.SymloWarning, match="leave poling out") as caught:
+        source(**domains)
+    assert "matched" not in str(caught[0].message)
+    best = symlo.optimize(source(**domains | {"poling": None}))
+    assert best.eta == pytest.approx(SOURCES["pair in niobate"][2], abs=1e-3)

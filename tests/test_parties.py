@@ -296,6 +296,17 @@ def test_a_heralded_photon_of_a_pair_has_its_leading_schmidt_weight(rng):
         assert best.proven
 
 
+@pytest.mark.parametrize("share", [0, 0.25])
+def test_a_heralded_member_takes_only_its_own_part_of_the_fringe(rng, share, tmp_path):
+    heralded = JointTensor.from_dense(random_joint(rng, (1, 2), (3, 4)), (1, 2)).heralded(0)
+    pure, f = random_dense(rng, 2, 4, True), np.full(4, 0.5)
+    mixture = Mixture([heralded, pure], [share, 1 - share])
+    symlo.save(tmp_path / "mixture.npz", mixture)
+    expected = 0.1 / 1.01 * (1 - share) * dense_contract(pure, f, 0) / np.linalg.norm(pure)
+    for state in (mixture, Mixture([mixture], [1]), symlo.load(tmp_path / "mixture.npz")):
+        assert symlo.homodyne(state, f, epsilon=0.1).coherence == pytest.approx(expected)
+
+
 def test_parties_and_their_results_are_saved(rng, tmp_path):
     grids = symlo.Grid([1, 2, 4], [1, 1, 2], "rad/s"), None
     joint = JointTensor.from_dense(random_joint(rng, (1, 2), (3, 2)), (1, 2), grids=grids)

@@ -129,6 +129,12 @@ def test_a_sweep_from_python_resumes(release, values, tmp_path):
         assert repr(float(table["eta"][1])) in before
 
 
+def test_a_sweep_knows_the_objects_among_its_settings_again(tmp_path):
+    file = Path(shutil.copy(folder(second) / "objects_sweep.csv", tmp_path))
+    assert repr(float(second.sweep_over_objects(file)["eta"][0])) in file.read_text()
+    assert file.read_text().count("\n") == 2
+
+
 @pytest.mark.parametrize(("release", "value"), [(first, "0.5"), (second, "3GHz")])
 def test_a_sweep_from_the_command_line_resumes(release, value, tmp_path, capsys):
     file = shutil.copy(folder(release) / "command_sweep.csv", tmp_path)

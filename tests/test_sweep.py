@@ -403,3 +403,23 @@ def test_a_function_is_its_code_and_the_values_it_sees(template):
     two, three = (defined(template.format(value), **scope) for value in (2, 3))
     assert two != three
     assert defined("# A comment moves every line.\n" + template.format(2), **scope) == two
+
+
+def test_a_sweep_within_a_set_has_its_figures(tmp_path):
+    x = np.linspace(-5, 5, 40)
+    shaper = symlo.Shaper(lambda w: np.exp(-(w**2) / 9), np.linspace(-5, 5, 201))
+    best = symlo.optimize(symlo.gaussian(2, x, 0.5), within=shaper)
+    for _ in range(2):
+        arguments = symlo.gaussian, "correlation", [0.5], {"photons": 2, "grid": x}
+        table = symlo.sweep(*arguments, within=shaper, file=tmp_path / "sweep.csv")
+        for name in ("free_eta", "realised_eta", "throughput"):
+            assert table[name].tolist() == [getattr(best, name)]
+    own = symlo.sweep(*arguments, within="gaussian", measure=lambda *_: {"free_eta": 2})
+    assert (own["free_eta"][0], np.isnan(own["throughput"][0])) == (2, True)
+
+    def pair(width):
+        return symlo.JointTensor.from_function(lambda a, b: np.exp(-a * a - b * b / width), (x, x))
+
+    table = symlo.sweep(pair, "width", [2], within=(None, shaper))
+    assert np.isnan(table["throughput_0"][0])
+    assert table["throughput_1"][0] == symlo.optimize(pair(2), within=(None, shaper)).throughput[1]

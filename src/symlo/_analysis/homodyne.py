@@ -1,6 +1,7 @@
 """From a state and its LO to the state of the LO's mode."""
 
 import cmath
+import itertools
 import math
 import numbers
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ import numpy as np
 from symlo._analysis.detected import Homodyne as Homodyne
 from symlo._analysis.optimum import Optimum
 from symlo._grid.compare import same_grid
+from symlo._grid.frequencies import retiming
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
@@ -69,8 +71,9 @@ def homodyne(
         overlaps.append((share, complex(state.contract(f[None], 0)[0])))
         own = np.maximum(state.photon_statistics(f), 0)
         probabilities += share * own / own.sum()
-    if len(axes) == 1 and (mixture is None or mixture._phased):
-        fringe = sum(share * eta for share, eta in overlaps)
+    if len(axes) == 1:
+        phased = mixture._has_phase[mixture.probabilities > 0] if mixture else [True]
+        fringe = sum(share * eta for share, eta in itertools.compress(overlaps, phased))
     size = math.hypot(*(math.sqrt(share) * abs(eta) for share, eta in overlaps))
     overlap = overlaps[0][1] if len(overlaps) == 1 else complex(size)
     probabilities[-1] = min(size**2, 1)  # known to full relative accuracy
@@ -98,10 +101,14 @@ def _alone(members: list[tuple[float, Any]], party: int) -> Iterator[tuple[float
 def local_oscillators(mode: Any, axes: tuple[Axis, ...]) -> list[Array]:
     """Each party's unit LO, from a result of `optimize` or from vectors."""
     if isinstance(mode, Optimum):
-        for grid, axis in zip(mode.grids, axes, strict=False):
-            if grid is not None and len(grid) == axis.dim and not same_grid(axis.grid, grid):
-                raise ValueError("mode was found on another grid than the JSA's")
-        mode = mode.modes
+        modes = list(mode.modes)
+        for party, (grid, axis) in enumerate(zip(mode.grids, axes, strict=False)):
+            if grid is not None and len(grid) == axis.dim:
+                if not same_grid(axis.grid, grid):
+                    raise ValueError("mode was found on another grid than the JSA's")
+                if (phases := retiming(grid, axis.grid)) is not None:
+                    modes[party] = modes[party] * phases
+        mode = tuple(modes)
     if len(axes) > 1 or (isinstance(mode, tuple) and any(map(np.ndim, mode))):
         vectors = party_vectors(mode, axes, "mode")
     elif (vectors := [checks.finite(mode, "mode")])[0].shape != (axes[0].dim,):

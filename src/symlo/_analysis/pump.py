@@ -8,6 +8,7 @@ import numpy as np
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
 from symlo._grid.continuum import mean_delay
+from symlo._grid.frequencies import additive_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -28,7 +29,8 @@ class BestPump(Displayed):
     """The pump and the LO that together give the largest fringe for a given pump energy.
 
     Attributes:
-        frequencies: The N(n − 1) + 1 values of Σω, ascending.
+        frequencies: The N(n − 1) + 1 values of Σω, ascending. They are in the grid's unit, or in
+            rad/s if that is a wavelength.
         pump: A unit vector on them, with no delay: the state is pump(Σω)·response.
         signal: That state's unnormalised overlap, for a response of norm 1. The fringe goes as it.
             It is the best of a search, with no proof.
@@ -63,12 +65,15 @@ def best_pump(response: JSA, *, seed: int = 0, **options: Any) -> BestPump:
 def _best_pump(jsa: JSA, seed: int, **options: Any) -> BestPump:
     rng, state = checks.generator(seed), State(jsa)
     indices = np.arange(state.dim)
-    grid = indices * 1.0 if state.grid is None else np.asarray(state.grid)
+    grid = (
+        indices * 1.0 if state.grid is None else np.asarray(additive_grid(state.grid, "best_pump"))
+    )
     step = (grid[-1] - grid[0]) / max(state.dim - 1, 1)
     if np.abs(grid - grid[0] - step * indices).max() > _UNIFORM * abs(step):
         raise ValueError(
-            "best_pump needs a uniform grid, on which the sums of frequencies are uniform too: "
-            "build the response on a numpy.linspace"
+            "best_pump needs a uniform grid of frequencies, on which their sums are uniform too. "
+            "One that is uniform in wavelength is not: build the response on a numpy.linspace of "
+            "frequencies"
         )
     sums = np.arange(state.order * (state.dim - 1) + 1)
     problem = Pumped(state)

@@ -9,6 +9,7 @@ import numpy as np
 
 from symlo._analysis.homodyne import local_oscillators
 from symlo._grid.continuum import Continuum, mean_delay
+from symlo._grid.frequencies import angular_grid
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -26,7 +27,8 @@ _PRECISION = 1e-9
 class Tolerances(Displayed):
     """The smallest error of each kind, of either sign, that lowers η² by the fraction `drop`.
 
-    With a grid in rad/s they are in s, s² and rad/s. One that the grid cannot show is infinite.
+    They are in s, s² and rad/s if the grid is in rad/s, a wavelength, Hz, eV or 1/cm. Any other
+    grid sets their unit: one in rad/fs gives fs. An error that the grid cannot show is infinite.
 
     Attributes:
         delay: τ of exp(iτω).
@@ -75,6 +77,7 @@ def tolerances(
     }
     if any(grid is None or len(grid) < 2 for grid in grids.values()):
         raise ValueError("tolerances needs a JSA with a grid of frequencies, of at least 2 points")
+    grids = {j: angular_grid(grid, "tolerances") for j, grid in grids.items() if grid is not None}
     if not state.overlap([f[None] for f in modes]).any():
         raise ValueError("this LO has no overlap to lose")
 

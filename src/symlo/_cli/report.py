@@ -11,6 +11,7 @@ import numpy as np
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
+from symlo._grid.frequencies import check_time_zeros
 from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._io.export.masks import Mask
@@ -28,18 +29,22 @@ def show(text: str) -> None:
 def solution(
     best: Optimum, check: GridConvergence | None, masks: list[Mask], *, in_json: bool
 ) -> str:
+    check_time_zeros(best.grids)
     if in_json:
         fields = _plain(best)
         if best.free_eta is not None:
             fields |= _plain({"settings": best.settings, "throughput": best.throughput})
         if masks:
-            names = ("delay", "eta", "throughput")
+            names = ("delay", "eta", "throughput", "band")
             fields["masks"] = [{name: getattr(mask, name) for name in names} for mask in masks]
         if best.grid is not None and pulses.is_laboratory(best.grid):
             fields["lo"] = pulses.figures(best.grid, best.mode)
+        for party, listed in zip(best.parties, fields["parties"], strict=True):
+            if party.grid is not None and pulses.is_laboratory(party.grid):
+                listed["lo"] = pulses.figures(party.grid, party.mode)
         if check is not None:
-            names = ("window_change", "step_change", "converged")
-            fields["grid_convergence"] = {name: getattr(check, name) for name in names}
+            changes = ("window_change", "step_change", "converged")
+            fields["grid_convergence"] = {name: getattr(check, name) for name in changes}
         return as_json(fields)
     rows, several = _summary(best), len(best.modes) > 1
     for k, party in enumerate(best._parties):
@@ -88,6 +93,7 @@ def _made(party: Party, masks: list[Mask]) -> dict[str, object]:
         passed = "" if mask.throughput is None else f", passing {mask.throughput:.2%} of the laser"
         rows["file"] = (
             f"eta {mask.eta:.4f}{passed}, with a further delay of {1e15 * mask.delay:z.1f} fs"
+            + (f", for the {mask.band} band" if mask.band else "")
         )
     return rows
 

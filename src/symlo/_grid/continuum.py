@@ -9,13 +9,16 @@ from symlo._infra.checks import Array
 
 _DEGREE = 5  # Nearly as good as a sinc where the grid is coarse, without its ringing at an edge.
 _SUBDIVISIONS = 8  # Of a cell, for integrals.
-_PANEL = 4096  # Frequencies at a time, times the grid's points.
 
 
 def mean_delay(grid: Array, mode: Array) -> float:
-    """The mean slope τ of the phase: the LO is about exp(iτω) times a slowly varying function."""
+    """The mean slope τ of the phase: the LO is about exp(iτω) times a slowly varying function.
+
+    `mode` may also be a density matrix.
+    """
     delay = 0.0
-    turns = np.concatenate([mode[b][1:] * mode[b][:-1].conj() for b in bands(grid)])
+    turns = mode.diagonal(-1) if mode.ndim == 2 else mode[1:] * mode[:-1].conj()
+    turns = np.concatenate([turns[b.start : b.stop - 1] for b in bands(grid)])
     steps = np.concatenate([np.diff(grid[b]) for b in bands(grid)])
     # The short steps find the turn without ambiguity, and then all refine it. A sum of complex
     # numbers is not misled where the amplitude changes sign.
@@ -66,10 +69,7 @@ class Continuum:
         """The vector that has the same overlaps as a function, from its values times weights."""
         mode, integrand = np.zeros(len(self._grid), np.complex128), integrand / self._wave(at)
         for band, inside in self._parts(at):
-            cardinal = self._spline(band, np.eye(len(band)))
-            for part in np.array_split(inside, len(inside) // _PANEL + 1):
-                values = cardinal(at[part] - self.low)
-                mode[band] += integrand[part].real @ values + 1j * (integrand[part].imag @ values)
+            mode[band] = self._spline_transposed(band, at[inside] - self.low, integrand[inside])
         return mode * self._wave(self._grid) / self._roots
 
     def _parts(self, at: Array) -> list[tuple[Array, Array]]:
@@ -86,3 +86,17 @@ class Continuum:
             return lambda at: np.repeat(values, len(at), axis=0)
         degree = min(_DEGREE, (len(band) - 2) | 1)
         return make_interp_spline(self._grid[band] - self.low, values, degree)
+
+    def _spline_transposed(self, band: Array, at: Array, values: Array) -> Array:
+        """Σ values·spline(at), as a linear function of the samples that the spline goes through."""
+        from scipy.interpolate import BSpline
+        from scipy.sparse.linalg import spsolve
+
+        if len(band) == 1 or not len(at):
+            return np.full(len(band), values.sum())
+        spline = self._spline(band, np.zeros(len(band)))
+        at_points, at_nodes = (
+            BSpline.design_matrix(x, spline.t, spline.k, extrapolate=True)
+            for x in (self._grid[band] - self.low, at)
+        )
+        return spsolve(at_points.T.astype(complex), at_nodes.T @ values)

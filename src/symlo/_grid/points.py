@@ -31,17 +31,25 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         weights: The positive width w that each point stands for. A sample carries √w for each
             index. The default is |numpy.gradient| of each band of points.
         unit: That of the points, if they have one. A laboratory's grid is in "rad/s".
+        time_zero: The time t₀, on the clock that all parties share, at which a vector with a flat
+            phase arrives. So f stands for f·exp(iωt₀). `downconversion` sets it for each party.
     """
 
     _weights: Array | None = None
     unit: str | None = None
+    time_zero: float | None = None
     # Of an automatic grid: tr ρ² of the state that it was verified for, and so for no other.
     _purity: float | None = None
     # Of a user's grid under a source: a function that gives the source's `Outline`, for advice.
     _outline: Callable[[], Any] | None = None
 
     def __new__(
-        cls, points: ArrayLike, weights: ArrayLike | None = None, unit: str | None = None
+        cls,
+        points: ArrayLike,
+        weights: ArrayLike | None = None,
+        unit: str | None = None,
+        *,
+        time_zero: float | None = None,
     ) -> Self:
         if not isinstance(unit, str | None):
             raise TypeError(f"unit must be a string or None, not {unit!r}")
@@ -56,6 +64,7 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
                 raise ValueError("weights must be real and positive: leave out a point of no width")
             grid._weights.flags.writeable = False
         grid.unit = unit
+        grid.time_zero = None if time_zero is None else checks.real(time_zero, "time_zero")
         return grid
 
     @property
@@ -73,7 +82,8 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         return np.asarray(array)[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grid, (np.asarray(self), self._weights, self.unit), {"_purity": self._purity}
+        labels = {"_purity": self._purity, "time_zero": self.time_zero}
+        return Grid, (np.asarray(self), self._weights, self.unit), labels
 
     def __setstate__(self, state: Any) -> None:
         vars(self).update(state)
@@ -106,8 +116,14 @@ def as_grid(values: ArrayLike, dim: int | None = None) -> Array:
 
 
 def relabelled(grid: Array, unit: str | None = None) -> Grid:
-    """A new `Grid` with the same points and weights, and with this unit or else the same."""
+    """A new `Grid` with only the points, the weights, and this unit or else the same."""
     return Grid(grid, getattr(grid, "_weights", None), unit or getattr(grid, "unit", None))
+
+
+def sampling_grid(values: ArrayLike, dim: int | None = None) -> Array:
+    """`as_grid`, for the samples of a user's function, which has a time zero of its own."""
+    grid = as_grid(values, dim)
+    return grid if getattr(grid, "time_zero", None) is None else relabelled(grid)
 
 
 def even_step(grid: Array) -> float | None:

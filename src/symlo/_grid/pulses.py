@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from symlo._grid.continuum import Continuum, mean_delay
+from symlo._grid.frequencies import time_zero
 from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
@@ -43,7 +44,7 @@ def in_time(grid: Array, mode: Array) -> tuple[Array, Array]:
     for point, weight, value in zip(x - centre, weights, mode * np.sqrt(weights), strict=True):
         near = np.abs(times - times.mean()) * weight <= math.pi * (1 + 1e-9)
         envelope[near] += value * np.exp(-1j * point * times[near])
-    return times, envelope / math.sqrt(2 * math.pi)
+    return times + time_zero(grid), envelope / math.sqrt(2 * math.pi)
 
 
 def figures(grid: Array, mode: Array) -> dict[str, float]:

@@ -3,18 +3,22 @@
 import numpy as np
 
 from symlo._analysis.optimum import Optimum
+from symlo._grid.frequencies import time_zero
 from symlo._storage import FilePath, atomic_write
 
 
 def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
     """Write a party's spectrum with the columns grid, amplitude, phase, real and imag.
 
-    The phase is in radians, from −π to π. Without a grid, the first column counts the modes from 0.
+    The phase is in radians, from −π to π, on the clock that all parties share. Without a grid, the
+    first column counts the modes from 0.
     """
     if not isinstance(optimum, Optimum):
         raise TypeError(f"optimum must be a result of optimize, not {type(optimum).__name__}")
     lo = optimum._parties[party]
     field = lo.spectrum + 0j  # adding zero clears the signed zeros that would flip a phase
+    if delay := time_zero(lo.grid):
+        field *= np.exp(1j * delay * (lo.grid - lo.grid[field.size // 2]))  # type: ignore[index]
     grid = np.arange(field.size) if lo.grid is None else lo.grid
     columns = (grid, np.abs(field), np.angle(field), field.real, field.imag)
     with atomic_write(path) as file:

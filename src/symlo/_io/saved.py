@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.decompose import Decomposition
 from symlo._analysis.detected import Homodyne
@@ -97,7 +99,9 @@ def _joint(archive: Archive) -> JointTensor:
 
 
 def _mixture_fields(mixture: Mixture) -> Fields:
-    fields = {"probabilities": mixture.probabilities, "phased": mixture._phased}
+    fields: dict[str, object] = {"probabilities": mixture.probabilities}
+    fields["phased"] = np.all(mixture._phased)
+    fields["phases"] = mixture._phased if np.ndim(mixture._phased) else None
     for k, state in enumerate(mixture.states):
         fields |= _fields(state, f"state{k}/")
     return fields
@@ -108,6 +112,8 @@ def _mixture(archive: Archive) -> Mixture:
     sections = (archive.section(f"state{k}/") for k in range(len(probabilities)))
     mixture = Mixture([restore(each, (Tensor, JointTensor)) for each in sections], probabilities)
     mixture._phased = archive.scalar("phased", "b")
+    if "phases" in archive.members:
+        mixture._phased = archive.array("phases", probabilities.shape, "b")
     return mixture
 
 

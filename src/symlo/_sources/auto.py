@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid.check import purity
+from symlo._grid.continuum import mean_delay
 from symlo._grid.outline import Outline, needed_window, tails, walls
 from symlo._grid.points import Grid, as_grid, relabelled
 from symlo._infra import checks
@@ -39,6 +40,11 @@ _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is c
 _LEAST_WIDENING = 1.15  # over what a tail's power law asks for, so that one more trial is enough
 _WIDENINGS = 8, 2, 1.3  # It is trusted as far as the first. The others use up what work is left.
 _WIDE = "the photons' spectrum decays too slowly, or not at all: add a filter, or narrow it"
+_SLIP = 0.05  # Of the span. A mean time that is not folded over moves far less between two grids.
+_TOO_LATE = (
+    "the photons come so late or so early that no grid of a usable size shows when: η is right, "
+    "but the LO's delay is not. Take the delay out of the phases of the pump and the filter"
+)
 _HOPELESS = 1e-2  # An error of η that is too large for a mere warning.
 # A trial then takes some ten seconds: for its ρ, or for entries that no kernel fills.
 _MOST_POINTS, _MOST_WORK, _MOST_SAMPLED = 2500, 10**11, 2 * 10**7
@@ -61,10 +67,14 @@ class Ungridded:
         """A grid for each party, on which η is within 1e-4 of its limit."""
         outlines = [replace(o, span=max(o.span, o.least_span)) for o in self.outlines]
         outlines, trial = self._with_tails(outlines)
-        changes = [math.inf]
+        changes: list[float] = [math.inf]
+        converged: list[Grid] = []  # The first grids on which η is right, whatever the delay is.
         while True:
             outlines = [replace(o, span=_FINER * max(o.span, o.least_span)) for o in outlines]
             if changes[-1] <= _HOPELESS and self._affordable(outlines) is None:
+                if converged:
+                    warn(_TOO_LATE, GridWarning)
+                    return converged
                 _check_step(changes[-1], trial.grids)
                 return trial.grids
             coarser, trial = trial, self._try(outlines)
@@ -74,9 +84,13 @@ class Ungridded:
             # That is relative, and η is at most the fourth root of a purity.
             changes.append(moved * trial.purities.min() ** 0.25)
             change = max(changes[-2:] if any(o.is_erratic for o in outlines) else changes[-1:])
-            if 2 * change <= _LAST_CHANGE:
+            # A grid shows time only modulo its span, so a late pulse moves when the span does.
+            slips = np.abs(trial.delays - coarser.delays) / [o.span for o in outlines]
+            if change <= _LAST_CHANGE and slips.max() > _SLIP:
+                converged = converged or trial.grids
+            elif 2 * change <= _LAST_CHANGE:
                 return min(coarser.grids, trial.grids, key=lambda grids: sum(map(len, grids)))
-            if change <= _LAST_CHANGE:
+            elif change <= _LAST_CHANGE:
                 return trial.grids
 
     def _with_tails(self, outlines: list[Outline]) -> tuple[list[Outline], "_Trial"]:
@@ -118,7 +132,8 @@ class Ungridded:
         for grid, rho in zip(found[0], densities, strict=True):
             grid._purity = purity(rho)
         purities, spectra = list(map(purity, densities)), [r.diagonal().real for r in densities]
-        return _Trial(found[0], log_norm, np.array(purities), spectra)
+        delays = np.array(list(map(mean_delay, found[0], densities)))
+        return _Trial(found[0], log_norm, np.array(purities), spectra, delays)
 
 
 class _Trial(NamedTuple):
@@ -126,6 +141,7 @@ class _Trial(NamedTuple):
     log_norm: float
     purities: Array
     spectra: list[Array]
+    delays: Array
 
     def parties(self, outlines: list[Outline]) -> Iterator[tuple[Outline, Array, Array]]:
         """Each outline, with the offsets of its points and the spectrum on them."""

@@ -49,6 +49,7 @@ class Guide:
         self.parties, self.length, self.pump, self.pump_index = parties, length, pump, pump_index
         self.unpoled = pump_index.at_centre - sum(p.photons * p.index.at_centre for p in parties)
         self.mismatch = length * (self.unpoled - _grating(poling, self.unpoled))
+        self.is_poled = poling is not None
         self.profile = Profile(profile, length, self.mismatch)
 
     def pump_phase(self, s: Array) -> Array:
@@ -75,8 +76,11 @@ class Guide:
         if not lit.any():
             raise ValueError("filter is zero on the whole grid, so the JSA is zero")
         phase[lit] = self.phase(party, x[lit])
-        delay = self.length * (party.index.slowness - self.parties[0].index.slowness)
-        return np.array([x, phase, lit * passed * np.exp(1j * (phase - delay * x))])
+        return np.array([x, phase, lit * passed * np.exp(1j * (phase - self.time_zero(party) * x))])
+
+    def time_zero(self, party: Party) -> float:
+        """How much later than the first party's one of its photons has crossed the whole guide."""
+        return float(self.length * (party.index.slowness - self.parties[0].index.slowness))
 
     def amplitude(self, photons: Sequence[Array]) -> Array:
         """ψ, from the columns of `photon` that each photon takes."""

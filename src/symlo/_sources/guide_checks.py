@@ -118,13 +118,21 @@ def check_matching(guide: Guide, points: Sequence[Array]) -> None:
         return
     best = np.abs(profile(y)).max() / profile.total
     if best < (_MATCHED_BY_GRATING if profile.is_grating else _MATCHED):
-        period = f"{2e6 * math.pi / abs(guide.unpoled):.6g} µm" if guide.unpoled else "none"
         warn(
             f"the guide is far from phase matching: Δk·length is {guide.mismatch:.3g} rad at the "
-            f"centre, and it emits at most {best**2:.1g} of what it could. The period that matches "
-            f'is {period}, as with poling="matched"',
+            f"centre, and it emits at most {best**2:.1g} of what it could. {_remedy(guide)}",
             SymloWarning,
         )
+
+
+def _remedy(guide: Guide) -> str:
+    period = f"{2e6 * math.pi / abs(guide.unpoled):.6g} µm" if guide.unpoled else "none"
+    if guide.profile.is_grating:
+        twice = "The profile is a grating already, so leave poling out. " * guide.is_poled
+        return f"{twice}Its domains match if they repeat with the period {period}"
+    if not guide.mismatch:
+        return "The centre is matched, so move the pump and the filter there"
+    return f'The period that matches is {period}, as with poling="matched"'
 
 
 def _power(party: Party, x: Array) -> Array:

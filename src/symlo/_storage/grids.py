@@ -7,6 +7,13 @@ from symlo._infra.checks import Array
 from symlo._infra.warnings import GridWarning, warn
 from symlo._storage.archive import Archive
 
+# Each field's attribute of a `Grid`, and its kind of dtype.
+_LABELS = {
+    "grid_unit": ("unit", "U"),
+    "grid_purity": ("_purity", "f"),
+    "grid_time_zero": ("time_zero", "f"),
+}
+
 
 def grid_fields(grid: Array | None) -> dict[str, object]:
     """The weights are left out where version 1 implies them, so that its readers still serve."""
@@ -14,17 +21,16 @@ def grid_fields(grid: Array | None) -> dict[str, object]:
         return {}
     weights = grid_weights(grid)
     implied = len(bands(grid)) == 1 and np.array_equal(weights, plain_weights(grid))
-    unit = getattr(grid, "unit", None)
-    fields = {"grid": grid, "grid_weights": None if implied else weights, "grid_unit": unit}
-    return fields | {"grid_purity": getattr(grid, "_purity", None)}
+    labels = {field: getattr(grid, name, None) for field, (name, _) in _LABELS.items()}
+    return {"grid": grid, "grid_weights": None if implied else weights, **labels}
 
 
 def read_grid(archive: Archive, dim: int | None) -> Array | None:
     if "grid" not in archive.members:
         return None
-    points, weights, unit = as_grid(archive.array("grid", (dim,), "f")), None, None
-    if "grid_unit" in archive.members:
-        unit = archive.scalar("grid_unit", "U")
+    points, weights = as_grid(archive.array("grid", (dim,), "f")), None
+    present = {field: label for field, label in _LABELS.items() if field in archive.members}
+    labels = {name: archive.scalar(field, kind) for field, (name, kind) in present.items()}
     if "grid_weights" in archive.members:
         weights = archive.array("grid_weights", points.shape, "f")
     elif len(bands(points)) > 1:
@@ -34,8 +40,8 @@ def read_grid(archive: Archive, dim: int | None) -> Array | None:
             "of the gap as its weight. If the JSA was sampled on that grid, build it again",
             GridWarning,
         )
-    if "grid_purity" not in archive.members:
-        return points if weights is None and unit is None else Grid(points, weights, unit)
-    grid = Grid(points, weights, unit)
-    grid._purity = archive.scalar("grid_purity", "f")
+    if weights is None and not labels:
+        return points
+    grid = Grid(points, weights, labels.get("unit"), time_zero=labels.get("time_zero"))
+    grid._purity = labels.get("_purity")
     return grid

@@ -1,8 +1,10 @@
 """Solve a source at many values of one parameter."""
 
 import inspect
+import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
@@ -26,6 +28,7 @@ Measure: TypeAlias = Callable[[Any, Optimum], Mapping[str, float]]
 Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
 
 _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
+_SET_COLUMNS = r"free_eta|realised_eta|throughput(_\d+)?"
 
 
 def sweep(
@@ -61,6 +64,7 @@ def sweep(
     Returns:
         A dict of columns, which `pandas.DataFrame` takes, with one row for each of `values`:
         the parameter, the scalar fields of the `Optimum`, what `measure` gave, and "warnings".
+        With `within`, those fields include `free_eta`, `realised_eta` and `throughput`.
     """
     points = _as_points(values)
     job = _Job(source, parameter, dict(fixed or {}), options, measure)
@@ -83,9 +87,10 @@ def sweep(
         bar = stack.enter_context(progress_bar(progress, len(missing), parameter))
         reported: set[type] = set()
         for row, doubts in stack.enter_context(closing(outcomes(job, missing, executor))):
-            row = _in_order_of(next(iter(rows.values()), row), row)
+            model = next(iter(rows.values()), row)
+            _check_same_columns(model, row)
             if journal is not None:
-                journal.append(row)
+                journal.append({name: row[name] for name in model})
             rows[row[parameter]] = row
             bar.update()
             for doubt in doubts:
@@ -96,7 +101,8 @@ def sweep(
                         f"(the 'warnings' column marks all): {doubt}",
                         type(doubt),
                     )
-    return {name: np.array([rows[value][name] for value in points]) for name in rows[points[0]]}
+    names = max((rows[value] for value in points), key=len)
+    return {name: np.array([rows[value].get(name, math.nan) for value in points]) for name in names}
 
 
 @dataclass(frozen=True)
@@ -160,6 +166,8 @@ class _Job:
                 row: Row = {self.parameter: value}
                 row |= {name: getattr(best, name) for name in RESULT_COLUMNS}
                 row["bound_method"] = best.bound_method or ""
+                if best.free_eta is not None:
+                    row |= {k: v for k, v in _set_columns(best).items() if k != self.parameter}
                 if self.measure is not None:
                     row |= self._measured(self.measure(jsa, best))
         except Exception as error:
@@ -176,6 +184,14 @@ class _Job:
             if not isinstance(value, numbers.Real):
                 raise TypeError(f"measure gave {name} = {value!r}, which is not a real number")
         return {name: float(value) for name, value in columns.items()}
+
+
+def _set_columns(best: Optimum) -> Row:
+    """What a search within a set adds. A figure that this set does not have is NaN."""
+    columns = {"free_eta": best.free_eta, "realised_eta": best.realised_eta}
+    for k, party in enumerate(best.parties):
+        columns["throughput" if len(best.parties) == 1 else f"throughput_{k}"] = party.throughput
+    return {name: math.nan if value is None else value for name, value in columns.items()}
 
 
 def _check_column(name: object, what: str, taken: tuple[str, ...]) -> None:
@@ -201,7 +217,8 @@ def _as_points(values: Iterable[float]) -> list[float]:
     return points
 
 
-def _in_order_of(model: Row, row: Row) -> Row:
-    if differing := sorted(model.keys() ^ row.keys()):
+def _check_same_columns(model: Row, row: Row) -> None:
+    """A file that was begun without the columns of a set goes on without them."""
+    optional = {name for name in row.keys() - model.keys() if re.fullmatch(_SET_COLUMNS, name)}
+    if differing := sorted((model.keys() ^ row.keys()) - optional):
         raise ValueError(f"every point must have the same columns, but only some have {differing}")
-    return {name: row[name] for name in model}

@@ -8,6 +8,7 @@ import numpy as np
 
 from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
+from symlo._grid.frequencies import quantity_of
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -41,7 +42,8 @@ def abscissa(grid: Array | None, dim: int) -> tuple[Array, str, str]:
     if grid is None:
         return np.arange(dim), "mode", ""
     if not pulses.is_laboratory(grid):
-        return grid, "frequency", ""
+        unit = getattr(grid, "unit", None)
+        return grid, quantity_of(grid), f" ({unit})" if unit else ""
     if pulses.is_absolute(grid):
         return pulses.nanometres(grid), "wavelength", " (nm)"
     return pulses.terahertz(grid), "detuning", " (THz)"

@@ -9,6 +9,8 @@ import numpy as np
 from symlo._analysis.hosvd import HOSVD, hosvd
 from symlo._analysis.optimum import Optimum
 from symlo._grid.continuum import mean_delay
+from symlo._grid.frequencies import angular_grid
+from symlo._grid.outline import walls
 from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -76,10 +78,7 @@ def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
 
 
 def _edges(x: Array) -> Array:
-    if x.size == 1:
-        return x + np.array([-0.5, 0.5]) * (abs(x) or 1)
-    middles = (x[1:] + x[:-1]) / 2
-    return np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
+    return walls(x) if x.size > 1 else x + np.array([-0.5, 0.5]) * (abs(x) or 1)
 
 
 def schmidt_weights(
@@ -121,7 +120,9 @@ def local_oscillator(
     ax = axes_or_new(ax)
     (x, name, unit), root = abscissa(lo.grid, dim), np.sqrt(widths(lo.grid, dim))
     unwound = np.ones(dim)
-    if lo.grid is not None and unit:  # A delay would only hide the shape under fringes.
+    if lo.grid is not None and is_laboratory(
+        lo.grid
+    ):  # A delay would only hide the shape under fringes.
         unwound = np.exp(-1j * mean_delay(lo.grid, lo.mode) * (lo.grid - lo.grid[0]))
     marker = "o" if dim <= 12 else ""
     curves: list[tuple[Array, str, dict[str, Any]]]
@@ -136,7 +137,7 @@ def local_oscillator(
             label = "LO, imaginary part" if label == "LO" else f"_{label}"
             ax.plot(x, values.imag / root, ":", label=label, marker=marker, **style)
     ax.set(xlabel=name + unit, ylabel="amplitude")
-    if name == "wavelength":  # λ in nm times ν in THz is a constant.
+    if name == "wavelength" and is_laboratory(lo.grid):  # λ in nm times ν in THz is a constant.
         convert = lambda values: terahertz(nanometres(values))  # noqa: E731
         top = ax.secondary_xaxis("top", functions=(convert, convert), xlabel="frequency (THz)")
         for axes in (ax, top):
@@ -153,9 +154,10 @@ def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
     lo = one_party(best, party)
     if lo.grid is None or lo.grid.size < 2:
         raise ValueError("an LO has a shape in time only on a grid of two or more frequencies")
-    ax, laboratory = axes_or_new(ax), is_laboratory(lo.grid)
-    (times, envelope), scale = in_time(lo.grid, lo.mode), 1e15 if laboratory else 1
-    power, shortest = np.abs(envelope) ** 2, np.abs(in_time(lo.grid, np.abs(lo.mode))[1]) ** 2
+    grid = angular_grid(lo.grid, "a pulse's shape in time")
+    ax, laboratory = axes_or_new(ax), is_laboratory(grid)
+    (times, envelope), scale = in_time(grid, lo.mode), 1e15 if laboratory else 1
+    power, shortest = np.abs(envelope) ** 2, np.abs(in_time(grid, np.abs(lo.mode))[1]) ** 2
     ax.plot(scale * times, power / power.max(), color=ACCENT, linewidth=2.4, label="LO")
     faint: dict[str, Any] = {"color": MUTED, "alpha": 0.3, "linewidth": 0}
     ax.fill_between(scale * times, shortest / power.max(), label="transform limit", **faint)

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._analysis.sets.span import Choice, points_of
+from symlo._grid.frequencies import angular_grid, time_zero
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._search.charts.parameters import Gaussians, Parameters
 from symlo._tensor.parties.protocol import Axis
 
@@ -48,6 +50,13 @@ class Family:
             fault = "NaN or infinity" if first.any() else "zero on the whole grid"
             raise ValueError(f"the family's fn returns {fault} at start = {start.tolist()}")
 
+        if late := time_zero(grid):
+            warn(
+                f"a Family's phases count from its party's own time zero. To compare a delay among "
+                f"its settings with those of other parties, add the grid's time_zero, {late:.6g} s",
+                SymloWarning,
+            )
+
         def spectra(parameters: Array) -> Array:
             rows = np.full((len(parameters), axis.dim), np.nan, np.complex128)
             for row, values in zip(rows, parameters, strict=True):
@@ -61,5 +70,5 @@ class Family:
 
 
 def gaussians(axis: Axis, like: Array) -> Choice:
-    grid = points_of(axis)
-    return Choice(Gaussians(grid, grid_weights(grid), like))
+    grid = angular_grid(points_of(axis), "a Gaussian pulse")
+    return Choice(Gaussians(grid, grid_weights(grid), like, time_zero(grid)))

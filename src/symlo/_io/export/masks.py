@@ -26,6 +26,7 @@ class Mask(Displayed):
         frequencies: Of the rows, in rad/s.
         transmission: The complex amplitude of each row, at most 1 in modulus.
         delay: Taken out of the phase, in s. The LO needs this much more delay than the laser has.
+            All parties' delays count from one time.
         eta: The overlap that the LO keeps when it is made this way.
         throughput: The share of the laser's power that passes, or None without a laser.
         band: "C", "L" or "C+L", as given or as chosen for a .wsp. It is None for any other band.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from symlo._analysis.homodyne import local_oscillators
 from symlo._analysis.optimum import Optimum
 from symlo._analysis.sets.laser import Laser, Spectrum
+from symlo._grid.frequencies import check_time_zeros, time_zero
 from symlo._grid.points import Grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -95,6 +96,8 @@ def export(
         warn(
             f"this mask cannot make the LO: {', and '.join(causes)}. {left.text(eta)}", SymloWarning
         )
+    check_time_zeros(best.grids)
+    rows = rows._replace(delay=rows.delay + time_zero(lo.grid))
     if conjugate:
         rows = rows._replace(transmission=rows.transmission.conj())
     with atomic_write(path) as file:

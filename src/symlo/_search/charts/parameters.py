@@ -82,8 +82,8 @@ class Parameters(Chart):
 class Gaussians(Parameters):
     """exp(−δ²/2·width² + i·delay·δ + i·chirp·δ²/2), with δ the distance from the centre."""
 
-    def __init__(self, grid: Array, weights: Array, like: Array) -> None:
-        self._grid, self._weights = np.asarray(grid), weights
+    def __init__(self, grid: Array, weights: Array, like: Array, time_zero: float) -> None:
+        self._grid, self._weights, self._time_zero = np.asarray(grid), weights, time_zero
         super().__init__(self._pulses, self._moments(like[None])[0])
         self.cost = len(grid) * _EXPONENTIAL * (2 * self.size + 1)
 
@@ -95,7 +95,7 @@ class Gaussians(Parameters):
 
     def settings(self, point: Array) -> Array:
         centre, width, delay, chirp = super().settings(point)
-        return np.array([centre, abs(width), delay, chirp])
+        return np.array([centre, abs(width), delay + self._time_zero, chirp])
 
     def _pulses(self, parameters: Array) -> Array:
         centre, width, delay, chirp = parameters.T[..., None]

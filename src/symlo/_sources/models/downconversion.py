@@ -1,10 +1,12 @@
 """Down-conversion from a laboratory's own numbers."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources import flags
@@ -61,7 +63,8 @@ def downconversion(
     """The normalised JSA at the exit face of a guide, with no Taylor expansion. All units are SI.
 
     ψ ∝ α(S) · Π h(ω_i) · ∫₀^L g(z)·exp(i[k_P(S)·z + Σk(ω_i)·(L − z)]) dz, with S = Σω_i and
-    k = n·ω/c, less the signal's own phase and group delay at its centre.
+    k = n·ω/c, less the signal's own phase and group delay at its centre. With several parties,
+    each grid's `time_zero` keeps the delay that its party lost beyond the first party's.
 
     Args:
         photons: Their number. A tuple of numbers makes a `JointTensor` of distinguishable parties,
@@ -98,10 +101,12 @@ def downconversion(
         parties, length, amplitude, Index(pump_index, total, "pump_index"), poling, profile
     )
 
-    def on(*grids: Array) -> Any:
-        return (
-            JointSource(guide, grids) if several else GuideSource(counts[0], grids[0], False, guide)
-        )
+    def on(*grids: Grid) -> Any:
+        if not several:
+            return GuideSource(counts[0], grids[0], False, guide)
+        for party, points in zip(parties, grids, strict=True):
+            points.time_zero = guide.time_zero(party)
+        return JointSource(guide, grids)
 
     if is_auto(grid):
         found = outlines(guide)
@@ -113,14 +118,25 @@ def downconversion(
 
 
 def _for_each_party(value: Any, name: str, count: int) -> Sequence[Any]:
-    """A tuple has an item for each party. A number, a function or a grid serves them all."""
+    """A tuple has an item for each party. A number, function, table or grid serves them all."""
     if not count:
         raise ValueError("photons must hold a number for each party, but it is empty")
     if not isinstance(value, tuple | list):
         return [value] * count
+    # No party's own curve is a flat list of numbers, so such items are the columns of one table.
+    if name in ("signal_index", "filter") and _are_flat_lists(value):
+        return [value] * count
+    if name == "grid" and all(isinstance(x, numbers.Number) for x in value):
+        return [value] * count
     if len(value) != count:
         raise ValueError(f"{name} must have an item for each of {count} parties, not {len(value)}")
     return value
+
+
+def _are_flat_lists(items: Sequence[Any]) -> bool:
+    return bool(items) and all(
+        np.iterable(item) and all(isinstance(x, numbers.Number) for x in item) for item in items
+    )
 
 
 def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) -> Party:

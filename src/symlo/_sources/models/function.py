@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.points import sampling_grid
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._sources.model import model
@@ -22,7 +22,7 @@ def from_function(fn: Callable[..., ArrayLike], order: int, grid: ArrayLike) -> 
 
     `fn` must return one type, real or complex, for every chunk of coordinates.
     """
-    order, points, checked = check_order(order), as_grid(grid), SymmetryCheck(fn)
+    order, points, checked = check_order(order), sampling_grid(grid), SymmetryCheck(fn)
     values = evaluate(checked, points, spots(order, points.size))
     return _Function(order, points, not np.iscomplexobj(values), checked)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from symlo._grid.advice import NoGrid
 from symlo._grid.features import Band, find_band
+from symlo._grid.frequencies import refuse_unless_frequencies
 from symlo._grid.outline import Outline
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
@@ -71,6 +72,7 @@ def hopdc(
         checks.real(dispersion, "dispersion"),
     )
     exponent = pump_exponent(pump_bandwidth, chirp)
+    refuse_unless_frequencies(grid, "hopdc")
     return phase_matched(checks.integer(photons, "photons"), grid, 1, matching, exponent, filter)
 
 

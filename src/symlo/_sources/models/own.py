@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.frequencies import refuse_unless_frequencies
+from symlo._grid.points import sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources.convolution import Convolution
@@ -30,7 +31,8 @@ def convolution(
         pump: From m values of S to G: shape (Z, m), or (m,) for a single term.
         signal: From the grid to E, or E itself: shape (Z, n), or (n,).
     """
-    photons, points = checks.integer(photons, "photons"), as_grid(grid)
+    photons, points = checks.integer(photons, "photons"), sampling_grid(grid)
+    refuse_unless_frequencies(points, "convolution")
     if not callable(pump):
         raise TypeError(f"pump must be a function of the sum of the frequencies, not {pump!r}")
     rows = _rows(signal(points.copy()) if callable(signal) else signal, "signal", points.size)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo import _core
-from symlo._grid.points import as_grid
+from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
@@ -98,7 +98,7 @@ class SymmetricTensor(Tensor):
     ) -> SymmetricTensor:
         """Take dense samples of a continuous JSA, apply √w for each index and normalise."""
         dense = packing.as_dense(array)
-        points = as_grid(grid, dense.shape[0])
+        points = sampling_grid(grid, dense.shape[0])
         return cls._sampled(packing.pack_dense(dense, symmetrize), len(dense.shape), points)
 
     @classmethod
@@ -110,7 +110,7 @@ class SymmetricTensor(Tensor):
         `fn(x1, …, xN)` gets 1-D arrays, a chunk at a time. It must be symmetric in its arguments,
         because each set of grid points is sampled in one order only. Spot checks warn if it is not.
         """
-        order, points = check_order(order), as_grid(grid)
+        order, points = check_order(order), sampling_grid(grid)
         entries = packing.sample_function(checked := packing.SymmetryCheck(fn), order, points)
         if checked.fault:
             warn(

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.frequencies import retiming
+from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
+from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.parties import sampling
 from symlo._tensor.parties.members import Single
@@ -149,6 +151,16 @@ class JointTensor(Composite):
         array = transform(self._amplitudes, party, self._axes[party], basis)
         return JointTensor(array, self.photons, grids)
 
+    def _on_time_zeros_of(self, axes: tuple[Axis, ...]) -> JointTensor:
+        """The same state on these grids, which have the same points."""
+        array = self._amplitudes
+        for party, (old, new) in enumerate(zip(self._axes, axes, strict=True)):
+            if (phases := retiming(old.grid, new.grid)) is not None:
+                factors = phases[index_tuples(new.photons, new.dim)].prod(axis=1)
+                array = (fibres(array, party) * factors[:, None]).reshape(array.shape)
+        grids = [axis.grid for axis in axes]
+        return self if array is self._amplitudes else JointTensor(array, self.photons, grids)
+
     def __repr__(self) -> str:
         return (
             f"<JointTensor: photons {self.photons}, dims {self.dims}, "
@@ -217,7 +229,7 @@ def _grids(grids: Any) -> list[Array]:
     grids = list(grids) if np.iterable(grids) else [None]
     if not all(np.ndim(grid) for grid in grids):
         raise TypeError("grids must hold one array of points for each party, as (signal, idler)")
-    return [as_grid(grid) for grid in grids]
+    return [sampling_grid(grid) for grid in grids]
 
 
 def _axes(photons: Sequence[int], dims: Sequence[int], grids: Any) -> tuple[Axis, ...]:

@@ -23,8 +23,8 @@ AnyJSA: TypeAlias = JSA | Composite
 class Mixture(Composite):
     """Σ p_m |ψ_m⟩⟨ψ_m|, whose overlap is given by η² = Σ p_m |η_m|².
 
-    That is the chance that all photons are in their LO modes. Each state is normalised first, and
-    none is copied.
+    That is the chance that all photons are in their LO modes. Each state is normalised first.
+    None is copied, unless its parties have other time zeros than those of the first.
 
     Args:
         states: Tensors of any form, dense arrays, `JointTensor`s or other mixtures, all with the
@@ -32,7 +32,8 @@ class Mixture(Composite):
         probabilities: One for each state, none negative. They are scaled to sum to 1.
     """
 
-    _phased = True  # Whether each state has a definite phase beside the vacuum.
+    # For all states or for each, whether it has a definite phase beside the vacuum.
+    _phased: bool | Array = True
 
     def __init__(self, states: Iterable[Any], probabilities: ArrayLike) -> None:
         if isinstance(states, Tensor | Composite | str) or not np.iterable(states):
@@ -40,16 +41,24 @@ class Mixture(Composite):
         given = [as_jsa(state) for state in states]
         self._states: list[Any] = []
         shares: list[float] = []
+        phased: list[bool] = []
         for state, share in zip(given, _shares(probabilities, len(given)), strict=True):
             if isinstance(state, ShardedTensor):
                 raise TypeError("a Mixture cannot hold a tensor that is spread over MPI ranks")
             nested = isinstance(state, Mixture)
             self._states += state._states if nested else [state]
             shares += (share * state.probabilities).tolist() if nested else [share]
-            self._phased &= getattr(state, "_phased", True)
+            phased += state._has_phase.tolist() if nested else [True]
+        self._phased = phased[0] if len(set(phased)) == 1 else np.array(phased)
         self._probabilities = np.array(shares)
         self._probabilities.flags.writeable = False
         self._axes = _common_axes([axes_of(state) for state in self._states])
+        if len(self._axes) > 1:
+            self._states = [state._on_time_zeros_of(self._axes) for state in self._states]
+
+    @property
+    def _has_phase(self) -> Array:
+        return np.broadcast_to(self._phased, len(self._states))
 
     @property
     def states(self) -> tuple[Any, ...]:
