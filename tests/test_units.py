@@ -56,6 +56,7 @@ def test_one_colour_in_every_unit():
     omega = 2 * math.pi * c / 1550e-9
     values = {"nm": 1550, "µm": 1.55, "m": 1550e-9, "THz": c / 1550e3, "thz": c / 1550e3}
     values |= {"rad/fs": omega / 1e15, "eV": hbar * omega / e, "1/cm": 1e7 / 1550}
+    values |= {"1/m": 1 / 1550e-9, "rad/m": omega / c, "rad/um": omega / c / 1e6}
     for unit, value in values.items():
         assert units.angular_frequency([value], unit) == pytest.approx([omega], rel=1e-14)
     for unit in ("fs", "1/s", "pixels", ""):
