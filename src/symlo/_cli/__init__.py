@@ -34,9 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             if os.environ.get(DEBUG):
                 raise
             _discard_output()
-            return _fail(error_line(error), _USAGE if isinstance(error, UsageError) else _FAILURE)
+            status = _USAGE if isinstance(error, UsageError) else _FAILURE
+            return _fail(error_line(error, argv), status)
     if speaks:
-        for message in dict.fromkeys(as_flags(str(doubt.message)) for doubt in doubts):
+        for message in dict.fromkeys(as_flags(str(doubt.message), argv) for doubt in doubts):
             _say(one_line(f"warning: {message}"))
     return 0
 

@@ -24,7 +24,7 @@ def every_name(file: Any) -> list[tuple[Any, list[str]]]:
                 if isinstance(link, h5py.HardLink):
                     path = first_name[group[key].id]
                 elif isinstance(link, h5py.SoftLink):
-                    objects[path], path = f"a broken link to {link.path}", link
+                    objects[path], path = f"a broken link to {link.path!r}", link
                 else:
                     objects[path] = "a link to another file, which is not followed"
             members.setdefault(name, {})[str(key)] = path

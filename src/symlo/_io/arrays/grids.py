@@ -271,8 +271,8 @@ class AxisFinder:
                 break
             if len({weights.tobytes() for weights in fitting.values()}) > 1:
                 raise ValueError(
-                    f"{listed(list(fitting))} could each be the quadrature weights of {name!r}: "
-                    "keep one, or pass grid=symlo.Grid(points, weights)"
+                    f"{listed(list(map(repr, fitting)))} could each be the quadrature weights of "
+                    f"{name!r}: keep one, or pass grid=symlo.Grid(points, weights)"
                 )
             points = Grid(points, next(iter(fitting.values()))) if fitting else points
             axes.append(Axis(points, self._label(name)))
