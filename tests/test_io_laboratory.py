@@ -115,6 +115,67 @@ def test_complex_values_in_two_parts(write, parts):
     assert_state(symlo.load(write(**parts, w=W)), JSA, W)
 
 
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "jsa,image",
+        "jsa,jsa_images",
+        "jsa,imaging",
+        "realisation,imag",
+        "reg,img",
+        "report,import",
+        "pass1_re,pass2_im",
+        "jsa,phasematching_angle",
+        "absorption,angle",
+    ],
+)
+def test_a_word_within_another_makes_no_partner(write, pair):
+    first, second = pair.split(",")
+    path = write(**{first: abs(JSA), second: JSA.real}, w=W)
+    first = f"run.{first}" if path.suffix == ".json" else first
+    assert_state(symlo.load(path, variable=first), abs(JSA), W)
+    with pytest.raises(ValueError, match="several arrays could be the JSA"):
+        symlo.load(path)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "jsa,jsa_imag",
+        "jsa,im",
+        "jsa,imaginary",
+        "realpart,imagpart",
+        "Realteil,Imaginärteil",
+        "fre,fim",
+        "repsi,impsi",
+        "realg,imagg",
+    ],
+)
+def test_a_named_array_never_gains_a_partner_in_silence(npz, pair):
+    first, second = pair.split(",")
+    path = npz(**{first: JSA.real, second: JSA.imag}, w=W)
+    with pytest.warns(symlo.SymloWarning, match=f"variable='{pair}'.*columns='value'"):
+        assert_state(symlo.load(path, variable=first), JSA, W)
+    assert_state(symlo.load(path, variable=pair), JSA, W)
+    assert_state(symlo.load(path, variable=first, columns="value"), JSA.real, W)
+    assert_state(symlo.load(path), JSA, W)
+
+
+def test_other_words_within_words(npz, text):
+    uneven = 4 + W + W**3 / 30
+    for name in ("probe", "height"):
+        expected = JSA * np.sqrt(np.outer(*[np.gradient(uneven)] * 2))
+        assert_state(symlo.load(npz(jsa=JSA, **{name: uneven})), expected, uneven)
+    with pytest.warns(symlo.SymloWarning, match="total of its bin"):
+        assert_state(symlo.load(npz(experiment_counts=COUNTS / 7, w=uneven)), COUNTS**0.5, uneven)
+    with pytest.raises(ValueError, match="'waveplate' may be a setting"):
+        symlo.load(npz(jsa=JSA[..., None] * [1, 2, 3], w=W, waveplate=[0, 10, 20]))
+    with pytest.raises(ValueError, match="may not be a real and an imaginary part"):
+        symlo.load(text(table(W, W, abs(JSA), np.angle(JSA)), "Image of the source"))
+    rows = table(W, W, abs(JSA), np.angle(JSA))
+    assert_state(symlo.load(text(rows, "x,y,abs,phase_rad_smoothed")), JSA, W)
+
+
 def test_parts_that_need_a_word(npz):
     assert_state(advised(npz(jsa=np.stack([abs(JSA), np.angle(JSA)], axis=-1))), JSA)
     with pytest.raises(ValueError, match="or two spectra"):
@@ -133,7 +194,8 @@ def test_parts_that_need_a_word(npz):
     path = npz(re1=JSA.real, im1=JSA.imag, re2=JSA.imag, im2=JSA.real)
     with pytest.raises(ValueError, match=r"'re1,im1' .*'re2,im2'"):
         symlo.load(path)
-    assert_state(symlo.load(path, variable="im1"), JSA)
+    with pytest.warns(symlo.SymloWarning, match="variable='re1,im1'"):
+        assert_state(symlo.load(path, variable="im1"), JSA)
     with pytest.raises(ValueError, match="several arrays"):
         symlo.load(npz(pump_amplitude=abs(JSA), phase_matching=JSA.real))
 
@@ -259,8 +321,8 @@ def test_a_shared_grid_keeps_its_numbers_unless_a_unit_is_given(npz, text):
     assert_state(tensor := symlo.load(path), JSA, SIGNAL)
     assert tensor.grid.unit == "nm"
     assert_state(symlo.load(path, unit="nm"), JSA, omega(SIGNAL))
-    with pytest.raises(ValueError, match="is in nm, not in rad/s"):
-        symlo.load(path, unit="rad/s")
+    with pytest.warns(symlo.SymloWarning, match="labelled as nm, but is read in rad/s"):
+        assert_state(symlo.load(path, unit="rad/s"), JSA, SIGNAL)
     with pytest.raises(ValueError, match="no grid was found"):
         symlo.load(path, unit="nm", grid=False)
     assert_state(symlo.load(text(JSA.real), grid=W, unit="THz"), JSA.real, 2e12 * np.pi * W)
@@ -349,6 +411,106 @@ def test_the_export_of_spdcalc(tmp_path):
     path.write_text(path.read_text().replace("Signal wavelength (nm)", "½(ωi + ωs) (THz)"), "utf-8")
     with pytest.raises(ValueError, match="a sum or a difference"):
         symlo.load(path)
+
+
+def spdcalc(folder, values, signal=SIGNAL, idler=2 * SIGNAL, axis="wavelength (nm)"):
+    plots = [{"name": "Joint Spectrum", "xvals": signal, "yvals": idler, "zvals": values}]
+    export = {"xlabel": f"Signal {axis}", "ylabel": f"Idler {axis}", "plots": plots}
+    (folder / "export.json").write_text(json.dumps(export, default=np.ndarray.tolist))
+    return folder / "export.json"
+
+
+@pytest.mark.parametrize("idler", [1550, 3000])
+def test_the_terahertz_of_spdcalc_are_radians_per_picosecond(tmp_path, capsys, idler):
+    signal, idler = omega(1550) + 1e12 * W, omega(idler) + 1e12 * W
+    path = spdcalc(tmp_path, abs(JSA), signal / 1e12, idler / 1e12, "frequency (THz)")
+    with pytest.warns(symlo.SymloWarning) as caught:
+        symlo.load(path, columns="value")
+    assert re.search("at 247 nm.* at 1550 nm.*unit='rad/ps'", str(caught[-1].message))
+    with pytest.warns(symlo.SymloWarning, match="labelled as THz, but is read in rad/ps"):
+        tensor = symlo.load(path, columns="value", unit="rad/ps")
+    assert_state(tensor, abs(JSA), *([signal] if idler[0] == signal[0] else [idler, signal]))
+    symlo.load(path, columns="value", unit="THz")
+
+    command = ["solve", str(path), "--columns", "value", "--output", str(tmp_path / "best.npz")]
+    assert main(command) == 0
+    assert main(command + re.search(r"\((--unit \S+)\)", capsys.readouterr().err)[1].split()) == 0
+    best = symlo.load(tmp_path / "best.npz")
+    assert_allclose((best.parties or [best])[-1].grid, signal, rtol=1e-14)
+
+
+def test_terahertz_in_the_ultraviolet_draw_the_same_warning(text):
+    with pytest.warns(symlo.SymloWarning, match="unit='rad/ps'"):
+        symlo.load(text(labelled("THz", 1215 + W, 1215 + W, JSA.real)))
+    assert_state(symlo.load(text(labelled("THz", 193 + W, 193 + W, JSA.real))), JSA.real, 193 + W)
+
+
+SUM = W[:, None] + W
+WRAPPED = np.angle(np.exp(1.39j * SUM))
+PHASES = [WRAPPED, np.degrees(WRAPPED), np.pi * (np.sinc(SUM) < 0), SUM / 9, 5 * SUM**2.0 + 0.1]
+
+
+@pytest.mark.parametrize("phase", PHASES)
+def test_a_phase_is_known_by_its_look(npz, text, tmp_path, phase):
+    for path in (npz(data=phase), text(table(W, W, phase)), spdcalc(tmp_path, phase)):
+        with pytest.warns(symlo.SymloWarning, match="If the values are a phase"):
+            symlo.load(path)
+        symlo.load(path, columns="value")
+
+
+def test_a_phase_is_known_by_its_name(write, text, tmp_path):
+    masked = WRAPPED * (abs(JSA) > 0.1)
+    np.save(tmp_path / "phase_map.npy", masked)
+    for path in (
+        lambda: write(jsa_phase_rad=masked),
+        lambda: write(arg=masked),
+        lambda: text(masked, "Phase of the JSA"),
+        lambda: text(table(W, W, masked), "signal,idler,phase"),
+        lambda: tmp_path / "phase_map.npy",
+        lambda: spdcalc(tmp_path, -masked),
+    ):
+        with pytest.warns(symlo.SymloWarning, match="If the values are a phase"):
+            symlo.load(path())
+    for name in ("phi", "phase_matching", "phasematching", "jsa_flat_phase"):
+        assert_state(symlo.load(write(**{name: np.pi * abs(JSA)})), abs(JSA))
+
+
+@pytest.mark.parametrize("spelling", ["{:.2f} nm", "{:.2f}nm", "{:.5e} nm", "comma"])
+def test_json_axes_with_a_unit_in_each_text(tmp_path, spelling):
+    channels = np.arange(21, 30), np.arange(41, 50)
+    signal, idler = (np.round(c / (190e3 + 100 * k), 2) for k in channels)
+
+    def texts(points):
+        comma = "{:.2f} nm".format
+        return [
+            comma(x).replace(".", ",") if spelling == "comma" else spelling.format(x)
+            for x in points
+        ]
+
+    def load(content):
+        (tmp_path / "a.json").write_text(json.dumps(content, default=np.ndarray.tolist))
+        return symlo.load(tmp_path / "a.json")
+
+    values = SKEW.real / np.sqrt(np.outer(np.gradient(signal), np.gradient(idler)))
+    expected = SKEW.real, omega(signal), omega(idler)
+    axes = {"signal": texts(signal), "idler": texts(idler), "jsa": values}
+    assert_state(load(axes), *expected)
+    assert_state(
+        load(axes | {"signal_channels": channels[0], "idler_channels": channels[1]}), *expected
+    )
+    assert_state(load(axes | {"row": channels[0], "col": channels[1]}), *expected)
+    assert_state(load(axes | {"signal_nm": signal, "idler_nm": idler}), *expected)
+    assert (
+        load({"jsa": JSA.real, "labels": texts(signal), "channels": channels[0]}).grid.unit == "nm"
+    )
+    rows = [
+        {"ch_s": 21 + j, "ch_i": 41 + k, "signal": s, "idler": i, "value": values[j, k]}
+        for j, s in enumerate(texts(signal))
+        for k, i in enumerate(texts(idler))
+    ]
+    assert_state(load(rows), SKEW.real[::-1, ::-1], omega(signal[::-1]), omega(idler[::-1]))
+    with pytest.warns(symlo.SymloWarning, match="'labels' looks like an axis.*units differ"):
+        load({"jsa": JSA.real, "labels": ["1.6 um", *texts(signal[1:])]})
 
 
 def test_other_json(tmp_path):
@@ -475,4 +637,8 @@ def test_the_flags(npz, capsys):
 
 def test_the_docs_show_the_rules():
     page = (Path(__file__).parents[1] / "docs" / "files.md").read_text(encoding="utf-8")
-    assert [row for row in (*names.WORDS.values(), *names.PARTIES) if f"`{row}`" not in page] == []
+    assert [
+        row
+        for row in (*names.WORDS.values(), names.ENDINGS, *names.PARTIES)
+        if f"`{row}`" not in page
+    ] == []

@@ -9,7 +9,10 @@ import numpy as np
 from symlo._grid.points import Grid, as_grid, grid_weights
 from symlo._infra import units
 from symlo._infra.checks import Array
+from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.guess import names, numbers
+
+_ULTRAVIOLET = 900  # In THz this is 333 nm, which few sources reach, and in rad/ps it is 2.1 µm.
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,33 @@ class Axis:
         """In rad/s if `unit` is given, or if `convert` is set and the label names one."""
         if unit is not None:
             if self.unit is not None and not _alike(unit, self.unit):
-                raise ValueError(
-                    f"the axis {self.label!r} is in {self.unit}, not in {unit}: unit (--unit) is "
-                    "that of the file's numbers, which then become rad/s"
+                warn(
+                    f"the axis {self.label!r} is labelled as {self.unit}, but is read in {unit}: "
+                    "unit (--unit) is that of the file's numbers, which then become rad/s",
+                    SymloWarning,
                 )
             return self._converted(unit)
+        if self.unit == "THz" and not getattr(self.points, "unit", None):
+            self._doubt_terahertz()
         if self.unit is None or getattr(self.points, "unit", None):
             return self.points
         if convert:
             with suppress(ValueError):  # A wavelength that is a detuning has no frequency.
                 return self._converted(self.unit)
         return Grid(self.points, self.own_weights, self.unit)
+
+    def _doubt_terahertz(self) -> None:
+        """SPDCalc divides ω by 10¹² and calls it THz. Its label may outlive its file's layout."""
+        lowest, highest = float(self.points.min()), float(self.points.max())
+        if lowest > (0 if names.has_word("[xy]vals", self.label) else _ULTRAVIOLET):
+            nanometres = units.LIGHT_SPEED / (1e3 * (lowest + highest) / 2)
+            warn(
+                f"the axis {self.label!r} is read in THz, which puts it at {nanometres:.0f} nm. "
+                "But SPDCalc gives that label to 10^12 rad/s, which would put it at "
+                f"{2 * np.pi * nanometres:.0f} nm: then pass unit='rad/ps' (--unit rad/ps). "
+                "unit='THz' confirms the label",
+                SymloWarning,
+            )
 
     def _converted(self, unit: str) -> Grid:
         """Each cell keeps its ends, so its width is multiplied by |dω/dx|."""

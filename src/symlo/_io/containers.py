@@ -13,6 +13,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
+from symlo._io.arrays.variables import LONGEST_LABEL, RefusedError, within_limits
 from symlo._io.hdf5_links import every_name
 
 _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
@@ -21,10 +22,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 _CHUNK_CACHE = {"rdcc_nbytes": 2**27, "rdcc_nslots": 100_003}
 _ENTRIES_PER_BYTE = 2048  # twice what deflate can reach
 _ALWAYS_PLAUSIBLE = 2**24  # entries, which take too little memory to do harm
-
-
-class RefusedError(ValueError):
-    """A fault that was found here, and not by a parser."""
+_MOST_ATTRIBUTE_LINKS = 100  # Or else the links and the attributes of one object would multiply.
 
 
 @dataclass
@@ -51,9 +49,9 @@ class Container(ExitStack):
             import h5py
 
             file = self.enter_context(h5py.File(path, "r", **_CHUNK_CACHE))
-            self._entries = dict(_hdf5_entries(file))
+            self._entries = within_limits(_hdf5_entries(file))
         else:
-            self._entries = dict(_matlab_entries(path))
+            self._entries = within_limits(_matlab_entries(path))
         return {name: replace(entry, data=None) for name, entry in self._entries.items()}
 
     def prepare(self, name: str) -> str | None:
@@ -139,8 +137,6 @@ def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
     first_names = {item.id: names[0] for item, names in items if not isinstance(item, str)}
     for item, names in items:
         name, *links = names
-        if name.startswith(("#refs#", "#subsystem#")):  # the insides of MATLAB's cells and objects
-            continue
         if isinstance(item, str):
             yield name, _Entry((), None, item, links=tuple(links))
             continue
@@ -156,7 +152,8 @@ def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
             is_vector = len(attribute.shape or ()) == 1
             if is_vector and attribute.get_type().get_class() == h5py.h5t.FLOAT:
                 entry = _array_entry(item.attrs[key], attribute.shape)
-                yield f"{name}@{key}", replace(entry, links=tuple(f"{n}@{key}" for n in links))
+                aliases = tuple(f"{link}@{key}" for link in links[:_MOST_ATTRIBUTE_LINKS])
+                yield f"{name}@{key}", replace(entry, links=aliases)
 
 
 def _label(dataset: Any) -> str:
@@ -167,7 +164,7 @@ def _label(dataset: Any) -> str:
             value = np.asarray(dataset.attrs[key]).item()
             text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
             found.append(f"({text})" if "unit" in key else text)
-    return " ".join(found)
+    return " ".join(text[:LONGEST_LABEL] for text in found)
 
 
 def _scales(dataset: Any, names: dict[Any, str]) -> tuple[str, ...]:

@@ -4,30 +4,36 @@ import posixpath
 from collections import deque
 from typing import Any
 
+from symlo._io.arrays.variables import LONGEST_NAME, check_count, check_name
+
 _MOST_HOPS = 16  # soft links in one path, as in HDF5 itself
 _MOST_PATHS = 200_000  # Links between groups can multiply without end. This many take a second.
+_MATLAB_INSIDES = ("#refs#", "#subsystem#")  # These groups hold the contents of cells and objects.
 
 
 def every_name(file: Any) -> list[tuple[Any, list[str]]]:
     """Each object with its first name and then its links. A dead end is given as a description."""
     import h5py
 
-    objects = {"": file}
-    file.visititems(lambda name, item: objects.update({str(name): item}))
-    first_name = {item.id: name for name, item in objects.items()}
+    objects, first_name, datasets = {"": file}, {file.id: ""}, 0
     members: dict[str, dict[str, Any]] = {}
-    for name, group in list(objects.items()):
-        for key in group if isinstance(group, h5py.Group) else ():
-            path = posixpath.join(name, str(key))
-            if path not in objects:
-                link = group.get(key, getlink=True)
-                if isinstance(link, h5py.HardLink):
-                    path = first_name[group[key].id]
-                elif isinstance(link, h5py.SoftLink):
-                    objects[path], path = f"a broken link to {link.path!r}", link
-                else:
-                    objects[path] = "a link to another file, which is not followed"
-            members.setdefault(name, {})[str(key)] = path
+    # Depth first and in the order of the alphabet, which decides the first name of each object.
+    waiting = [("", key) for key in sorted(file, reverse=True) if key not in _MATLAB_INSIDES]
+    while waiting:
+        name, key = waiting.pop()
+        path = target = check_name(posixpath.join(name, str(key)))
+        link = objects[name].get(key, getlink=True)
+        if isinstance(link, h5py.SoftLink):
+            objects[path], target = f"a broken link to {link.path!r}", link
+        elif not isinstance(link, h5py.HardLink):
+            objects[path] = "a link to another file, which is not followed"
+        elif (target := first_name.setdefault((item := objects[name][key]).id, path)) == path:
+            objects[path] = item
+            if isinstance(item, h5py.Group):
+                waiting += [(path, inner) for inner in sorted(item, reverse=True)]
+            else:
+                check_count(datasets := datasets + 1)
+        members.setdefault(name, {})[str(key)] = target
 
     def follow(group: str, key: str) -> str:
         """The first name of a member. A broken link stands for itself."""
@@ -50,7 +56,7 @@ def every_name(file: Any) -> list[tuple[Any, list[str]]]:
         for key in members.get(trail[-1], ()):
             target, name, count = follow(trail[-1], key), posixpath.join(path, key), count + 1
             names.setdefault(target, [target]).extend([name] * (name != target))
-            if target not in trail:
+            if target not in trail and len(name) <= LONGEST_NAME:
                 queue.append((name, (*trail, target)))
     return [
         (item, names.get(name, [name]))

@@ -20,8 +20,8 @@ from typing import Any, TypeAlias
 from symlo._infra import PACKAGE
 from symlo._infra.memory import available_bytes
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.arrays.variables import Variable
-from symlo._io.containers import Container, RefusedError
+from symlo._io.arrays.variables import RefusedError, Variable
+from symlo._io.containers import Container
 from symlo._io.lazy import Lazy
 
 Call: TypeAlias = Callable[..., Any]

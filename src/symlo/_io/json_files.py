@@ -2,18 +2,25 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from symlo._io.arrays.variables import Variable
-from symlo._io.guess import names
+from symlo._infra.checks import Array
+from symlo._infra.units import unit_in
+from symlo._infra.warnings import SymloWarning, warn
+from symlo._io.arrays.variables import LONGEST_LABEL, TEXT, Variable, check_name, within_limits
+from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
 from symlo._io.text import fields
 
 _MOST_ITEMS = 1000  # A longer list of objects that is no table holds no arrays either.
+_QUANTITY = re.compile(r"\s*([-+]?[0-9.][0-9.,]*+(?:[eE][-+]?[0-9]+)?)\s*+(.{0,20}?)\s*")
 
 
 def variables(text: str, named_json: bool) -> dict[str, Variable] | None:
@@ -21,7 +28,7 @@ def variables(text: str, named_json: bool) -> dict[str, Variable] | None:
     if not re.match(r"\s*[\[{]", text):
         return None
     try:
-        return dict(_fields("", json.loads(text), {}))
+        return within_limits(_fields("", json.loads(text), ChainMap()))
     except RecursionError:
         raise ValueError("this JSON is nested too deeply") from None
     except json.JSONDecodeError as error:
@@ -30,28 +37,28 @@ def variables(text: str, named_json: bool) -> dict[str, Variable] | None:
         return None
 
 
-def _fields(path: str, value: Any, labels: dict[str, str]) -> Iterator[tuple[str, Variable]]:
+def _fields(path: str, value: Any, labels: ChainMap[str, str]) -> Iterator[tuple[str, Variable]]:
     """`labels` are the strings in the objects around the value."""
     if isinstance(value, list):
-        if (variable := _variable(value)) is not None:
+        if (variable := _variable(path, value)) is not None:
             yield path or "data", variable
             return
         value = dict(enumerate(value[:_MOST_ITEMS]))
-    if not isinstance(value, dict):
-        return
-    labels = labels | {str(k).lower(): v for k, v in value.items() if isinstance(v, str)}
-    prefix = f"{path}." * bool(path)
+    own = {str(k).lower(): v[:LONGEST_LABEL] for k, v in value.items() if isinstance(v, str)}
+    labels, prefix = labels.new_child(own), f"{path}." * bool(path)
     for key, item in value.items():
-        for name, variable in _fields(f"{prefix}{key}", item, labels):
+        if not isinstance(item, list | dict):
+            continue
+        for name, variable in _fields(check_name(f"{prefix}{key}"), item, labels):
             if name == f"{prefix}{key}" and variable.description != "table":
                 # SPDCalc's zvals[i][j] lies at xvals[j] and yvals[i].
                 scales = (f"{prefix}yvals", f"{prefix}xvals") if key == "zvals" else ()
-                label = _label(str(key).lower(), len(variable.axes) > 1, labels)
+                label = variable.label or _label(str(key).lower(), len(variable.axes) > 1, labels)
                 variable = replace(variable, label=label, scales=scales)
             yield name, variable
 
 
-def _label(key: str, is_matrix: bool, labels: dict[str, str]) -> str:
+def _label(key: str, is_matrix: bool, labels: ChainMap[str, str]) -> str:
     stem = key.removesuffix("vals")
     keys = [
         stem + joint + end for end in ("label", "title", "unit", "units") for joint in ("", "_")
@@ -60,16 +67,23 @@ def _label(key: str, is_matrix: bool, labels: dict[str, str]) -> str:
     return " ".join(f"({labels[k]})" if "unit" in k else labels[k] for k in keys if k in labels)
 
 
-def _variable(items: list[Any]) -> Variable | None:
+def _variable(path: str, items: list[Any]) -> Variable | None:
     """An array, which may hold {"re": …, "im": …}, or else a table of objects with equal keys."""
     first, depth = items, 0
     while isinstance(first, list) and first:
         first, depth = first[0], depth + 1
-    if isinstance(first, list) or (isinstance(first, str) and depth == 1):
+    if isinstance(first, list):
         return None
-    keys = (
-        [k for k, v in first.items() if type(v) in (int, float)] if isinstance(first, dict) else []
-    )
+    if isinstance(first, str) and depth == 1:
+        if (axis := _axis(path, items)) is None:
+            return None
+        points, unit = axis
+        return Variable(points.shape, points.dtype, TEXT, lambda: Lazy.of(points), label=unit)
+    if depth == 1 and all(isinstance(row, dict) for row in items) and not _holds_lists(first):
+        items = _with_axes(items)
+        first = items[0]
+    cell = first if isinstance(first, dict) else {}
+    keys = [check_name(k) for k, v in cell.items() if type(v) in (int, float)]
     parts = sorted(keys, key=names.role, reverse=True)
     is_complex = list(map(names.role, parts)) == ["re", "im"]
     is_table = depth == 1 and len(keys) > 2 and len(items) > 2 and not _holds_lists(first)
@@ -80,8 +94,8 @@ def _variable(items: list[Any]) -> Variable | None:
         if isinstance(first, str):
             array = np.reshape([_from_text(cell) for cell in cells.flat], cells.shape)
         elif is_complex:
-            numbers = [complex(cell[parts[0]], cell[parts[1]]) for cell in cells.flat]
-            array = np.reshape(numbers, cells.shape)
+            joined = [complex(cell[parts[0]], cell[parts[1]]) for cell in cells.flat]
+            array = np.reshape(joined, cells.shape)
         else:
             array = np.array(
                 [[row[k] for k in keys] for row in items] if is_table else items, float
@@ -91,6 +105,50 @@ def _variable(items: list[Any]) -> Variable | None:
         return Variable((len(items),), None, fault, lambda: Lazy.of(np.empty(0)))
     kind, label = ("table", ",".join(keys)) if is_table else (array.dtype.name, "")
     return Variable(array.shape, array.dtype, kind, lambda: Lazy.of(array.squeeze()), label=label)
+
+
+def _axis(name: str, cells: Iterable[Any]) -> tuple[Array, str] | None:
+    """The numbers in texts such as "1555.75 nm", and their unit as a label, if they have one."""
+    texts, units = [], set()
+    for cell in cells:
+        found = _QUANTITY.fullmatch(cell) if isinstance(cell, str) else None
+        if found is None or (found[2] and _unit(found[2]) is None):
+            return None
+        texts.append(found[1])
+        units.add(found[2] and f"({_unit(found[2])})")
+    mark = next(filter(None, map(fields.decimal_shown, texts)), None)
+    with suppress(ValueError):
+        points = np.array([fields.number(text, mark or ".", bool(mark)).real for text in texts])
+        if len(units) == 1:
+            # Labels that count from 0 or 1, or that never change, are no axis.
+            is_axis = np.ptp(points) and (any(units) or not numbers.are_indices(points))
+            return (points, units.pop()) if is_axis else None
+    if any(units):
+        doubt = "its units differ, or its decimal mark is unclear"
+        warn(f"{name!r} looks like an axis, but is passed over because {doubt}", SymloWarning)
+    return None
+
+
+@lru_cache  # Every point of an axis repeats it.
+def _unit(text: str) -> str | None:
+    return None if " " in text else unit_in(f"({text})")
+
+
+def _with_axes(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A table whose texts such as "1555.75 nm" are numbers, and replace any channel numbers."""
+    texts = (key for key, cell in rows[0].items() if isinstance(cell, str))
+    found = {key: _axis(key, (row.get(key) for row in rows)) for key in texts}
+    axes = {key: axis for key, axis in found.items() if axis and axis[1]}
+    if len(axes) < 2:  # A single such column is rather a setting, like the pump's wavelength.
+        return rows
+    return [
+        dict(
+            (f"{key} {axes[key][1]}", axes[key][0].item(k)) if key in axes else (key, cell)
+            for key, cell in row.items()
+            if key in axes or not names.says("channel", key) or names.role(key) != "x"
+        )
+        for k, row in enumerate(rows)
+    ]
 
 
 def _holds_lists(item: Any) -> bool:

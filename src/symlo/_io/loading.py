@@ -12,12 +12,12 @@ from symlo._infra import checks
 from symlo._infra.warnings import collected, warn
 from symlo._io import isolated, json_files, numpy_files, saved, text
 from symlo._io.arrays.reader import read_samples
-from symlo._io.arrays.variables import Variables
+from symlo._io.arrays.variables import Variables, within_limits
 from symlo._io.options import Options
 from symlo._io.text.fields import read_text
 from symlo._storage.archive import MARKER, open_archive
 from symlo._storage.atomic import FilePath, as_path
-from symlo._storage.npy import open_npy, open_npz
+from symlo._storage.npy import npz_names, open_npy, open_npz
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What a download or a clone may leave in place of the data, by its first bytes.
@@ -70,6 +70,7 @@ def load(
         distinguishable: Give each axis an LO of its own, even if all have the same points.
         intensity: Take the square root of the values. Without phases, η is an upper limit.
         unit: That of the file's axes, such as "nm", "um", "THz" or "rad/s". They become rad/s.
+            It overrides a unit in their labels, with a warning.
         mmap: Map a saved tensor instead of reading it. This skips its checksum.
         layout: "matrix", "axes" (a matrix with its grid along the top, the left or both) or
             "table" (one point in each row).
@@ -118,6 +119,8 @@ def _read(path: Path, file: BinaryIO, given: dict[str, Any]) -> Any:
             return from_arrays(arrays)
         _check_options("a text file", given)
         return text.read_samples(content, options).tensor(options)
+    if form == "npz" and MARKER not in (names := npz_names(file)):
+        within_limits((name, None) for name in names)  # An archive of symlo may have any size.
     if form in ("npy", "npz"):
         members = open_npz(file) if form == "npz" else {path.stem: open_npy(file, path.stem)}
         if not members:

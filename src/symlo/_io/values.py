@@ -18,6 +18,9 @@ _PER_BIN = (
     "were measured through one filter, give them the role abs2 in columns (--columns)"
 )
 _TOY = 4  # So few whole numbers are not a measured spectrum.
+_ROWS_SEEN = 64  # These show the shape of a plot, and spare a pass over a large file.
+_ANGLE_WORDS = r"arg(ument)?|angle|rad(ians?)?|deg(rees?)?"
+_PHASE = r"(?<!\bno )(?<!flat )(?<!zero )(?<!without )\b(phases?|fase)\b(?! (mis)?match)"
 
 
 def settle_roles(
@@ -32,10 +35,17 @@ def settle_roles(
     if options.intensity and ("re" in parts or (plain and _is_complex(parts[plain]))):
         raise ValueError("the values are complex, so intensity (--intensity) does not apply")
     said, squared = names.intensity_in(name), options.intensity
-    if plain and not squared and not options.columns and not _is_complex(parts[plain]):
-        squared = said is not None and numbers.may_be_intensity(*parts[plain].limits())
-        if not squared and len(parts) == 1:
-            _doubt(parts[plain], " ".join([name, context, options.file_name]))
+    if plain and not options.columns and not _is_complex(parts[plain]):
+        part, text = parts[plain], " ".join([name, context, options.file_name])
+        squared = squared or (said is not None and numbers.may_be_intensity(*part.limits()))
+        if len(parts) == 1 and (reason := _why_a_phase(part, name, text)):
+            warn(
+                f"{reason}. If the values are a phase, η is wrong: it needs their modulus too. If "
+                "they are amplitudes, the role value in columns (--columns) says so",
+                SymloWarning,
+            )
+        elif len(parts) == 1 and not squared:
+            _doubt(part, text)
     remarks = []
     if squared and not options.intensity and len(parts) == 1:
         remarks.append(f"{name!r} names an intensity, so its values are not read as amplitudes")
@@ -64,6 +74,23 @@ def are_counts(part: Lazy) -> bool:
     return (part.dtype.kind in "iu" or math.prod(part.shape) > _TOY) and 1 < part.limits()[
         1
     ] < 2**53
+
+
+def _why_a_phase(part: Lazy, name: str, text: str) -> str | None:
+    """What suggests that real values are a plot of the phase."""
+    # A JSA or its phase matching may be called φ, and a crystal's angle may stand in a title.
+    is_angle = names.role(name) in ANGLES and names.has_word(_ANGLE_WORDS, name)
+    if is_angle or re.search(_PHASE, " ".join(names.words(text))):
+        return "the array, its title or the file is named like a phase"
+    if names.has_word("zvals", text) and part.limits()[0] < 0:
+        return "of SPDCalc's plots only the phase has negative values, as this one has"
+    if len(part.shape) < 2:
+        return None
+    *leading, count, _ = (stored := part.as_stored()).shape
+    picks = np.linspace(0, count - 1, min(count, _ROWS_SEEN)).astype(int).tolist()
+    rows = np.array([stored[*(n // 2 for n in leading), k].real for k in picks], float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return "the array looks like a phase" if numbers.is_phase(rows) else None
 
 
 def _doubt(part: Lazy, text: str) -> None:
@@ -106,7 +133,7 @@ def amplitudes(parts: dict[str, Lazy]) -> Lazy:
         if lowest < 0 and not numbers.may_be_intensity(lowest, highest):
             raise ValueError(
                 f"the values go from {lowest:.3g} to {highest:.3g}, too far below zero for an "
-                "intensity. They may be amplitudes, or in dB"
+                "intensity. They may be amplitudes, a phase, or in dB"
             )
         if lowest < 0:
             warn(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra import checks
+from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._storage.atomic import FilePath, atomic_write
 from symlo._storage.npy import BLOCK_BYTES, LOCAL_HEADER, StoredArray
@@ -101,9 +102,17 @@ class Archive:
     mmap: bool
 
     def section(self, prefix: str) -> "Archive":
-        """The fields of an object that is saved inside this one."""
-        inside = (name for name in self.members if name.startswith(prefix))
-        return Archive({name[len(prefix) :]: self.members[name] for name in inside}, self.mmap)
+        """The fields of an object that is saved inside this one, under a prefix such as "jsa/"."""
+        return Archive(self._sections.get(prefix, {}), self.mmap)
+
+    @cached_property
+    def _sections(self) -> dict[str, dict[str, StoredArray]]:
+        """All of them are found in one pass, as a mixture may have thousands."""
+        sections: dict[str, dict[str, StoredArray]] = {}
+        for name, stored in self.members.items():
+            head, slash, rest = name.partition("/")
+            sections.setdefault(head + slash, {})[rest] = stored
+        return sections
 
     def member(self, name: str, shape: tuple[int | None, ...], kinds: str = "fc") -> StoredArray:
         """A field, unread, of this shape (None is any length) and one of these dtype kinds."""

@@ -129,6 +129,17 @@ def open_npy(file: BinaryIO, name: str) -> StoredArray:
     return StoredArray(name, file, rewound, file.seek(0, 2), 0)
 
 
+def npz_names(file: BinaryIO) -> list[str]:
+    """Those of the arrays in a zip archive. This reads only its directory."""
+    with _damage_reported():
+        return [name for info in zipfile.ZipFile(file).infolist() if (name := _array_name(info))]
+
+
+def _array_name(info: zipfile.ZipInfo) -> str | None:
+    is_array = info.filename.endswith(".npy") and not info.filename.startswith("__MACOSX/")
+    return info.filename.removesuffix(".npy") if is_array else None
+
+
 def open_npz(file: BinaryIO) -> dict[str, StoredArray]:
     """The arrays of a zip archive, by name. They can be read while `file` stays open."""
     size = file.seek(0, 2)
@@ -137,8 +148,7 @@ def open_npz(file: BinaryIO) -> dict[str, StoredArray]:
         archive = zipfile.ZipFile(file)
         for info in archive.infolist():
             archive.open(info).close()  # compares the name with that in the member's own header
-            name = info.filename.removesuffix(".npy")
-            if name == info.filename or name.startswith("__MACOSX/"):
+            if (name := _array_name(info)) is None:
                 continue
             if name in arrays:
                 raise ValueError(f"the archive holds two arrays named {name!r}")

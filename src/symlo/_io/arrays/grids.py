@@ -1,8 +1,9 @@
 """Which of a file's arrays are the axes of its JSA."""
 
 import math
+from collections import Counter
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from os.path import commonprefix
 from typing import Any
 
@@ -12,7 +13,7 @@ from symlo._grid.points import Grid, as_grid, grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, collected, warn
 from symlo._io import values
-from symlo._io.arrays.variables import Variable, Variables, describe, find, listed
+from symlo._io.arrays.variables import TEXT, Variable, Variables, describe, find, listed
 from symlo._io.axes import Axis, shared
 from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
@@ -21,7 +22,7 @@ from symlo._tensor.state import State, as_tensor
 _EXACTLY_EVEN = 1 + 1e-4  # Even wavelengths make frequencies more uneven than this, over 0.1 nm.
 _ASYMMETRIC = 1e-3  # of the peak, which is more than printing a symmetric array leaves
 _ALIKE = 1e-2  # Swapping weights that differ by this share moves η by about its square.
-_MOST_OPENED = 16  # More arrays of one shape than this are a series of runs.
+MOST_ALIKE = 16  # More arrays of one shape than this are a series of runs.
 _NONE = "If its points are evenly spaced and in order, grid=False (--no-grid) uses none"
 
 
@@ -50,7 +51,7 @@ def mesh_line(variable: Variable) -> tuple[int, Array] | None:
 def meshes(variables: Variables, shape: tuple[int, ...]) -> dict[str, tuple[int, Array]]:
     """The meshgrids of this shape. Among many arrays, only those named like axes are opened."""
     alike = [name for name, variable in variables.items() if variable.axes == shape]
-    chosen = filter(names.is_spectral, alike) if len(alike) > _MOST_OPENED else alike
+    chosen = filter(names.is_spectral, alike) if len(alike) > MOST_ALIKE else alike
     return {name: line for name in chosen if (line := mesh_line(variables[name]))}
 
 
@@ -61,9 +62,11 @@ class AxisFinder:
         self, variables: Variables, name: str, shape: tuple[int, ...], parts: dict[str, Lazy]
     ) -> None:
         self.variables, self.name, self.shape, self.parts = variables, name, shape, parts
-        self.groups: dict[str, list[str]] = {}
-        for other in variables:
-            self.groups.setdefault(names.group(other), []).append(other)
+        # The real vectors of each group and length that are named like quadrature weights.
+        self.quadratures: dict[tuple[str, tuple[int, ...]], list[str]] = {}
+        for other, variable in variables.items():
+            if variable.is_real and names.says("quadrature", names.leaf(other)):
+                self.quadratures.setdefault((names.group(other), variable.axes), []).append(other)
 
     def named(self, wanted: object) -> list[Axis]:
         """Those that the user names: one for all, or one for each. A meshgrid knows its axis."""
@@ -134,14 +137,16 @@ class AxisFinder:
                     vectors[name] = self._points(name)
                 except _NotAGridError as error:
                     faults += [str(error)] * must_fit
-        weights = {w for name, points in vectors.items() for w in self._weights(name, points)}
+        # A long series such as w1, w2, … is not compared in pairs. Its members all stay candidates.
+        few = {n: p for n, p in vectors.items() if len(self._quadratures(n, p)) <= MOST_ALIKE}
+        weights = {w for name, points in few.items() for w in self._weights(name, points)}
         doubtful, spectrum = [], cache(lambda: _schmidt_weights(self.parts))
         for name, points in list(vectors.items()):
             if name in weights:
                 del vectors[name]
                 continue
             # Lambda stands for Schmidt weights as often as for wavelengths.
-            trusted = names.is_axis(name) and "lambda" not in name.lower()
+            trusted = names.is_axis(name) and not names.has_word("lambdas?", name)
             if trusted or points.size < 3 or numbers.is_grid(points, numbers.EVEN):
                 continue
             if 0 <= points.min() < points.max() / 2 and numbers.is_spectrum(points, spectrum()):
@@ -153,7 +158,25 @@ class AxisFinder:
                 doubtful.append(f"{name!r} may be the grid, but looks like a list of weights")
         if doubtful and not vectors:
             raise ValueError(f"{doubtful[0]}. If it is, say grid=NAME (--grid NAME). {_NONE}")
-        return vectors, next(iter(faults), None)
+        return self._without_labels(vectors), next(iter(faults), None)
+
+    def _without_labels(self, vectors: dict[str, Array]) -> dict[str, Array]:
+        """Without text that repeats a vector, and channel numbers of axes that have a unit too."""
+        texts = {name for name in vectors if self.variables[name].description == TEXT}
+        numeric = [points for name, points in vectors.items() if name not in texts][:MOST_ALIKE]
+        copies = {n for n in texts if any(numbers.is_rounded(vectors[n], p) for p in numeric)}
+        vectors = {name: points for name, points in vectors.items() if name not in copies}
+        measured = Counter(points.size for name, points in vectors.items() if self._has_unit(name))
+        spelled_out = sum(map(self._has_unit, texts - copies)) >= len(self.shape)
+        channels = {
+            name: points.size
+            for name, points in vectors.items()
+            if spelled_out or numbers.are_indices(points) or names.says("channel", names.leaf(name))
+            if (points == points.round()).all() and not self._has_unit(name)
+        }
+        if Counter(channels.values()) <= measured:
+            return {name: points for name, points in vectors.items() if name not in channels}
+        return vectors
 
     def _choices(self, vectors: dict[str, Array]) -> dict[tuple[str, ...], str] | None:
         """Sets of names that go together, in the order of the axes, each with its kind of mark."""
@@ -200,7 +223,8 @@ class AxisFinder:
                 self._doubt_order(only[0], choices[only[0]], axes)
                 return axes
         if not choices and self._are_two_axes(vectors):
-            order = sorted(vectors, key=lambda n: ("idl" in n.lower()) - ("sig" in n.lower()))
+            signal, idler = (partial(names.has_word, w) for w in (".*sig(nal)?", ".*idl(er)?"))
+            order = sorted(vectors, key=lambda name: idler(name) - signal(name))
             self._doubt_order(tuple(order), "", axes := self._axes(order))
             return axes
         several = listed([describe(name, self.variables[name]) for name in vectors])
@@ -250,15 +274,13 @@ class AxisFinder:
 
     def _weights(self, grid: str, points: Array) -> dict[str, Array]:
         """The vectors beside a grid that are named like quadrature weights, and fit its points."""
-        found = {}
-        for name in self.groups.get(names.group(grid), ()):
-            variable = self.variables[name]
-            fits = name != grid and variable.axes == points.shape and variable.is_real
-            if fits and names.says("quadrature", names.leaf(name)):
-                weights = variable.values[:]
-                if numbers.are_quadrature_weights(weights, points):
-                    found[name] = weights
-        return found
+        found = {
+            n: self.variables[n].values[:] for n in self._quadratures(grid, points) if n != grid
+        }
+        return {n: w for n, w in found.items() if numbers.are_quadrature_weights(w, points)}
+
+    def _quadratures(self, grid: str, points: Array) -> list[str]:
+        return self.quadratures.get((names.group(grid), points.shape), [])
 
     def _axes(self, chosen: list[str]) -> list[Axis]:
         axes = []

@@ -2,12 +2,12 @@
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._io import values
-from symlo._io.arrays.grids import mesh_line
+from symlo._io.arrays.grids import MOST_ALIKE, mesh_line
 from symlo._io.arrays.variables import Variable, Variables
 from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
@@ -24,13 +24,29 @@ def joined_shape(variable: Variable) -> tuple[int, ...]:
     return axes[:-1] if axes[-1] == 2 else axes[1:] if axes[0] == 2 else axes
 
 
-def partner(variables: Variables, name: str) -> str | None:
-    """The imaginary part or the phase that goes with an array."""
+def partners(variables: Variables) -> Callable[[str], str | None]:
+    """A function that gives the imaginary part or the phase that goes with an array."""
+
+    def keys(name: str, part: str) -> list[object]:
+        """An array is compared with the first few in its group, and with those of like names."""
+        spellings = sorted({"", names.stem(name), *names.part_keys(name, part)})
+        return [(names.group(name), variables[name].axes, key) for key in spellings]
+
+    real = dict.fromkeys(name for name, v in variables.items() if v.is_real and v.axes)
+    index: dict[object, list[str]] = {}
+    for name in real:
+        for key in keys(name, "im"):
+            index.setdefault(key, []).append(name)
+
+    def partner(name: str) -> str | None:
+        near = (n for key in keys(name, "re") for n in index.get(key, [])[:MOST_ALIKE] if n != name)
+        return _partner(variables, name, list(dict.fromkeys(near))) if name in real else None
+
+    return partner
+
+
+def _partner(variables: Variables, name: str, alike: list[str]) -> str | None:
     mine = variables[name]
-    if not (mine.is_real and mine.axes and any(map(names.may_be_second, variables))):
-        return None
-    beside = [n for n in variables if n != name and names.group(n) == names.group(name)]
-    alike = [n for n in beside if variables[n].axes == mine.axes and variables[n].is_real]
     found = [other for other in alike if names.is_part_of(name, other)]
     role = names.role(names.leaf(name))
     siblings = {names.role(names.leaf(n)): n for n in alike if names.stem(n) == names.stem(name)}
@@ -46,7 +62,7 @@ def partner(variables: Variables, name: str) -> str | None:
     # that has signs of its own, the phase was derived from it.
     if phases and not found and all(n in phases or mesh_line(variables[n]) for n in alike):
         found = [n for n in phases if not names.stem(names.leaf(n)).strip()]
-    found = [n for n in found if "phase" in n.lower() and not mesh_line(mine)]
+    found = [n for n in found if names.has_word("phase", names.leaf(n)) and not mesh_line(mine)]
     return found[0] if len(found) == 1 and mine.values.limits()[0] >= 0 else None
 
 
@@ -57,11 +73,7 @@ def with_roles(
     arrays = [variable.values for variable in chosen.values()]
     if shape != first.axes:
         arrays = [first.values.part(k, -1 if first.axes[-1] == 2 else 0) for k in (0, 1)]
-    roles = options.roles
-    if not roles:
-        roles = ["value"] if len(arrays) == 1 else _roles(chosen, arrays)
-        if len(arrays) == 1 and names.words(names.leaf(name))[-1:] == ["phase"] and first.is_real:
-            warn(f"{name!r} is named like a phase, but is read as the amplitude", SymloWarning)
+    roles = options.roles or (["value"] if len(arrays) == 1 else _roles(chosen, arrays))
     if len(roles) != len(arrays):
         raise ValueError(f"columns names {len(roles)} parts, but {name!r} has {len(arrays)}")
     return {role: array for role, array in zip(roles, arrays, strict=True) if role != "skip"}

@@ -6,7 +6,7 @@ from symlo._infra.memory import require_packed
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io import text
 from symlo._io.arrays.grids import AxisFinder, meshes
-from symlo._io.arrays.parts import joined_shape, partner, with_roles
+from symlo._io.arrays.parts import joined_shape, partners, with_roles
 from symlo._io.arrays.variables import Variable, Variables, contents, describe, find, listed
 from symlo._io.axes import given_axes
 from symlo._io.guess import names
@@ -61,13 +61,20 @@ def _named(variables: Variables, options: Options) -> list[str]:
     chosen = find(variables, options.variable)
     if len(chosen) > 1 or options.columns:
         return chosen
+    partner = partners(variables)
     is_second = names.role(names.leaf(chosen[0])) in ("im", *ANGLES)
     for name in variables:
         if name != chosen[0] and not (is_second or names.is_part_of(name, chosen[0])):
             continue
-        pair = [name, partner(variables, name) or name]
+        pair = [name, partner(name) or name]
         if chosen[0] in pair and name != pair[1]:
             if names.is_part_of(*pair) or names.role(names.leaf(pair[1])) == "im":
+                warn(
+                    f"{pair[0]!r} and {pair[1]!r} are read as a real and an imaginary part, though "
+                    f"only one was named. variable={','.join(pair)!r} (--variable) confirms that, "
+                    f"and columns='value' (--columns value) reads {chosen[0]!r} alone",
+                    SymloWarning,
+                )
                 return pair
             warn(
                 f"{chosen[0]!r} is read without its other half, so η is not that of the state: "
@@ -80,12 +87,16 @@ def _named(variables: Variables, options: Options) -> list[str]:
 def _only_jsa(variables: Variables, options: Options) -> list[str]:
     """The one array, or pair of arrays, that is not a meshgrid. Square ones come first."""
     arrays = {name: v for name, v in variables.items() if len(v.axes) > 1}
-    for shape in {joined_shape(variable) for variable in arrays.values()}:
-        if sum(shape in (v.axes, joined_shape(v)) for v in arrays.values()) > 1:
-            found = meshes(arrays, shape)
-            arrays = {name: v for name, v in arrays.items() if name not in found}
-    partners = {name: partner(arrays, name) for name in arrays}
-    groups = [[n, *filter(None, [p])] for n, p in partners.items() if n not in partners.values()]
+    by_shape: dict[tuple[int, ...], dict[str, Variable]] = {}
+    for name, variable in arrays.items():
+        for shape in {variable.axes, joined_shape(variable)}:
+            by_shape.setdefault(shape, {})[name] = variable
+    for shape, alike in by_shape.items():
+        for name in meshes(alike, shape) if len(alike) > 1 else ():
+            del arrays[name]
+    second = dict(zip(arrays, map(partners(arrays), arrays), strict=True))
+    taken = set(second.values())
+    groups = [[n, *filter(None, [p])] for n, p in second.items() if n not in taken]
     # Of an amplitude and its intensity, the first is wanted unless the user says otherwise.
     if len(groups) == 2 and len({joined_shape(arrays[group[0]]) for group in groups}) == 1:
         plain, squared = sorted(groups, key=lambda g: bool(names.intensity_in(names.leaf(g[0]))))
@@ -108,11 +119,10 @@ def _only_jsa(variables: Variables, options: Options) -> list[str]:
         return 3 if is_named else 2 if has_axes else 1
 
     best = max(map(rank, groups), default=0)
-    squares = [g for g in groups if len(set(arrays[g[0]].axes)) == 1]
-    leading = [g for g in groups if rank(g) == best]
-    groups = leading + [
-        g for g in squares if g not in leading and any(s in leading for s in squares)
-    ]
+    squares = {g[0] for g in groups if len(set(arrays[g[0]].axes)) == 1}
+    leading = {g[0] for g in groups if rank(g) == best}
+    tied = squares - leading if squares & leading else set()
+    groups = [g for among in (leading, tied) for g in groups if g[0] in among]
     if len(groups) > 1:
         items = [describe(",".join(group), arrays[group[0]]) for group in groups]
         raise ValueError(

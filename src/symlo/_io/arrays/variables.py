@@ -1,15 +1,21 @@
 """The named arrays of a file, before they are read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from symlo._infra.cached import cached_property
 from symlo._io.lazy import Lazy
 
+TEXT = "numbers as text"
+"""The description of a vector such as ["1555.75 nm", …]."""
+
 _MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # so that a message stays readable
+MOST_ARRAYS = 4000  # That is a thousand runs with their grids, which take seconds to search.
+LONGEST_NAME = 256  # characters, with those of its groups: more than any file's own name can have
+LONGEST_LABEL = 1000  # Only so many characters of a label are read, as many arrays may share it.
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Variable:
     def values(self) -> Lazy:
         return self.open()
 
-    @property
+    @cached_property
     def axes(self) -> tuple[int, ...]:
         """The shape without the axes of length 1, which MATLAB gives to every vector."""
         numeric = self.dtype is not None and 0 not in self.shape
@@ -50,6 +56,37 @@ class Variable:
 
 
 Variables: TypeAlias = Mapping[str, Variable]
+_Array = TypeVar("_Array")
+
+
+class RefusedError(ValueError):
+    """A fault that was found here, and not by a parser."""
+
+
+def check_name(name: str) -> str:
+    if len(name) > LONGEST_NAME:
+        raise RefusedError(
+            f"the name that begins {name[:40]!r} is too long: it has {len(name)} characters, and "
+            f"the limit is {LONGEST_NAME}"
+        )
+    return name
+
+
+def check_count(count: int) -> None:
+    if count > MOST_ARRAYS:
+        raise RefusedError(
+            f"the file holds too many arrays: the limit is {MOST_ARRAYS}. Save the JSA and its "
+            "grids in a file of their own"
+        )
+
+
+def within_limits(arrays: Iterable[tuple[str, _Array]]) -> dict[str, _Array]:
+    """The arrays by name. The first that passes a limit stops the search for more."""
+    found = {}
+    for name, array in arrays:
+        found[check_name(name)] = array
+        check_count(len(found))
+    return found
 
 
 def find(variables: Variables, wanted: Any) -> list[str]:

@@ -16,6 +16,13 @@ _BREAK = 4  # A smooth matrix does not change this many times more in its first 
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 2
 _NOISE = 0.2  # Of the peak. A subtracted background leaves less below zero, and a sinc's lobe more.
 _PRINTED = 1e-3  # The relative rounding of a number that was printed with few digits.
+_LEAST_PHASE_MAP = 8  # A matrix with fewer rows or columns looks like anything by chance.
+_JUMP = (
+    0.9  # Of the peak. A phase changes by this much where it wraps, and a resolved JSA does not.
+)
+_UNFADED = 0.1  # Of the peak. Half of the edge exceeds this for phases up to the third order.
+_SPREAD = 0.3  # Of the peak. The median is 0.5 for a phase that wraps often, and 0.2 for noise.
+_GROWTH = 1.2  # The edge of a linear phase is 1.7 times its inside, and that of a flat top 1.
 
 
 def is_grid(labels: Array, unevenness: float) -> bool:
@@ -36,6 +43,29 @@ def same_points(first: Array, second: Array) -> bool:
         return np.array_equal(first, second)
     with np.errstate(over="ignore"):
         return bool(np.abs(first - second).max() <= _SAME_POINT * np.abs(np.diff(first)).min())
+
+
+def is_rounded(labels: Array, points: Array) -> bool:
+    """Whether each label lies nearer to its own point than to any other."""
+    if labels.shape != points.shape:
+        return False
+    return bool(np.abs(labels - points).max() < np.abs(np.diff(points)).min() / 2)
+
+
+def is_phase(rows: Array) -> bool:
+    """Whether these rows of a matrix, which include its first and last, look like a phase.
+
+    A wrapped phase ends at a half or a whole turn, and jumps or stays large towards the edge. One
+    that is not wrapped is smooth, and is larger on the edge than inside. An amplitude fades there.
+    """
+    sizes, steps = np.abs(rows), np.abs(np.diff(rows))
+    if min(rows.shape) < _LEAST_PHASE_MAP or not 0 < (peak := sizes.max()) < np.inf:
+        return False
+    edge = np.median(np.concatenate([sizes[0], sizes[-1], sizes[:, 0], sizes[:, -1]]))
+    smooth, unfaded = steps.mean() < sizes.mean() / 2, edge > _UNFADED * peak
+    if ends_at_a_turn(sizes, rows) and (unfaded or steps.max() > _JUMP * peak):
+        return bool(smooth or np.median(sizes[sizes > 0]) > _SPREAD * peak)
+    return bool(smooth and unfaded and edge > _GROWTH * np.median(sizes[1:-1, 1:-1]))
 
 
 def is_symmetric(matrix: Array) -> bool:

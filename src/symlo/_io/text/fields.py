@@ -45,7 +45,8 @@ _SPACED_GROUP = re.compile(r"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
 _BARE_EXPONENT = re.compile(r"(?<=\.[0-9]{2})([0-9]*+)([+-][1-3][0-9]{2})(?![\w.*])")
 # Text that is no remark: it changes the number before it, or stands for one that is missing.
 _NO_REMARK = re.compile(
-    r"db[mcv]?|deg\w*|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+|n/?a|null|none|#.*", re.IGNORECASE
+    r"db[mcv]?|deg(s|rees?)?|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+|n/?a|null|none|#.*",
+    re.IGNORECASE,
 )
 _PAIR = re.compile(r"\( *([-+0-9.eEdD]+) *, *\+?([-+0-9.eEdD]+) *\)")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")

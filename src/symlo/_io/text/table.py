@@ -13,6 +13,7 @@ from symlo._io.guess.names import (
     DEGREES,
     RADIANS,
     SQUARED,
+    has_word,
     intensity_in,
     other_angle,
     role,
@@ -93,12 +94,12 @@ def _row_labels(sheet: Sheet) -> int:
     """How many leading columns number the rows, which may since have been sorted or filtered."""
     rows, width = sheet.numbers.shape
     headers = list(_headers(sheet))
-    named = [_named_roles(names) for names in headers if len(names) == width]
+    named = list(filter(_complete, (_named_roles(n) for n in headers if len(n) == width)))
     unnamed = any(len(names) == width - 1 for names in headers) and bool(
         re.match(r'("")?[,;\t]', sheet.headings[-1])
     )
     for k, column in enumerate(sheet.numbers.T[:-2]):
-        is_value = any(_complete(roles) and roles[k] not in ("x", "skip") for roles in named)
+        is_value = any(roles[k] not in ("x", "skip") for roles in named)
         if is_value or (column != np.round(column.real)).any():
             return k
         # A coordinate repeats, so distinct numbers are labels.
@@ -122,14 +123,14 @@ def _split_headings(sheet: Sheet) -> Iterator[list[str]]:
         for delimiter in dict.fromkeys((sheet.delimiter, *fields.DELIMITERS)):
             if delimiter is None:
                 yield re.split(r"\s{2,}", line.strip())
-                line = re.sub(r"\s+(?=[(\[])", "", line)  # a unit stays with its name
+                line = re.sub(r"(?<!\s)\s++(?=[(\[])", "", line)  # a unit stays with its name
             yield fields.split(line, delimiter)
 
 
 def _named_roles(names: list[str]) -> list[str]:
     roles = list(map(role, names))
     # Beside the values, a column of counts or of the pump's power says something else.
-    others = [k for k, name in enumerate(names) if roles[k] == "value" and intensity_in(name)]
+    others = {k for k, name in enumerate(names) if roles[k] == "value" and intensity_in(name)}
     if others and not _complete(roles) and not ANGLES.keys() & set(roles):
         roles = ["skip" if k in others else r for k, r in enumerate(roles)]
     if not ANGLES.keys() & set(roles):
@@ -176,7 +177,7 @@ def _check_modulus(sheet: Sheet, roles: list[str], names: list[str]) -> None:
     elif re.search(DECIBELS, " ".join(sheet.headings).lower()):
         doubt, options = "may be in dB", ["db", "abs"]
     elif column.min() < 0 and (
-        "amp" not in name or looks.may_be_decibels(column.min(), column.max())
+        not has_word(r"amp|ampl\w*", names[k]) or looks.may_be_decibels(column.min(), column.max())
     ):
         line = sheet.lines[column.argmin()]
         doubt, options = f"is negative in line {line}, so it may be in dB", ["db", "abs"]
