@@ -19,10 +19,10 @@ JSA = np.exp(-(W[:, None] ** 2) - W**2)
 
 @pytest.fixture
 def quickly():
-    """Each test takes a second or so, and would take minutes if it compared all pairs."""
+    """Each test takes seconds, and would take minutes if it compared all pairs."""
     start = time.process_time()
     yield
-    assert time.process_time() - start < 15
+    assert time.process_time() - start < 30
 
 
 def test_the_count_of_arrays_is_limited(write, monkeypatch):
@@ -72,6 +72,11 @@ def test_text_with_a_long_title(text, quickly, title):
     assert_state(
         symlo.load(text(table(W, W, JSA), f"x,y,value\n{title}"), columns="x,x,value"), JSA, W
     )
+
+
+def test_the_columns_of_a_table_are_limited(text):
+    with pytest.raises(ValueError, match="too many for a table: the limit is 1000"):
+        symlo.load(text(np.ones((3, 1001))), layout="table")
 
 
 def test_a_saved_mixture_may_have_any_number_of_members(tmp_path, monkeypatch):

@@ -41,6 +41,11 @@ _SPELLINGS = {
     "pm": r"(?<=[(\[/])pm",
     "m": r"(?<=[(\[/])m|(?<=wavelength_)m|(?<=wavelengths_)m|met(?:er|re)s?",
 }
+# After a number, a unit belongs to a setting or a scale: "1550nm", "10^15 rad/s".
+_IN_NAMES = {
+    unit: re.compile(rf"(?<![^\W_])(?<!\d\d )(?:{spelling})(?![^\W\d_])")
+    for unit, spelling in _SPELLINGS.items()
+}
 
 
 def quantity(text: str, unit: str, name: str = "the value") -> float:
@@ -67,11 +72,7 @@ def quantity(text: str, unit: str, name: str = "the value") -> float:
 def unit_in(name: str) -> str | None:
     """The unit of a spectral axis in a name such as "wavelength (nm)", "f_THz" or "lambda/µm"."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name.translate(_PLAIN)).lower()
-    for unit, spelling in _SPELLINGS.items():
-        # After a number, a unit belongs to a setting or a scale: "1550nm", "10^15 rad/s".
-        if re.search(rf"(?<![^\W_])(?<!\d\d )(?:{spelling})(?![^\W\d_])", words):
-            return unit
-    return None
+    return next((unit for unit, pattern in _IN_NAMES.items() if pattern.search(words)), None)
 
 
 def is_wavelength(unit: str) -> bool:

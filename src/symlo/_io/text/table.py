@@ -28,6 +28,7 @@ from symlo._tensor.packed.indexing import index_tuples
 
 _PAIRS = (["re", "im"], ["abs", "phase"], ["abs", "deg"])
 _HEADER_LINES, _HINT_LINES = 10, 3  # How far above the numbers a header, or a hint, may stand.
+_MOST_COLUMNS = 1000  # A table has one for each photon, and no stored tensor has so many.
 _ON_GRID = 0.9  # A column with this share of its values among the coordinates is likely one too.
 
 
@@ -63,6 +64,11 @@ def with_roles(sheet: Sheet, roles: list[str], names: list[str] | None = None) -
 def guess(sheet: Sheet) -> Points:
     """A table whose roles follow from its header, or else from which columns span a grid."""
     numbers = sheet.numbers
+    if numbers.shape[1] > _MOST_COLUMNS:
+        raise ValueError(
+            f"line {sheet.lines[0]} has {numbers.shape[1]} values, which is too many for a table: "
+            f"the limit is {_MOST_COLUMNS}"
+        )
     counter = ["skip"] * _row_labels(sheet)
     width = numbers.shape[1] - len(counter)
     fault = None
