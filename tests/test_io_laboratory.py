@@ -509,8 +509,10 @@ def test_json_axes_with_a_unit_in_each_text(tmp_path, spelling):
         for k, i in enumerate(texts(idler))
     ]
     assert_state(load(rows), SKEW.real[::-1, ::-1], omega(signal[::-1]), omega(idler[::-1]))
-    with pytest.warns(symlo.SymloWarning, match="'labels' looks like an axis.*units differ"):
-        load({"jsa": JSA.real, "labels": ["1.6 um", *texts(signal[1:])]})
+    for odd in ("1.6 um", "n/a", None):
+        with pytest.warns(symlo.SymloWarning, match="'labels' looks like an axis.*units differ"):
+            load({"jsa": JSA.real, "labels": [odd, *texts(signal[1:])]})
+    assert load({"jsa": JSA.real, "slopes": [f"{k} ps/nm" for k in channels[0]]}).grid is None
 
 
 def test_other_json(tmp_path):

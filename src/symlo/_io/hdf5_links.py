@@ -18,7 +18,7 @@ def every_name(file: Any) -> list[tuple[Any, list[str]]]:
     objects, first_name, datasets = {"": file}, {file.id: ""}, 0
     members: dict[str, dict[str, Any]] = {}
     # Depth first and in the order of the alphabet, which decides the first name of each object.
-    waiting = [("", key) for key in sorted(file, reverse=True) if key not in _MATLAB_INSIDES]
+    waiting = [("", key) for key in sorted(file, key=str)[::-1] if key not in _MATLAB_INSIDES]
     while waiting:
         name, key = waiting.pop()
         path = target = check_name(posixpath.join(name, str(key)))
@@ -30,7 +30,7 @@ def every_name(file: Any) -> list[tuple[Any, list[str]]]:
         elif (target := first_name.setdefault((item := objects[name][key]).id, path)) == path:
             objects[path] = item
             if isinstance(item, h5py.Group):
-                waiting += [(path, inner) for inner in sorted(item, reverse=True)]
+                waiting += [(path, inner) for inner in sorted(item, key=str)[::-1]]
             else:
                 check_count(datasets := datasets + 1)
         members.setdefault(name, {})[str(key)] = target

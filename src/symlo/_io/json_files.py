@@ -3,7 +3,7 @@
 import json
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.units import unit_in
+from symlo._infra.units import is_wavelength, unit_in
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.arrays.variables import LONGEST_LABEL, TEXT, Variable, check_name, within_limits
 from symlo._io.guess import names, numbers
@@ -53,7 +53,10 @@ def _fields(path: str, value: Any, labels: ChainMap[str, str]) -> Iterator[tuple
             if name == f"{prefix}{key}" and variable.description != "table":
                 # SPDCalc's zvals[i][j] lies at xvals[j] and yvals[i].
                 scales = (f"{prefix}yvals", f"{prefix}xvals") if key == "zvals" else ()
-                label = variable.label or _label(str(key).lower(), len(variable.axes) > 1, labels)
+                label = _label(str(key).lower(), len(variable.axes) > 1, labels)
+                if variable.label and unit_in(label) != unit_in(variable.label):
+                    # The unit that each point carries outranks any other.
+                    label = variable.label if unit_in(label) else f"{label} {variable.label}"
                 variable = replace(variable, label=label, scales=scales)
             yield name, variable
 
@@ -74,7 +77,7 @@ def _variable(path: str, items: list[Any]) -> Variable | None:
         first, depth = first[0], depth + 1
     if isinstance(first, list):
         return None
-    if isinstance(first, str) and depth == 1:
+    if depth == 1 and (isinstance(first, str) or (first is None and isinstance(items[-1], str))):
         if (axis := _axis(path, items)) is None:
             return None
         points, unit = axis
@@ -107,37 +110,37 @@ def _variable(path: str, items: list[Any]) -> Variable | None:
     return Variable(array.shape, array.dtype, kind, lambda: Lazy.of(array.squeeze()), label=label)
 
 
-def _axis(name: str, cells: Iterable[Any]) -> tuple[Array, str] | None:
+def _axis(name: str, cells: list[Any]) -> tuple[Array, str] | None:
     """The numbers in texts such as "1555.75 nm", and their unit as a label, if they have one."""
-    texts, units = [], set()
-    for cell in cells:
-        found = _QUANTITY.fullmatch(cell) if isinstance(cell, str) else None
-        if found is None or (found[2] and _unit(found[2]) is None):
-            return None
-        texts.append(found[1])
-        units.add(found[2] and f"({_unit(found[2])})")
-    mark = next(filter(None, map(fields.decimal_shown, texts)), None)
-    with suppress(ValueError):
-        points = np.array([fields.number(text, mark or ".", bool(mark)).real for text in texts])
-        if len(units) == 1:
+    matches = (_QUANTITY.fullmatch(cell) for cell in cells if isinstance(cell, str))
+    found = [(m[1], unit) for m in matches if m and (unit := _unit(m[2])) is not None]
+    if len(found) == len(cells) and len({unit for _, unit in found}) == 1:
+        mark = next(filter(None, (fields.decimal_shown(text) for text, _ in found)), None)
+        with suppress(ValueError):
+            points = np.real([fields.number(text, mark or ".", bool(mark)) for text, _ in found])
             # Labels that count from 0 or 1, or that never change, are no axis.
-            is_axis = np.ptp(points) and (any(units) or not numbers.are_indices(points))
-            return (points, units.pop()) if is_axis else None
-    if any(units):
-        doubt = "its units differ, or its decimal mark is unclear"
+            is_axis = np.ptp(points) and (found[0][1] or not numbers.are_indices(points))
+            return (points, found[0][1]) if is_axis else None
+    if 2 * sum(bool(unit) for _, unit in found) > len(cells):
+        doubt = "its units differ, or not every item is plainly a number"
         warn(f"{name!r} looks like an axis, but is passed over because {doubt}", SymloWarning)
     return None
 
 
 @lru_cache  # Every point of an axis repeats it.
 def _unit(text: str) -> str | None:
-    return None if " " in text else unit_in(f"({text})")
+    """As a label. It is empty if the text is, and None if that is no unit of a spectral axis."""
+    with suppress(ValueError):
+        is_wavelength(text)  # This refuses a unit such as ps/nm.
+        return f"({text})" if unit_in(f"({text})") else None
+    return None if text else ""
 
 
 def _with_axes(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A table whose texts such as "1555.75 nm" are numbers, and replace any channel numbers."""
-    texts = (key for key, cell in rows[0].items() if isinstance(cell, str))
-    found = {key: _axis(key, (row.get(key) for row in rows)) for key in texts}
+    common = set(rows[0]).intersection(*rows)
+    texts = (key for key, cell in rows[0].items() if isinstance(cell, str) and key in common)
+    found = {key: _axis(key, [row[key] for row in rows]) for key in texts}
     axes = {key: axis for key, axis in found.items() if axis and axis[1]}
     if len(axes) < 2:  # A single such column is rather a setting, like the pump's wavelength.
         return rows

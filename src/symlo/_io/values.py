@@ -41,7 +41,8 @@ def settle_roles(
         if len(parts) == 1 and (reason := _why_a_phase(part, name, text)):
             warn(
                 f"{reason}. If the values are a phase, η is wrong: it needs their modulus too. If "
-                "they are amplitudes, the role value in columns (--columns) says so",
+                "not, give their role in columns (--columns): value for amplitudes, or abs2 for an "
+                "intensity",
                 SymloWarning,
             )
         elif len(parts) == 1 and not squared:

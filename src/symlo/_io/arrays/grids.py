@@ -171,7 +171,7 @@ class AxisFinder:
         channels = {
             name: points.size
             for name, points in vectors.items()
-            if spelled_out or numbers.are_indices(points) or names.says("channel", names.leaf(name))
+            if spelled_out or names.says("channel", names.leaf(name))
             if (points == points.round()).all() and not self._has_unit(name)
         }
         if Counter(channels.values()) <= measured:
