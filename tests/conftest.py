@@ -8,6 +8,19 @@ from symlo import _core
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
+# Any warning fails a test. One whose grid is poor on purpose says which warning it expects.
+EXPECTED_WARNINGS = {
+    "coarse_grid": "the result depends on the grid. (?!the real mask)",
+    "wide_pixels": "the result depends on the grid. the real mask",
+}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for marker, message in EXPECTED_WARNINGS.items():
+            if item.get_closest_marker(marker):
+                item.add_marker(pytest.mark.filterwarnings(f"ignore:{message}:symlo.GridWarning"))
+
 
 @pytest.fixture
 def rng():

@@ -1,10 +1,14 @@
 """The shape of the package: its layers, its imports, and the size of its main interface."""
 
 import ast
+import collections
 import graphlib
 import subprocess
 import sys
 from pathlib import Path
+
+import numpy as np
+import pytest
 
 import symlo
 
@@ -16,7 +20,7 @@ LAYERS = [
     "_sweep _io plot compat mpi",
     "_analysis",
     "_search _bounds _sources",
-    "_storage",
+    "_storage _state",
     "_tensor",
     "_grid",
     "_infra",
@@ -70,7 +74,7 @@ def test_algorithms_reach_a_tensor_through_its_state():
         (module, ast.unparse(node))
         for module, tree in TREES.items()
         for node in ast.walk(tree)
-        if layer(module) != "_tensor" and isinstance(node, ast.Attribute)
+        if layer(module) not in ("_tensor", "_state") and isinstance(node, ast.Attribute)
         if node.attr in private and ast.unparse(node.value) != "self"
     ]
     assert reaching == []
@@ -84,3 +88,48 @@ def test_importing_needs_only_numpy():
     heavy = {"scipy", "tqdm", "matplotlib", "h5py", "mpi4py", "cupy", "pandas", "symlo._cuda"}
     assert "symlo._core" in loaded.stdout.split()
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_each_class_name_means_one_thing():
+    modules = (
+        tree for module, tree in TREES.items() if module not in ("symlo._core", "symlo._cuda")
+    )
+    nodes = (node for tree in modules for node in tree.body if isinstance(node, ast.ClassDef))
+    counts = collections.Counter(node.name.lstrip("_") for node in nodes)
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def identical_photons():
+    return symlo.gaussian(6, np.linspace(-4, 4, 40), 0.6), None
+
+
+def parties_with_shapers():
+    def amplitude(x, y, z):
+        return np.exp(-((x + y + z) ** 2) / 3 - x**2 / 4 - (y**2 + z**2) / 3)
+
+    x = np.linspace(-6, 6, 40)
+    shaper = symlo.Shaper(lambda x: np.exp(-(x**2) / 5), np.linspace(-5, 5, 201))
+    return symlo.JointTensor.from_function(amplitude, (x, x), (1, 2)), (shaper, shaper)
+
+
+@pytest.mark.parametrize(
+    ("make", "most_files", "most_depth"),
+    [(identical_photons, 32, 16), (parties_with_shapers, 36, 18)],
+)
+def test_a_solve_is_short_enough_to_follow(make, most_files, most_depth):
+    (jsa, within), files, depths = make(), set(), [0]
+
+    def profile(frame, event, _):
+        if frame.f_code.co_filename.startswith(str(PACKAGE)) and event in ("call", "return"):
+            files.add(frame.f_code.co_filename)
+            depths.append(depths[-1] + (1 if event == "call" else -1))
+
+    symlo.optimize(jsa, within=within)
+    sys.setprofile(profile)
+    try:
+        best = symlo.optimize(jsa, within=within)
+    finally:
+        sys.setprofile(None)
+    assert best.proven
+    assert 20 < len(files) <= most_files
+    assert 10 < max(depths) <= most_depth

@@ -1,5 +1,6 @@
 """What a program or a file from an earlier release relies on still holds."""
 
+import io
 import json
 import pickle
 import shutil
@@ -52,6 +53,7 @@ def test_a_saved_file_opens_whole_and_saves_again(release, name, tmp_path):
     assert np.load(new)["symlo_format"] == np.load(old)["symlo_format"]
 
 
+@pytest.mark.coarse_grid
 @each_release
 def test_pickles_open(release):
     objects = pickle.loads((folder(release) / "objects.pickle").read_bytes())
@@ -62,6 +64,7 @@ def test_pickles_open(release):
         assert copy[best].eta == pytest.approx(symlo.optimize(copy[jsa]).eta, abs=1e-12)
 
 
+@pytest.mark.wide_pixels
 def test_pickles_of_what_has_no_file_open():
     old = pickle.loads((folder(second) / "others.pickle").read_bytes())
     assert len(old["names"]) > 60
@@ -76,6 +79,23 @@ def test_pickles_of_what_has_no_file_open():
     assert abs(old["mask"].transmission) == pytest.approx(rows[:, 2])
     best = symlo.optimize(symlo.load(folder(second) / "guide_products.npz"), within=old["shaper"])
     assert best.eta == pytest.approx(VALUES[second]["shaper_optimum"]["eta"], abs=1e-10)
+
+
+def test_new_pickles_name_only_public_paths():
+    named = set()
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    for file in ("objects.pickle", "others.pickle"):
+        objects = pickle.loads((folder(second) / file).read_bytes())
+        copy = Unpickler(io.BytesIO(pickle.dumps(objects))).load()
+    assert (copy["pulse"], copy["bandpass"]) == (second.PUMP, second.PASSED)
+    public = {(module.__name__, name) for module in second.MODULES for name in module.__all__}
+    assert {path for path in named if path[0].startswith("symlo")} - public == set()
+    assert ("symlo", "JointTensor") in named
 
 
 @pytest.mark.filterwarnings("ignore:.*square root of an intensity")
@@ -96,11 +116,14 @@ def test_every_call_still_binds(release):
         assert name in current
         new = {parameter[0]: (k, *parameter[1:]) for k, parameter in enumerate(current[name] or ())}
         for k, (parameter, kind, default) in enumerate(old or ()):
+            if parameter.startswith("_"):  # A result's private field is no part of the interface.
+                continue
             place, new_kind, new_default = new.pop(parameter)
             assert kind == new_kind, (name, parameter)
             assert default in (None, new_default), (name, parameter)
             assert kind != "POSITIONAL_OR_KEYWORD" or place == k, (name, parameter)
-        assert all(default or "VAR" in kind for _, kind, default in new.values()), name
+        added = [facts for parameter, facts in new.items() if not parameter.startswith("_")]
+        assert all(default or "VAR" in kind for _, kind, default in added), name
 
 
 @each_release

@@ -17,10 +17,11 @@ from symlo._analysis.hosvd import HOSVD, hosvd
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum, Party
 from symlo._analysis.pump import BestPump, best_pump
-from symlo._analysis.sets.family import Family
-from symlo._analysis.sets.shaper import Shaper
+from symlo._analysis.sets import Family
+from symlo._analysis.shaper import Shaper
 from symlo._analysis.tolerances import Tolerances, tolerances
 from symlo._grid.points import Grid
+from symlo._infra.public import publish as _publish
 from symlo._infra.threads import get_threads, set_threads
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, SymloWarning
 from symlo._io import load, save
@@ -94,6 +95,7 @@ __all__ = [
     "upper_bound",
     "waveguide",
 ]
+_publish(globals())
 
 if TYPE_CHECKING:
     from symlo import compat as compat

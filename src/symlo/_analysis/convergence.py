@@ -15,10 +15,8 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
-from symlo._infra.warnings import GridWarning, collected, warn
-from symlo._tensor.parties.mixture import AnyJSA, axes_of
-from symlo._tensor.parties.protocol import Composite
-from symlo._tensor.protocol import Tensor
+from symlo._infra.warnings import GridWarning, caught_warnings, warn
+from symlo._tensor.protocol import AnyJSA, JointSpectrum
 
 _EVEN = 1e-9  # Steps or weights this close differ only by the rounding of the points.
 
@@ -86,11 +84,7 @@ def grid_convergence(
 
     def solve(on: Array) -> Optimum:
         jsa = source(on if isinstance(on, Grid) else on.copy())
-        dims = (
-            {axis.dim for axis in axes_of(jsa)}
-            if isinstance(jsa, Tensor | Composite)
-            else set(np.shape(jsa))
-        )
+        dims = set(jsa.dims if isinstance(jsa, JointSpectrum) else np.shape(jsa))
         if dims != {len(on)}:
             raise ValueError(
                 f"source must use the grid it is given, but for {len(on)} points "
@@ -99,11 +93,11 @@ def grid_convergence(
         return optimize(jsa, **options)
 
     # The larger jobs go first, so that one that cannot fit fails before any time is spent.
-    with collected() as doubts:
+    with caught_warnings() as caught:
         wider, finer, base = (solve(on) for on in (*_larger_grids(points, factor), points))
-    for doubt in doubts:
-        if not isinstance(doubt, GridWarning):
-            warn(str(doubt), type(doubt))
+    for warning in caught:
+        if not isinstance(warning, GridWarning):
+            warn(str(warning), type(warning))
     window, step = wider.eta - base.eta, finer.eta - base.eta
     converged = max(abs(window), abs(step)) <= tolerance
     return GridConvergence(base.eta, window, step, converged, base, wider, finer)

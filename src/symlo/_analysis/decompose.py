@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from symlo._analysis.solve import SolveOptions, solve
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
-from symlo._search.driver import find_optima
-from symlo._tensor.deflated import Deflated
+from symlo._state.deflated import Deflated
+from symlo._state.state import TensorState
+from symlo._tensor.abilities import collective
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import JSA, State, collective
+from symlo._tensor.protocol import JSA, Tensor
 
 _STORE_BELOW = 1e-3  # A rest this small has lost six digits in the difference of squares.
 _MOST_STORED = 2**22  # Entries, which take a second to compute.
@@ -60,7 +61,7 @@ def decompose(jsa: JSA, terms: int, *, seed: int = 0) -> Decomposition:
     """
     terms = checks.integer(terms, "terms")
     checks.generator(seed)
-    state = State(jsa)
+    state = TensorState(jsa)
     require_memory(terms * (32 * state.dim + 32), f"an expansion in {terms} terms")
     found = list(itertools.islice(_greedy_terms(state, seed), terms))
     coefficients, modes, residuals = map(np.array, zip(*found, strict=True))
@@ -78,7 +79,7 @@ def decompose(jsa: JSA, terms: int, *, seed: int = 0) -> Decomposition:
     )
 
 
-def _greedy_terms(state: State, seed: int) -> Iterator[tuple[float, Array, float]]:
+def _greedy_terms(state: TensorState, seed: int) -> Iterator[tuple[float, Array, float]]:
     """(λ, z, the norm that is left) for the normalised state, until only rounding is left."""
     noise = 1e-15 * (state.order + 10) + state.traits.rounding
     size = math.comb(state.dim + state.order - 1, state.order)
@@ -86,7 +87,8 @@ def _greedy_terms(state: State, seed: int) -> Iterator[tuple[float, Array, float
     coefficients: list[float] = []
     modes: list[Array] = []
     while True:
-        mode = find_optima(current, seed)[0]
+        options = SolveOptions(np.random.default_rng(seed), bound=None)
+        (mode,) = solve(current, None, None, options).modes
         modes.append(mode if mode.imag.any() else mode.real)
         coefficients.append(share * float(abs(current.contract(mode[None], 0)[0])))
         rest: Tensor = Deflated(base, np.array(coefficients), np.array(modes))
@@ -98,6 +100,6 @@ def _greedy_terms(state: State, seed: int) -> Iterator[tuple[float, Array, float
         yield scale * coefficients[-1], modes[-1], scale * share
         if scale * share < noise or (not stored and share**2 < noise):
             return
-        current = State(rest)
+        current = TensorState(rest)
         if stored:
             base, scale, share, coefficients, modes = current, scale * share, 1.0, [], []

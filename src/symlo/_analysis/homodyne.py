@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from symlo._analysis.arguments import local_oscillators
 from symlo._analysis.detected import Homodyne as Homodyne
-from symlo._analysis.optimum import Optimum
-from symlo._grid.compare import same_grid
-from symlo._grid.frequencies import retiming
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.parties.joint import JointTensor, party_index, party_vectors
-from symlo._tensor.parties.mixture import AnyJSA, Mixture, as_jsa, axes_of
-from symlo._tensor.parties.protocol import Axis
-from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import State, collective
+from symlo._state.state import TensorState
+from symlo._tensor.abilities import collective
+from symlo._tensor.packed.tensor import SymmetricTensor, as_jsa
+from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.parties.mixture import Mixture
+from symlo._tensor.protocol import AnyJSA, Tensor, axes_of, party_index
 
 
 @collective
@@ -36,8 +34,8 @@ def homodyne(
 
     Args:
         jsa: The N-photon state Ψ, or a `Mixture` of such. It is normalised first.
-        mode: The LO as a vector with the grid weights included, like `Optimum.mode`, or an
-            `Optimum`. It is normalised first.
+        mode: The LO: a result of `optimize`, a vector with the grid weights included, one such
+            for each party, or those end to end as in `Optimum.mode`. It is normalised first.
         efficiency: The chance, from 0 to 1, that a photon in that mode is detected.
         epsilon: If given, the state is (|vac⟩ + ε|Ψ⟩)/√(1 + |ε|²) instead of Ψ.
         party: Of several parties, the one that this detector sees. The others are traced out, so
@@ -55,19 +53,15 @@ def homodyne(
     if party is None and len(axes) > 1:
         raise ValueError(f"a detector sees one of these {len(axes)} parties: say which with party=")
     party = party_index(party or 0, len(axes))
-    own_vector = not isinstance(mode, Optimum | tuple) and len(axes) > 1
-    f = (
-        local_oscillators(mode, axes[party : party + 1])[0]
-        if own_vector
-        else local_oscillators(mode, axes)[party]
-    )
+    is_own = hasattr(mode, "__len__") and len(mode) == axes[party].dim and not np.iterable(mode[0])
+    f = local_oscillators(mode, [axes[party]] if is_own else axes)[0 if is_own else party]
     mixture = jsa if isinstance(jsa, Mixture) else None
     members = (
         list(zip(mixture.probabilities, mixture.states, strict=True)) if mixture else [(1.0, jsa)]
     )
     probabilities, fringe, overlaps = np.zeros(axes[party].photons + 1), 0j, []
     for share, pure in _alone(members, party):
-        state = State(pure)
+        state = TensorState(pure)
         overlaps.append((share, complex(state.contract(f[None], 0)[0])))
         own = np.maximum(state.photon_statistics(f), 0)
         probabilities += share * own / own.sum()
@@ -96,24 +90,6 @@ def _alone(members: list[tuple[float, Any]], party: int) -> Iterator[tuple[float
         else:
             reduced = member._alone(party)
             yield from zip(share * reduced.probabilities, reduced.states, strict=True)
-
-
-def local_oscillators(mode: Any, axes: tuple[Axis, ...]) -> list[Array]:
-    """Each party's unit LO, from a result of `optimize` or from vectors."""
-    if isinstance(mode, Optimum):
-        modes = list(mode.modes)
-        for party, (grid, axis) in enumerate(zip(mode.grids, axes, strict=False)):
-            if grid is not None and len(grid) == axis.dim:
-                if not same_grid(axis.grid, grid):
-                    raise ValueError("mode was found on another grid than the JSA's")
-                if (phases := retiming(grid, axis.grid)) is not None:
-                    modes[party] = modes[party] * phases
-        mode = tuple(modes)
-    if len(axes) > 1 or (isinstance(mode, tuple) and any(map(np.ndim, mode))):
-        vectors = party_vectors(mode, axes, "mode")
-    elif (vectors := [checks.finite(mode, "mode")])[0].shape != (axes[0].dim,):
-        raise ValueError(f"mode must have shape ({axes[0].dim},), not {vectors[0].shape}")
-    return [checks.unit_vectors(f, len(f), "mode") for f in vectors]
 
 
 def _after_loss(probabilities: Array, efficiency: float) -> Array:

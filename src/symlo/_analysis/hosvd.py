@@ -1,6 +1,7 @@
 """The higher-order singular value decomposition, whose factors are the Schmidt modes."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
-from symlo._infra.krylov import ritz_pairs
-from symlo._tensor.parties.joint import JointTensor, party_index
-from symlo._tensor.parties.mixture import AnyJSA, Mixture, as_jsa, axes_of, party_state
-from symlo._tensor.parties.protocol import Composite
-from symlo._tensor.parties.survey import marginal
-from symlo._tensor.state import State, collective, with_positive_peaks
+from symlo._infra.linalg import ritz_pairs
+from symlo._state.state import Schmidt, TensorState, state_of
+from symlo._tensor.abilities import collective
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.parties.mixture import Mixture
+from symlo._tensor.protocol import AnyJSA, party_index
 
 _OVERSAMPLING = 10  # The usual choice for a randomized range finder.
 _KRYLOV_FROM = 40  # Modes for each vector of the block: its few steps then cost less than ρ.
@@ -34,19 +36,26 @@ class HOSVD(Displayed):
     modes: Array = field(repr=False)
     singular_values: Array
     weights: Array = field(repr=False)
-    _state: State = field(repr=False)
     _source: Any = field(repr=False)
     _party: int = field(default=0, repr=False)
+    _purity: float | None = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled a view of the JSA too, and the first gave the JSA no field."""
+        view = state.pop("_state", None)
+        vars(self).update(state)
+        if "_source" not in state:
+            vars(self)["_source"] = view.tensor
 
     @property
     def grid(self) -> Array | None:
         """The tensor's grid, or None."""
-        return self._state.grid
+        return self._source.grids[self._party]
 
     @property
     def schmidt_number(self) -> float:
         """1/Σ weights² over all n modes, kept or not. It needs all of ρ."""
-        return 1 / float(np.linalg.norm(self._state.density)) ** 2
+        return 1 / (self._purity or _purity(state_of(self._source).schmidt(self._party)))
 
     def core(self) -> Any:
         """The Tucker core: the tensor over `modes`. Other parties keep their own modes."""
@@ -78,41 +87,40 @@ def hosvd(
     Several parties give a tuple with one result for each, unless `party` picks one.
     """
     checks.choice(method, "method", ("auto", "exact", "randomized"))
-    rng, count = checks.generator(seed), len(axes_of(source := as_jsa(jsa)))
-    if party is None and count > 1:
-        return tuple(_of_party(source, j, rank, method, rng) for j in range(count))
-    return _of_party(source, party_index(party or 0, count), rank, method, rng)
+    rng, state = checks.generator(seed), state_of(source := as_jsa(jsa))
+
+    def of_party(party: int) -> HOSVD:
+        dim = state.axes[party].dim
+        count = dim if rank is None else checks.integer(rank, "rank")
+        if count > dim:
+            raise ValueError(f"rank must be at most the number of modes, {dim}, not {rank}")
+        few = method == "auto" and dim >= _KRYLOV_FROM * (count + _OVERSAMPLING)
+        if isinstance(state, TensorState) and (few or method == "randomized"):
+            schmidt, purity = _block_krylov(state, count, rng), None
+        else:
+            purity = _purity(schmidt := state.schmidt(party))
+        weights, modes = schmidt.leading(count)
+        return HOSVD(modes, state.unnormalised(np.sqrt(weights)), weights, source, party, purity)
+
+    if party is None and len(state.axes) > 1:
+        return tuple(map(of_party, range(len(state.axes))))
+    return of_party(party_index(party or 0, len(state.axes)))
 
 
-def party_view(source: Any, party: int) -> State:
-    """A state with this party's ρ, grid and norm."""
-    if not isinstance(source, Composite):
-        return State(source)
-    return marginal(party_state(source).density(party), source.grids[party], source.norm())
+def _purity(schmidt: Schmidt) -> float:
+    return float(schmidt.weights @ schmidt.weights)
 
 
-def _of_party(
-    source: Any, party: int, rank: int | None, method: str, rng: np.random.Generator
-) -> HOSVD:
-    dim = axes_of(source)[party].dim
-    rank = dim if rank is None else checks.integer(rank, "rank")
-    if rank > dim:
-        raise ValueError(f"rank must be at most the number of modes, {dim}, not {rank}")
-    state = party_view(source, party)
-    if method == "exact" or (
-        method == "auto" and state.dim < _KRYLOV_FROM * (rank + _OVERSAMPLING)
-    ):
-        weights, modes = state.schmidt
-    else:
-        weights, modes = _block_krylov(state, rank, rng)
-    weights, modes = weights[:rank].copy(), modes[:, :rank].copy()
-    return HOSVD(modes, state.unnormalised(np.sqrt(weights)), weights, state, source, party)
+def _block_krylov(state: TensorState, rank: int, rng: np.random.Generator) -> Schmidt:
+    density = cache(state.density)
 
+    def apply(columns: Array) -> Array:
+        image = state.apply_density(columns)
+        return density() @ columns if image is None else image
 
-def _block_krylov(state: State, rank: int, rng: np.random.Generator) -> tuple[Array, Array]:
     block = rng.standard_normal((state.dim, min(rank + _OVERSAMPLING, state.dim)))
-    for ritz in ritz_pairs(state.apply_density, block):
+    for ritz in ritz_pairs(apply, block):
         weights, modes, residuals = ritz
         if residuals[:rank].max() <= _RESIDUAL * weights[0]:
             break
-    return np.maximum(weights, 0), with_positive_peaks(modes)
+    return Schmidt.of(np.maximum(weights, 0), modes)

@@ -1,39 +1,37 @@
 """The best local oscillator, and how sure we are of it."""
 
-import dataclasses
 import numbers
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._analysis import sets
+from symlo._analysis.arguments import starting_modes
 from symlo._analysis.optimum import Optimum, Party
-from symlo._analysis.sets.span import Choice
-from symlo._analysis.solving import Constrained, Free, Options, Starts
-from symlo._bounds.ledger import Bound
-from symlo._bounds.prover import METHODS as BOUNDS
-from symlo._bounds.tuning import PROOF_GAP
-from symlo._grid.check import check_grid
+from symlo._analysis.sets import lo_sets
+from symlo._analysis.shaper import PixelMask
+from symlo._analysis.solve import Solution, SolveOptions, solve
+from symlo._bounds import prover
+from symlo._bounds.proof import Bound, proof_gap
+from symlo._grid import advice, check
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, warn
-from symlo._search.methods import METHODS as TABLE
-from symlo._search.product import Product
-from symlo._search.run import Run
-from symlo._search.sphere import aligned
+from symlo._search.methods import METHODS
+from symlo._search.sets import LOSet
 from symlo._search.tuning import CONVERGED_RESIDUAL
-from symlo._tensor.parties.joint import party_vectors
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa, party_state
-from symlo._tensor.parties.protocol import Axis, Composite, PartyState
-from symlo._tensor.parties.survey import Survey
-from symlo._tensor.state import collective
+from symlo._sources.plans import source_plan
+from symlo._state.state import State, state_of
+from symlo._tensor.abilities import collective
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import AnyJSA
 
-METHODS = tuple(TABLE)
-_BYTES_PER_POINT, _BYTES_PER_HISTORY = 500, 20_000  # of each start, with its L-BFGS pairs
+_BYTES_PER_POINT, _BYTES_PER_HISTORY = 500, 20_000  # Each start takes these, with its L-BFGS pairs.
 _REALISED = 1e-2  # A real shaper's crosstalk and calibration cost about this share of η anyway.
 
 
@@ -42,7 +40,7 @@ def optimize(
     jsa: AnyJSA,
     *,
     method: str = "auto",
-    starts: int | ArrayLike | None = None,
+    starts: Any = None,
     bound: str | None = "best",
     budget: float = 1.0,
     seed: int = 0,
@@ -59,8 +57,8 @@ def optimize(
             searches on from complex and localised starts. "sphere" is the same ascent from a fixed
             set of starts. "homotopy" is the paper's algorithm, and "basinhopping" its baseline.
             Each ends by polishing its best vector.
-        starts: How many starts to make, or the starts themselves as a vector or as rows. With
-            several parties, one start is a tuple of vectors, or a row with them end to end.
+        starts: How many starts to make, or one LO to start from, or a list of them. An LO is a
+            result, a vector, one vector for each party, or those end to end as in `Optimum.mode`.
         bound: The method of `upper_bound`, or None to skip the bounds.
         budget: Scales the work and the memory that the bounds may use.
         seed: For the random starts. On a CPU, a seed and a thread count fix every bit.
@@ -72,55 +70,39 @@ def optimize(
     """
     checks.choice(method, "method", METHODS)
     if bound is not None:
-        checks.choice(bound, "bound method", BOUNDS)
+        checks.choice(bound, "bound method", prover.METHODS)
     checks.real(budget, "budget", positive=True)
-    rng, jsa = checks.generator(seed), as_jsa(jsa, grid, symmetrize)
-    survey = Survey(state := party_state(jsa))
-    given = _given_starts(starts, state.axes)
-    choices = None if within is None else sets.choices(within, survey)
-    with progress_bar(progress, description="searching") as bar:
-        options = Options(rng, TABLE[method], given, bound, budget, bar.update)
-        solve: Free | Constrained
-        if choices is None:
-            best = (solve := Free(survey, options)).optima[0]
-        else:
-            best = (solve := Constrained(survey, [c.chart for c in choices], options)).best
-        bar.set_description("bounding", refresh=False)
-        found = solve.bound
+    rng, state = checks.generator(seed), state_of(as_jsa(jsa, grid, symmetrize))
+    options = SolveOptions(rng, METHODS[method], _given_starts(starts, state), bound, budget)
+    sets, masks = (None, []) if within is None else lo_sets(within, state)
+    with progress_bar("solving") if progress else nullcontext() as bar:
+        solution = solve(
+            state, sets, None, options if bar is None else replace(options, tick=bar.update)
+        )
 
-    eta, point, runs = min(best.eta, 1.0), best.mode, solve.runs
-    if isinstance(solve.landscape, Product):
-        runs = _with_modes(solve.landscape, state, runs)
-        best = runs[solve.runs.index(best)]
-    modes = np.split(best.mode.copy(), np.cumsum([axis.dim for axis in state.axes])[:-1])
-    parties = [_party(axis, f) for axis, f in zip(state.axes, modes, strict=True)]
-    if not (
-        converged := eta > 0 and best.residual <= max(CONVERGED_RESIDUAL, solve.landscape.noise)
-    ):
+    best, eta = solution.best, min(solution.best.eta, 1.0)
+    if not (converged := eta > 0 and best.residual <= max(CONVERGED_RESIDUAL, solution.noise)):
         warn(
             f"the search stopped at overlap {eta:.6g} with a residual of {best.residual:.1e}, "
             "short of a stationary point",
             ConvergenceWarning,
         )
-    free_eta = realised_eta = None
-    if isinstance(solve, Constrained) and choices:
-        free_eta = max(min(solve.free.eta, 1.0), eta)
-        parties, realised_eta = _with_settings(parties, choices, solve.landscape, point, state)
-        _check_realised(eta, realised_eta)
-    fidelity = 1.0
-    for party, marginal in zip(parties, survey.marginals, strict=True):
-        fidelity *= min(float(abs(np.vdot(marginal.outline.modes[:, 0], party.mode)) ** 2), 1.0)
-        if party.grid is not None:
-            check_grid(party.grid, party.photons, marginal.outline.density, party.mode)
-    found = _credible(found, eta)
+    parties, fidelity = [], 1.0
+    for axis, schmidt, f, settings in zip(
+        state.axes, state.estimate().parties, solution.modes, solution.settings, strict=True
+    ):
+        weights = 1.0 if axis.grid is None else grid_weights(axis.grid)
+        parties.append(Party(axis.photons, f, f / np.sqrt(weights), axis.grid, settings))
+        fidelity *= min(float(abs(np.vdot(schmidt.modes[:, 0], f)) ** 2), 1.0)
+    realised_eta = None
+    if any(masks):
+        parties, realised_eta = _with_real_pixels(state, parties, masks, eta)
+    _check_grids(state, solution, sets)
+    found = _credible(solution.bound, eta)
     ceiling = float(found.value) if found else 1.0
     return Optimum(
         eta=eta,
-        eigenvalue=float(
-            eta * jsa.norm()
-            if isinstance(jsa, Composite)
-            else survey.marginals[0].unnormalised(eta)
-        ),
+        eigenvalue=float(state.unnormalised(eta)),
         mode=np.concatenate([party.mode for party in parties]),
         spectrum=np.concatenate([party.spectrum for party in parties]),
         grid=parties[0].grid if len(parties) == 1 else None,
@@ -128,81 +110,64 @@ def optimize(
         residual=best.residual,
         upper_bound=ceiling,
         bound_method=found.method if found else None,
-        proven=ceiling - eta <= PROOF_GAP,
+        proven=ceiling - eta <= proof_gap(eta),
         fidelity=fidelity,
         converged=converged,
         method=method,
-        runs=tuple(runs),
-        parties=tuple(parties) if choices or len(parties) > 1 else (),
-        free_eta=free_eta,
+        runs=tuple(solution.runs),
+        parties=tuple(parties) if sets or len(parties) > 1 else (),
+        free_eta=max(min(solution.free.best.eta, 1.0), eta) if solution.free else None,
         realised_eta=realised_eta,
     )
 
 
-def _given_starts(starts: Any, axes: tuple[Axis, ...]) -> Starts:
-    dims = [axis.dim for axis in axes]
+def _given_starts(starts: Any, state: State) -> int | list[Array] | None:
     if starts is None:
         return None
-    if isinstance(starts, numbers.Number | str):
-        count = checks.integer(starts, "starts")
-        each = _BYTES_PER_POINT * sum(dims) + _BYTES_PER_HISTORY
-        require_memory(count * each, f"a search from {count} starts")
-        return count
-    if isinstance(starts, tuple) and len(axes) > 1:
-        starts = np.concatenate(party_vectors(starts, axes, "starts"))
-    rows = np.atleast_2d(checks.vectors(starts, sum(dims), "starts"))
-    if not len(rows):
-        raise ValueError("starts is empty: give at least one vector")
-    parts = np.split(rows, np.cumsum(dims)[:-1], axis=1)
-    return [checks.unit_vectors(part, part.shape[1], "starts") for part in parts]
+    if not isinstance(starts, numbers.Number | str):
+        return starting_modes(starts, state.axes)
+    count = checks.integer(starts, "starts")
+    each = _BYTES_PER_POINT * sum(axis.dim for axis in state.axes) + _BYTES_PER_HISTORY
+    require_memory(count * each, f"a search from {count} starts")
+    return count
 
 
-def _with_modes(landscape: Product, state: PartyState, runs: list[Run]) -> list[Run]:
-    """The runs with their LOs end to end, in phases that make the overlap positive."""
-    modes = landscape.modes(np.array([run.mode for run in runs]))
-    for rows in modes:
-        peaks = np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], 1)
-        rows *= np.where(peaks == 0, 1, peaks.conj()) / np.where(peaks == 0, 1, np.abs(peaks))
-    pairs = zip(modes[0], state.overlap(modes), strict=True)
-    firsts = [aligned(f, overlap, state.axes[0].photons) for f, overlap in pairs]
-    joined = (np.concatenate(vectors) for vectors in zip(firsts, *modes[1:], strict=True))
-    return [
-        dataclasses.replace(run, mode=f if f.imag.any() else f.real.copy())
-        for run, f in zip(runs, joined, strict=True)
-    ]
-
-
-def _party(axis: Axis, mode: Array) -> Party:
-    weights = 1.0 if axis.grid is None else grid_weights(axis.grid)
-    return Party(axis.photons, mode, mode / np.sqrt(weights), axis.grid)
-
-
-def _with_settings(
-    parties: list[Party], choices: list[Choice], landscape: Product, point: Array, state: PartyState
-) -> tuple[list[Party], float | None]:
-    """The parties with what makes their LOs, and the overlap that real pixels would give."""
-    completed = []
-    for party, choice, x in zip(parties, choices, landscape.split(point), strict=True):
-        settings = choice.chart.settings(x)
-        # Coefficients share the phase that the mode was given.
-        if settings is not None and np.iscomplexobj(settings):
-            settings = settings * np.vdot(choice.chart.modes(x[None])[0], party.mode)
-        completed.append(choice.completed(dataclasses.replace(party, settings=settings)))
-    parties = [party for party, _ in completed]
-    if all(real is None for _, real in completed):
-        return parties, None
-    modes = [(party.mode if real is None else real)[None] for party, real in completed]
-    return parties, min(float(abs(state.overlap(modes)[0])), 1.0)
-
-
-def _check_realised(eta: float, realised: float | None) -> None:
-    if realised is not None and abs(realised - eta) > _REALISED * eta:
+def _with_real_pixels(
+    state: State, parties: list[Party], masks: list[PixelMask | None], eta: float
+) -> tuple[list[Party], float]:
+    """The parties with the setting of every pixel, and the overlap that real pixels would give."""
+    parties, modes = list(parties), [party.mode for party in parties]
+    for k, (party, mask) in enumerate(zip(parties, masks, strict=True)):
+        if mask is not None and party.settings is not None:
+            settings = mask.settings(party.settings)
+            modes[k], throughput = mask.realised(settings, party.mode)
+            parties[k] = replace(party, settings=settings, edges=mask.edges, throughput=throughput)
+    realised = min(float(abs(state.overlap([f[None] for f in modes])[0])), 1.0)
+    if abs(realised - eta) > _REALISED * eta:
         warn(
             f"the result depends on the grid: the real mask gives about {realised:.4f} "
             f"(realised_eta), not {eta:.4f}. To optimise for the real pixels, give the source a "
             "grid with several points in each, which holds all the light between the edges",
             GridWarning,
         )
+    return parties, realised
+
+
+def _check_grids(state: State, solution: Solution, sets: list[LOSet] | None) -> None:
+    """Warn of a grid that does not hold the JSA with its free LO, or the LO of a family.
+
+    A span's LO is defined on the grid, and `realised_eta` accounts for the steps of a shaper's.
+    """
+    for party, (photons, _, grid) in enumerate(state.axes):
+        weights, modes = schmidt = state.estimate().parties[party]
+        if grid is None or check.was_chosen_for(grid, weights):
+            continue
+        free = (solution.free or solution).modes[party]
+        errors = check.grid_errors(grid, photons, free, weights, modes)
+        if max(errors) > check.TOLERANCE:
+            advice.warn_of_jsa(grid, photons, schmidt.spectrum, errors, source_plan(grid))
+        elif sets and not sets[party].is_invertible:
+            advice.warn_of_lo(grid, check.grid_errors(grid, photons, solution.modes[party]))
 
 
 def _credible(found: Bound | None, eta: float) -> Bound | None:

@@ -49,7 +49,8 @@ class Optimum(Displayed):
         upper_bound: No LO of the set searched has a larger overlap.
             It is 1 if the bounds were skipped.
         bound_method: The bound that gave `upper_bound`, or None if they were skipped.
-        proven: Whether upper_bound − eta ≤ 1e-8, so that `mode` is a global optimum.
+        proven: Whether upper_bound − eta is at most 1e-8, and at most a millionth of eta, so that
+            `mode` is a global optimum.
         fidelity: |⟨u₀|f⟩|², with u₀ the leading HOSVD mode.
         converged: Whether residual ≤ 1e-10.
         method: The `method` that was asked for.

@@ -7,18 +7,18 @@ import numpy as np
 
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
+from symlo._analysis.solve import SolveOptions, solve
 from symlo._grid.continuum import mean_delay
 from symlo._grid.frequencies import additive_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
-from symlo._infra.warnings import collected, warn
+from symlo._infra.warnings import caught_warnings, warn
 from symlo._search import tuning
-from symlo._search.census import ranked
-from symlo._search.driver import Search
-from symlo._search.pumps import Pumped
-from symlo._tensor.protocol import Tensor
-from symlo._tensor.state import JSA, State, collective
+from symlo._search.pumps import Fringe
+from symlo._state.state import TensorState
+from symlo._tensor.abilities import collective
+from symlo._tensor.protocol import JSA, Tensor
 
 _UNIFORM = 1e-6  # Of a step: more than a file's rounding, and too little to move a sum.
 _MOST_ROUNDS = 5  # A second is needed only if the search for both missed what that for one finds.
@@ -63,7 +63,7 @@ def best_pump(response: JSA, *, seed: int = 0, **options: Any) -> BestPump:
 
 @collective
 def _best_pump(jsa: JSA, seed: int, **options: Any) -> BestPump:
-    rng, state = checks.generator(seed), State(jsa)
+    rng, state = checks.generator(seed), TensorState(jsa)
     indices = np.arange(state.dim)
     grid = (
         indices * 1.0 if state.grid is None else np.asarray(additive_grid(state.grid, "best_pump"))
@@ -76,23 +76,21 @@ def _best_pump(jsa: JSA, seed: int, **options: Any) -> BestPump:
             "frequencies"
         )
     sums = np.arange(state.order * (state.dim - 1) + 1)
-    problem = Pumped(state)
-    search, starts = Search(problem, rng), None
+    fringe, starts = Fringe(state), None
     for _ in range(_MOST_ROUNDS):
-        with state.searching():
-            best = ranked(search.run(given=starts))[0]
-        (pump,), _ = problem.pumps_and_images(best.mode[None])
+        best = solve(state, None, fringe, SolveOptions(rng, starts=starts, bound=None)).best
+        (pump,), _ = fringe.pumps_and_images(best.mode[None])
         # Delaying the pump and the LO together changes nothing, so the pump sets the clock.
         pump = pump * np.exp(-1j * mean_delay(sums, pump) * sums) if np.iscomplexobj(pump) else pump
         pump = pump * np.conj(peak := pump[np.abs(pump).argmax()]) / abs(peak)
-        pumped = problem.response.pumped(pump)
-        with collected() as doubts:
+        pumped = fringe.response.pumped(pump)
+        with caught_warnings() as caught:
             optimum = optimize(pumped, seed=seed, **options)
-        signal, starts = optimum.eigenvalue / state.norm, optimum.mode[None]
+        signal, starts = optimum.eigenvalue / state.norm, [optimum.mode[None]]
         if signal <= best.eta * (1 + tuning.SAME_VALUE):
             break
-    for doubt in doubts:
-        warn(str(doubt), type(doubt))
+    for warning in caught:
+        warn(str(warning), type(warning))
     ascending = slice(None, None, -1 if step < 0 else 1)
     frequencies = state.order * grid[0] + step * sums
     return BestPump(frequencies[ascending], pump[ascending], signal, optimum, pumped)

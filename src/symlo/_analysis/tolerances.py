@@ -7,16 +7,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symlo._analysis.homodyne import local_oscillators
+from symlo._analysis.arguments import local_oscillators
 from symlo._grid.continuum import Continuum, mean_delay
 from symlo._grid.frequencies import angular_grid
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
-from symlo._tensor.parties.joint import party_index
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa, party_state
-from symlo._tensor.state import collective
+from symlo._state.state import state_of
+from symlo._tensor.abilities import collective
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import AnyJSA, party_index
 
 _STEP = 0.05  # Of the error that changes the N-photon LO entirely, so that no dip is stepped over.
 _BATCH = 8  # Errors of each sign at a time, which share one read of the tensor.
@@ -69,7 +70,7 @@ def tolerances(
     """
     if not 0 < (drop := checks.real(drop, "drop")) < 1:
         raise ValueError(f"drop must be a fraction strictly between 0 and 1, not {drop:g}")
-    state = party_state(as_jsa(jsa))
+    state = state_of(as_jsa(jsa))
     modes, count = local_oscillators(best, state.axes), len(state.axes)
     grids = {
         j: state.axes[j].grid

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
-from symlo._bounds.ledger import Ledger
 from symlo._bounds.prices import Price, fock_size
+from symlo._bounds.proof import TensorProof
 from symlo._infra.checks import Array
+from symlo._infra.linalg import leading_eigenpairs
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.state import Outline, State, leading_eigenpairs
 
 
 class Core(NamedTuple):
@@ -30,31 +30,30 @@ class Core(NamedTuple):
         """The bound on the whole state that follows from a bound on the core."""
         return math.hypot(bound, self.dropped)
 
-    def may_tighten(self, ledger: Ledger) -> bool:
+    def may_tighten(self, proof: TensorProof) -> bool:
         """Whether a bound on this core can be expected to beat the one in hand."""
-        return self.widen(tuning.HOPE * ledger.reached) < ledger.bound.value
+        return self.widen(tuning.LEAST_CORE_BOUND * proof.reached) < proof.bound.value
 
 
-def outline_of(state: State, quick: bool) -> Outline:
-    """Before the search, a large state is spared its ρ. After it, no proof is risked for that."""
-    return state.outline if quick else Outline(state.density, *state.schmidt)
+def schmidt_cores(proof: TensorProof) -> "Cores":
+    """The cores over the exact Schmidt modes, which all steps share."""
+    return proof.once(Cores, per_candidate=False)
 
 
 class Cores:
     """The cores over the first r columns of a basis: the HOSVD modes, led by `first` if given."""
 
-    def __init__(
-        self, state: State, ledger: Ledger, first: Array | None = None, quick: bool = False
-    ) -> None:
-        self._state, self._ledger = state, ledger
+    def __init__(self, proof: TensorProof, first: Array | None = None, estimated: bool = False):
+        self._proof, self._budget = proof, proof.budget
+        self._state = state = proof.state
         self._largest: SymmetricTensor | None = None
-        outline = outline_of(state, quick)
-        self.exact, self._unseen = outline.exact, outline.dropped
+        schmidt, self._overlooked = proof.schmidt(estimated)
+        self.exact = not self._overlooked
         if first is None:
-            weights, self._basis = outline.weights, outline.modes
+            weights, self._basis = schmidt
         else:
             others = np.linalg.qr(first[:, None], mode="complete")[0][:, 1:]
-            weights, modes = leading_eigenpairs(others.conj().T @ outline.density @ others)
+            weights, modes = leading_eigenpairs(others.conj().T @ schmidt.density @ others)
             weights, self._basis = np.append(1, weights), np.column_stack([first, others @ modes])
         self.order = state.order
         self.itemsize = 8 if state.traits.real and np.isrealobj(self._basis) else 16
@@ -66,26 +65,26 @@ class Cores:
         """A bound on `Core.dropped` that is known before the core is."""
         if dim == self._state.dim:
             return 0.0
-        # What an outline has not seen may all lie in h.
-        return math.sqrt(self._occupied[dim] + self.order * self._ledger.rounding) + self._unseen
+        # What the estimated modes overlook may all lie in h.
+        return math.sqrt(self._occupied[dim] + self.order * self._proof.rounding) + self._overlooked
 
     def needed(self, dropped: float) -> int:
         """The fewest modes that drop no more than `dropped`, rounding aside."""
-        return 1 + int(np.argmax(self._occupied[1:] <= max(dropped - self._unseen, 0) ** 2))
+        return 1 + int(np.argmax(self._occupied[1:] <= max(dropped - self._overlooked, 0) ** 2))
 
     def tight(self) -> int:
         """The fewest modes that leave room for a proof with no margin, as where optima tie."""
-        return self.needed(math.sqrt(tuning.TIGHT_SPILL * self._ledger.reached))
+        return self.needed(math.sqrt(tuning.TIGHT_TRUNCATION * self._proof.reached))
 
     def affordable(self, most: int, price: Callable[[int], Price]) -> int:
         """The most modes, up to `most`, whose core and whose `price` fit. Maybe 0."""
         for dim in range(1, most + 1):
             size = fock_size(self.order, dim)
-            if size > self._state.traits.core_limit or size * self.itemsize > self._ledger.memory:
+            if size > self._state.traits.core_limit or size * self.itemsize > self._budget.memory:
                 return dim - 1
             work, memory = price(dim)
             memory += size * self.itemsize
-            if work + self.work(dim) > self._ledger.work or memory > self._ledger.memory:
+            if work + self.work(dim) > self._budget.work or memory > self._budget.memory:
                 return dim - 1
         return most
 
@@ -96,7 +95,7 @@ class Cores:
         return prices.core(self.order, self._state.dim, dim, self._state.traits.cost, self.itemsize)
 
     def core(self, dim: int) -> Core:
-        self._ledger.work -= self.work(dim)
+        self._budget.work -= self.work(dim)
         if self._largest is None or dim > self._largest.dim:
             self._largest = None
             self._largest = self._state.core(np.ascontiguousarray(self._basis[:, :dim]))
@@ -105,11 +104,11 @@ class Cores:
     def turned(self, unitary: Array) -> Core:
         """The core over the first modes times this matrix. It spans as much, and drops as much."""
         dim = len(unitary)
-        self._ledger.work -= self.work(dim)
+        self._budget.work -= self.work(dim)
         return self._with_dropped(self._state.core(self._basis[:, :dim] @ unitary).amplitudes, dim)
 
     def _with_dropped(self, amplitudes: Array, dim: int) -> Core:
-        rest = rounding.rest(float(np.vdot(amplitudes, amplitudes).real), self._ledger.rounding)
+        rest = rounding.rest(float(np.vdot(amplitudes, amplitudes).real), self._proof.rounding)
         return Core(amplitudes, self.order, dim, min(self.dropped(dim), rest))
 
 

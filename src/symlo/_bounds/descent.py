@@ -7,15 +7,15 @@ error of smoothing.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from symlo._bounds import prices, tuning
-from symlo._bounds.ledger import Ledger
+from symlo._bounds.proof import ProofBudget
 from symlo._infra.checks import Array
-from symlo._infra.krylov import adjoint
-from symlo._infra.lbfgs import Pair, inverse_hessian_times
+from symlo._infra.linalg import CurvaturePair, adjoint, inverse_hessian_times, ritz_pairs
 
 
 class LowRank(NamedTuple):
@@ -29,7 +29,7 @@ class LowRank(NamedTuple):
         return float(np.vdot(rights, lefts).real)
 
 
-class Family(Protocol):
+class MatrixFamily(Protocol):
     """Matrices M(point), with `point` a flat array. The top of each one's spectrum is a bound.
 
     Attributes:
@@ -54,29 +54,31 @@ class Family(Protocol):
 
 
 def descend(
-    family: Family, goal: float, eta: float, ledger: Ledger, grace: float = 0, hasty: bool = False
+    family: MatrixFamily,
+    goal: float,
+    eta: float,
+    budget: ProofBudget,
+    grace: float = 0,
+    hasty: bool = False,
 ) -> float:
     """Move `family.point`, and return a certified top: below `goal`, or else as low as it would go.
 
     If `goal` is out of reach, it still matters on which side of `eta` the top ends. Until `grace`
     work is spent, only a far longer stall ends the descent. A `hasty` one gives up sooner.
     """
-    walker = _Walker(family, eta, ledger)
-    lowest, graceless = [math.inf], ledger.work - grace
+    minimiser = _Minimiser(family, eta, budget)
+    lowest, end_of_grace = [math.inf], budget.work - grace
     while True:
-        top = walker.top()
+        top = minimiser.top()
         lowest.append(min(top, lowest[-1]))
-        patience = (
-            tuning.GRACE_PATIENCE
-            if ledger.work > graceless
-            else 1 + (family.count >= tuning.CROWDED)
-        )
+        patience = 2 if family.count >= tuning.CROWDED else 1
+        patience = tuning.GRACE_PATIENCE if budget.work > end_of_grace else patience
         progress = tuning.HASTY_PROGRESS if hasty else tuning.PROGRESS
         stalled = _stalled(lowest, goal, eta, patience, progress)
-        finished = stalled or ledger.work < family.certify_work
+        finished = stalled or budget.work < family.certify_work
         if top <= goal or finished:
-            walker.forget()
-            ledger.work -= family.certify_work
+            minimiser.forget()
+            budget.work -= family.certify_work
             certified = family.certify(top)
             if finished or certified <= goal + tuning.CERTIFY_SLACK:
                 return certified
@@ -84,38 +86,42 @@ def descend(
             family.count = min(2 * (family.count + 2), tuning.MOST_ACTIVE)
             lowest[-1] = min(certified, lowest[-2])
         for _ in range(tuning.CHECK_EVERY):
-            if ledger.work > family.certify_work:
-                walker.step()
+            if budget.work > family.certify_work:
+                minimiser.step()
 
 
 def _stalled(lowest: list[float], goal: float, eta: float, patience: int, progress: float) -> bool:
     """Whether the last few checks gained little of the way that is left."""
     distance = lowest[-1] - (max(goal, eta) if lowest[-1] > eta * (1 + tuning.ABOVE) else goal)
-    case = 0 if goal < eta * (1 - tuning.TIE) else 1 if distance > tuning.CLOSE * eta else 2
-    checks = patience * tuning.CHECKS[case]
+    if goal < eta * (1 - tuning.TIE):
+        checks = patience * tuning.CHECKS_WITH_MARGIN
+    elif distance > tuning.CLOSE * eta:
+        checks = patience * tuning.CHECKS_WITHOUT_MARGIN
+    else:
+        checks = patience * tuning.CHECKS_NEAR_TIE
     gain = lowest[-1 - checks] - lowest[-1] if len(lowest) > checks else math.inf
     return gain <= progress * abs(distance)
 
 
-class _Sample(NamedTuple):
+class _Evaluation(NamedTuple):
     value: float
     gradient: Array
     weights: LowRank
 
 
-class _Walker:
+class _Minimiser:
     """One L-BFGS step at a time on min_t [width·t + ½ Σ (value − t)₊²]."""
 
-    def __init__(self, family: Family, scale: float, ledger: Ledger) -> None:
-        self._family, self._ledger = family, ledger
+    def __init__(self, family: MatrixFamily, scale: float, budget: ProofBudget) -> None:
+        self._family, self._budget = family, budget
         self._tolerance = tuning.ACCURACY_RANGE[1]
         self._width = tuning.SMOOTHING * max(scale, tuning.LEAST_SCALE)
         self._shift: LowRank | None = None
-        self._here: _Sample | None = None
-        fewest, most = tuning.HISTORY
-        depth = min(most, fewest + int(tuning.HISTORY_SHARE * ledger.memory / family.point.nbytes))
+        self._here: _Evaluation | None = None
+        fewest, most = tuning.HISTORY_RANGE
+        depth = min(most, fewest + int(tuning.HISTORY_SHARE * budget.memory / family.point.nbytes))
         # Single precision halves the largest store. It only bends the search direction.
-        self._history: deque[Pair] = deque(maxlen=depth)
+        self._history: deque[CurvaturePair] = deque(maxlen=depth)
 
     def top(self) -> float:
         self._family.repair()
@@ -126,12 +132,12 @@ class _Walker:
         self._here = None
 
     def step(self) -> None:
-        here = self._here or self._sample()
+        here = self._here or self._evaluate()
         slope = float(np.linalg.norm(here.gradient))
         if slope <= tuning.UPDATE * self._distance_from_shift(here.weights):
             self._shift, self._here = here.weights, None
             del here
-            here = self._sample()
+            here = self._evaluate()
             slope = float(np.linalg.norm(here.gradient))
         self._tolerance = float(np.clip(tuning.ACCURACY * slope, *tuning.ACCURACY_RANGE))
 
@@ -142,7 +148,7 @@ class _Walker:
         coordinates += move
         for _ in range(tuning.TRIALS):
             self._here = None
-            self._here = there = self._sample()
+            self._here = there = self._evaluate()
             after = there.gradient.astype(np.float32)
             if there.value <= value + tuning.DECREASE * float(move @ before) or move @ after <= 0:
                 break
@@ -170,7 +176,7 @@ class _Walker:
         # The state has norm 1, so no useful step is longer.
         return move / -max(1.0, length)
 
-    def _sample(self) -> _Sample:
+    def _evaluate(self) -> _Evaluation:
         while True:
             values, vectors = self._family.leading(self._shift, self._family.count, self._tolerance)
             # The best t: the values above it exceed it by `width` in all.
@@ -182,11 +188,55 @@ class _Walker:
                 break
         weights = LowRank(vectors.left[:, :active] * excess, vectors.right[:, :active])
         gradient = self._family.gradient(weights).view(float)
-        self._ledger.work -= prices.descent_step(gradient.size, len(self._history))
-        return _Sample(self._width * level + float(excess @ excess) / 2, gradient, weights)
+        self._budget.work -= prices.descent_step(gradient.size, len(self._history))
+        return _Evaluation(self._width * level + float(excess @ excess) / 2, gradient, weights)
 
     def _distance_from_shift(self, weights: LowRank) -> float:
         square = weights.inner(weights)
         if self._shift is not None:
             square += self._shift.inner(self._shift) - 2 * self._shift.inner(weights)
         return math.sqrt(max(square, 0))
+
+
+class EigenTracker:
+    """The leading eigenpairs of a Hermitian matrix that changes a little from call to call.
+
+    It runs block Lanczos from the last answer. The values are estimates from below: they steer
+    the search for a certificate and never enter a bound.
+    """
+
+    def __init__(self, size: int, dtype: np.dtype[np.inexact], budget: ProofBudget) -> None:
+        self._size, self._budget = size, budget
+        self._vectors = np.zeros((size, 0), dtype)
+        self._random = np.random.default_rng(0)
+
+    def leading(
+        self,
+        apply: Callable[[Array], Array],
+        work: float,
+        count: int,
+        tolerance: float,
+        dense: Callable[[], Array] | None = None,
+    ) -> tuple[Array, Array]:
+        """At least `count` values, descending, and vectors. `apply` takes `work` per column.
+
+        `dense` builds the whole matrix, if it has a quicker way than `apply`.
+        """
+        size, dtype = self._size, self._vectors.dtype
+        width = count + tuning.SPARE_VECTORS
+        if size <= max(tuning.DENSE, tuning.KRYLOV_STEPS // 2 * width):
+            self._budget.work -= size * work + prices.eigenpairs(size, dtype.itemsize)
+            values, vectors = np.linalg.eigh(dense() if dense else apply(np.eye(size, dtype=dtype)))
+            return values[::-1][:width], vectors[:, ::-1][:, :width]
+
+        # Fresh vectors let in an eigenvector that symmetry hides from the old ones.
+        kept = self._vectors[:, : width - tuning.FRESH_VECTORS]
+        block = np.hstack([kept, self._random.standard_normal((size, width - kept.shape[1]))])
+        pairs = ritz_pairs(apply, block)
+        for step in range(1, 1 + min(tuning.KRYLOV_STEPS, size // width)):
+            values, self._vectors, residuals = next(pairs)
+            self._budget.work -= width * work
+            self._budget.work -= prices.krylov_step(size, width, step, dtype.itemsize)
+            if step > 1 and residuals[:count].max() <= tolerance:
+                break
+        return values, self._vectors

@@ -1,34 +1,86 @@
-"""What the steps of one proof share."""
+"""The running state of one proof: the bound so far, the best LO so far, and the work left."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from symlo._bounds import tuning
-from symlo._bounds.cores import Cores
-from symlo._bounds.descent import Family
-from symlo._bounds.ledger import Ledger
-from symlo._infra.cached import cached_property
+from symlo._bounds import rounding, tuning
 from symlo._infra.checks import Array
-from symlo._tensor.state import State
+from symlo._infra.linalg import most_real, unit
+from symlo._infra.memory import available_bytes
+from symlo._state.state import Schmidt, State, TensorState
 
+S = TypeVar("S", bound=State, covariant=True)
 T = TypeVar("T")
 
 
-class Candidate:
-    """A unit LO f, its overlap, and the norm of the part of ψ·conj(f)^(N−1) across f."""
+class Bound(NamedTuple):
+    """No local oscillator has an overlap above `value`. `method` names the argument."""
 
-    def __init__(self, state: State, f: Array) -> None:
-        # A real f makes all that follows cheaper.
-        turned = f * np.exp(-0.5j * np.angle(f @ f))
-        if np.linalg.norm(turned.imag) <= tuning.NEARLY_REAL:
-            f = turned.real / np.linalg.norm(turned.real)
-        image = state.contract(f[None])[0]
-        overlap = np.vdot(f, image)
-        self.f, self.eta = f, float(abs(overlap))
-        self.residual = float(np.linalg.norm(image - overlap * f))
-        self.kept: dict[object, Any] = {}
+    value: float
+    method: str
+
+
+def proof_gap(eta: float) -> float:
+    """How far above this overlap a bound may lie and still prove it."""
+    return min(tuning.PROOF_GAP, tuning.RELATIVE_PROOF_GAP * eta)
+
+
+class ProofBudget:
+    """The work and the memory that the bounds of one state may use.
+
+    Attributes:
+        scale: The user's `budget`. The workspace grows as its square root.
+        total: All of the work, in the units of prices.py.
+        work: What is left of it.
+        quick_work: The most that one step may cost before the search.
+        memory: The workspace, in bytes.
+    """
+
+    def __init__(self, contraction: float, scale: float) -> None:
+        self.scale = scale
+        work = tuning.WORK + tuning.CONTRACTIONS * contraction
+        self.work = self.total = min(scale, 1e12) * work  # It stays finite, to be subtracted from.
+        self.quick_work = tuning.QUICK_WORK + tuning.QUICK_CONTRACTIONS * contraction
+        self.memory = tuning.MEMORY * math.sqrt(scale)
+        if scale > 1:
+            self.memory = min(self.memory, max(tuning.MEMORY, available_bytes() / 2))
+
+    @contextmanager
+    def limited_to(self, fraction: float) -> Iterator[None]:
+        """For a while, hold back all of the work but this fraction of the total."""
+        held = max(self.work - fraction * self.total, 0)
+        self.work -= held
+        try:
+            yield
+        finally:
+            self.work += held
+
+
+class Candidate:
+    """Unit LOs to build a proof around.
+
+    Attributes:
+        modes: One for each party. They are real if they can be, which makes a proof cheaper.
+        residual: The norm of the part of the contractions that lies across them.
+        results: Those of the steps that have run for this candidate.
+    """
+
+    def __init__(self, state: State, modes: Sequence[Array]) -> None:
+        turned = [most_real(unit(f)) for f in modes]
+        self.modes = [
+            unit(real.real) if np.linalg.norm(real.imag) <= tuning.NEARLY_REAL else unit(f)
+            for f, real in zip(modes, turned, strict=True)
+        ]
+        images = [rows[0] for rows in state.images([f[None] for f in self.modes])]
+        overlap = np.vdot(self.modes[0], images[0])
+        self.eta = float(abs(overlap))
+        pairs = zip(images, self.modes, strict=True)
+        self.residual = math.hypot(*(np.linalg.norm(image - overlap * f) for image, f in pairs))
+        self.results: dict[object, Any] = {}
 
     def improves_on(self, other: "Candidate") -> bool:
         """Whether it is higher, or as high and a digit closer to a stationary point."""
@@ -37,29 +89,63 @@ class Candidate:
         return other.residual > max(tuning.SAME_OVERLAP, 10 * self.residual)
 
 
-class Proof:
-    """A state, its ledger, its cores and, for the steps that aim, the best candidate so far.
+class Proof(Generic[S]):
+    """What every step of the prover reads, and where it records its bound.
 
     Attributes:
-        excess: How far above the overlap the bound of `triplets` settled, as a share of it.
-        block: The cores and the matrix where a certificate stalled, for `squares` to go on from.
+        bound: The least upper bound so far.
+        candidate: The best LOs so far, if any step needs them.
+        reached: The largest overlap seen. It decides when to stop, and enters no bound.
+        rounding: The allowance for rounding error in any one norm or overlap of the unit state.
+        results: Those of the steps that need no candidate.
     """
 
     candidate: Candidate
 
-    def __init__(self, state: State, method: str, budget: float) -> None:
-        self.state, self.budget, self.quick = state, budget, False
-        self.excess: float | None = None
-        self.block: tuple[Cores, Family] | None = None
-        self.split_name = "flattening" if method == "best" else method
-        self.ledger = Ledger(state, budget, self.split_name)
+    def __init__(self, state: S, method: str, budget: float) -> None:
+        self.state, self.budget = state, ProofBudget(state.cost, budget)
+        # The knapsack bound starts from the flattenings, and gives them its own name.
+        self.flattening_name = "flattening" if method == "best" else method
+        self.bound, self.reached = Bound(1.0, self.flattening_name), 0.0
+        self.rounding = rounding.of_state(state)
+        self.results: dict[object, Any] = {}
 
-    @cached_property
-    def cores(self) -> Cores:
-        return Cores(self.state, self.ledger)
+    @property
+    def goal(self) -> float:
+        """A bound this low ends the proof."""
+        return self.reached + tuning.GOAL * proof_gap(self.reached) - self.rounding
 
-    def kept(self, make: Callable[["Proof"], T]) -> T:
-        """`make(self)`, made once for each candidate."""
-        if make not in self.candidate.kept:
-            self.candidate.kept[make] = make(self)
-        return self.candidate.kept[make]
+    def goal_for(self, dropped: float) -> float:
+        """How low the estimate of a bound on a core must fall, to end the proof once certified."""
+        truncation_error = math.hypot(self.reached, dropped) - self.reached
+        return self.goal - tuning.CERTIFY_SLACK - min(truncation_error, tuning.TIGHT_TRUNCATION)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound.value <= self.goal + self.rounding
+
+    def record(self, value: float, method: str) -> None:
+        """Keep `value`, a bound in exact arithmetic, if it is the least so far."""
+        if value + self.rounding < self.bound.value:
+            self.bound = Bound(float(value + self.rounding), method)
+
+    def once(self, step: Callable[[Any], T], *, per_candidate: bool = True) -> T:
+        """`step(self)`, which runs only if it has not yet. So one step can build on another."""
+        results = self.candidate.results if per_candidate else self.results
+        if step not in results:
+            results[step] = step(self)
+        return results[step]
+
+    def schmidt(self, estimated: bool, party: int = 0) -> tuple[Schmidt, float]:
+        """A party's Schmidt modes, and a bound on the norm of the amplitudes that they overlook.
+
+        Before the search, an estimate spares a large state its ρ.
+        """
+        if not estimated:
+            return self.state.schmidt(party), 0.0
+        parties, core, exact = self.state.estimate()
+        overlooked = 0.0 if exact or not core else rounding.rest(core.norm**2, self.rounding)
+        return parties[party], overlooked
+
+
+TensorProof: TypeAlias = Proof[TensorState]

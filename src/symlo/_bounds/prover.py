@@ -1,53 +1,139 @@
-"""The driver: runs the table of bounds on one state, within one budget."""
+"""The table of bounds, and the prover that runs it on one state within one budget.
 
-from symlo._bounds.ledger import Bound
-from symlo._bounds.methods import STEPS, Step
-from symlo._bounds.methods.knapsack import one_photon
-from symlo._bounds.proof import Candidate, Proof
-from symlo._infra import checks
+To add a bound, write a function of a `Proof` and give it a row.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from symlo._bounds.methods import (
+    certificate,
+    counting,
+    covering,
+    knapsack,
+    parties,
+    squares,
+    symmetry,
+    triplets,
+)
+from symlo._bounds.proof import Bound, Candidate, Proof, TensorProof
+from symlo._bounds.tuning import MINOR_FRACTION
 from symlo._infra.checks import Array
-from symlo._tensor.state import State
+from symlo._state.parties import ArrayState, MixedState
+from symlo._state.state import State, TensorState
 
-METHODS = tuple(dict.fromkeys(method for step in STEPS for method in step.methods))
+METHODS = "best", "flattening", "knapsack", "certificate"
+_SPLITS, _PROOFS, _BEST = METHODS[:3], ("best", "certificate"), ("best",)
+_PARTIES = ArrayState, MixedState
+
+
+class Step(NamedTuple):
+    """One way to lower the bound.
+
+    Attributes:
+        run: Records in the proof what it can show.
+        methods: The values of the user's `method` that include it.
+        serves: The states that it holds for.
+        needs_candidate: If so, it runs again for a better one.
+        quick: Whether it runs before the search for other optima, rather than after it.
+        budget_fraction: The most work that it gets, as a share of the total.
+        last_resort: Whether it gets that work even when failed proofs have spent the budget.
+    """
+
+    run: Callable[[Proof[Any]], object]
+    methods: tuple[str, ...]
+    serves: type | tuple[type, ...] = TensorState
+    needs_candidate: bool = True
+    quick: bool = False
+    budget_fraction: float = 1.0
+    last_resort: bool = False
+
+
+def one_photon(proof: Proof[State], estimated: bool = True) -> None:
+    """η² ≤ ⟨f|ρ|f⟩ for each party: σ₁ of the flattening of one photon against all the others."""
+    for party in range(len(proof.state.axes)):
+        schmidt, overlooked = proof.schmidt(estimated, party)
+        proof.record(math.hypot(math.sqrt(schmidt.weights[0]), overlooked), proof.flattening_name)
+
+
+def from_form(proof: TensorProof) -> None:
+    proof.record(proof.state.known_bound(), proof.flattening_name)
+
+
+_plain = partial(Step, needs_candidate=False)
+_last = partial(_plain, budget_fraction=8 * MINOR_FRACTION, last_resort=True)
+_minor = partial(Step, budget_fraction=MINOR_FRACTION)
+_cover = partial(Step, methods=_BEST, budget_fraction=3 * MINOR_FRACTION)
+
+# The cheapest come first, and the first that closes the gap ends the proof.
+STEPS = (
+    _plain(one_photon, _SPLITS, State, quick=True),
+    Step(partial(symmetry.number_state, quick=True), _BEST, quick=True),
+    Step(certificate.quickly, _PROOFS, quick=True),
+    _minor(partial(counting.count, quick=True), _BEST, quick=True),
+    Step(parties.certify, _PROOFS, _PARTIES, quick=True),
+    # These follow the search.
+    _plain(partial(one_photon, estimated=False), _SPLITS),
+    _plain(one_photon, _SPLITS, _PARTIES),
+    _plain(from_form, _SPLITS),
+    Step(symmetry.number_state, _BEST),
+    _minor(counting.count, _BEST),
+    Step(certificate.fully, _PROOFS),
+    Step(parties.certify, _PROOFS, _PARTIES),
+    _minor(partial(covering.cover, dims=range(2, 7), moduli=True), _BEST),
+    _cover(partial(covering.cover, dims=range(2, 4))),
+    Step(triplets.prove, _PROOFS),
+    Step(squares.prove, _PROOFS),
+    _cover(partial(covering.cover, dims=range(4, 5))),
+    _last(knapsack.flattenings, ("flattening",)),
+    _last(knapsack.knapsacks, ("knapsack",)),
+    _last(knapsack.if_promising, _BEST, budget_fraction=MINOR_FRACTION),
+    _last(parties.flattenings, _SPLITS, _PARTIES, budget_fraction=1.0),
+)
 
 
 class Prover:
     """Upper bounds on the overlap of one state. Calls share their work and their budget."""
 
     def __init__(self, state: State, method: str = "best", budget: float = 1.0) -> None:
-        checks.choice(method, "bound", METHODS)
-        self._proof = Proof(state, method, checks.real(budget, "budget", positive=True))
-        self._steps = [step for step in STEPS if method in step.methods]
-        self._done: set[tuple[Step, bool]] = set()
-        self.aims = state.order > 2 and state.dim > 1 and any(step.aims for step in self._steps)
+        if method == "knapsack" and not isinstance(state, TensorState):
+            raise ValueError(
+                "the knapsack bound is for one pure state of identical photons: "
+                "choose 'best', 'flattening' or 'certificate'"
+            )
+        self._proof = Proof(state, method, budget)
+        self._steps = [s for s in STEPS if method in s.methods and isinstance(state, s.serves)]
+        self._done: set[Step] = set()
+        self._has_candidate = False
+        self.needs_candidate = not state.is_matrix and any(s.needs_candidate for s in self._steps)
 
-    def bound(self, candidates: Array, *, quick: bool = False) -> Bound:
-        """The least bound so far. `candidates` holds unit LOs as rows, best first, or none.
+    def bound(self, candidate: Sequence[Array] | None, *, quick: bool = False) -> Bound:
+        """The least bound so far, which is true whatever the candidate is: one LO for each party.
 
-        The bound is true whatever the candidates are. With `quick`, only proofs that cost less
-        than a search for other optima are tried.
+        With `quick`, only proofs that cost less than a search for other optima are tried.
         """
-        proof, state, ledger = self._proof, self._proof.state, self._proof.ledger
-        if state.order <= 2 or state.dim == 1:
+        proof = self._proof
+        if proof.state.is_matrix:
             one_photon(proof)  # It is exact.
-            return ledger.bound
-        if self.aims:
-            self._offer(candidates[0] if len(candidates) else state.outline.modes[:, 0])
-        proof.quick = quick
+            return proof.bound
+        if self.needs_candidate:
+            assert candidate is not None
+            self._offer(Candidate(proof.state, candidate))
         for step in self._steps:
-            if (step, quick) in self._done or ledger.closed or (quick and not step.quick):
+            if step.quick != quick or step in self._done or proof.closed:
                 continue
             if step.last_resort:
-                ledger.work = ledger.allowance
-            with ledger.limited_to(step.side_shares):
+                proof.budget.work = proof.budget.total
+            with proof.budget.limited_to(step.budget_fraction):
                 step.run(proof)
-            self._done.add((step, quick))
-        return ledger.bound
+            self._done.add(step)
+        return proof.bound
 
-    def _offer(self, f: Array) -> None:
+    def _offer(self, candidate: Candidate) -> None:
         proof = self._proof
-        latest = Candidate(proof.state, checks.unit_vectors(f, proof.state.dim, "candidate"))
-        proof.ledger.reached = max(proof.ledger.reached, latest.eta)
-        if not hasattr(proof, "candidate") or latest.improves_on(proof.candidate):
-            proof.candidate, proof.excess = latest, None
-            self._done = {done for done in self._done if not done[0].aims}
+        proof.reached = max(proof.reached, candidate.eta)
+        if not self._has_candidate or candidate.improves_on(proof.candidate):
+            proof.candidate, self._has_candidate = candidate, True
+            self._done = {step for step in self._done if not step.needs_candidate}

@@ -1,12 +1,18 @@
-"""Allowances for rounding. Without any one of them a bound can be false, so none is for tuning."""
+"""Allowances for rounding, and the norms of matrices with those allowances included.
+
+Without any one of them a bound can be false, so none is for tuning.
+"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from symlo._bounds import tuning
 from symlo._infra.checks import Array
+from symlo._infra.linalg import adjoint
+from symlo._state.state import State
 from symlo._tensor.counting import MOST_MOMENTS
-from symlo._tensor.state import State
 
 EPSILON = float(np.finfo(float).eps)
 DISC = 1 + 1e-12  # A box that touches the unit disc must not be lost to the rounding of a modulus.
@@ -56,3 +62,35 @@ def of_cholesky(matrix: Array) -> float:
 def of_frame(frame: Array) -> float:
     """The relative error of W·G·W†, which cancels where W is ill-conditioned."""
     return 4 * len(frame) * EPSILON * float(np.linalg.cond(frame)) ** 2
+
+
+def spectral_norm(matrix: Array) -> float:
+    """An upper bound, tight to rounding, on the largest singular value of a wide matrix."""
+    return gram_norm(matrix @ adjoint(matrix))
+
+
+def gram_norm(gram: Array) -> float:
+    """`spectral_norm` of X, given X·X†."""
+    return float(singular_ceilings(np.linalg.eigvalsh(gram))[-1])
+
+
+def top_eigenvalue(build: Callable[[], Array], estimate: float) -> float:
+    """An upper bound on the eigenvalues of the Hermitian matrix that `build` makes, or infinity.
+
+    If level − M has a Cholesky factor, no eigenvalue is above the level. This takes a tenth of
+    the time of the eigenvalues and no second copy of M.
+    """
+    from scipy.linalg import LinAlgError, cholesky
+
+    for slack in tuning.CHOLESKY_SLACKS:
+        matrix = build()
+        matrix *= -1
+        matrix[np.diag_indices_from(matrix)] += estimate + slack
+        backward_error = of_cholesky(matrix)
+        try:
+            cholesky(matrix.T, overwrite_a=True)
+        except LinAlgError:
+            del matrix
+        else:
+            return estimate + slack + backward_error
+    return math.inf

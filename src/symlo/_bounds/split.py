@@ -7,7 +7,7 @@ import numpy as np
 from symlo._bounds.prices import fock_size
 from symlo._bounds.tuning import PANEL
 from symlo._infra.checks import Array
-from symlo._tensor.packed.indexing import index_tuples
+from symlo._tensor.packed import indexing
 
 
 def halves(order: int) -> tuple[int, int]:
@@ -26,9 +26,8 @@ def occupations(order: int, dim: int) -> Array:
     counts = np.zeros((size, dim), np.int16 if order < 2**14 else np.int64)
     for begin in range(0, size if order else 0, step):
         panel = counts[begin : begin + step]
-        places = index_tuples(order, dim, begin, begin + len(panel))
-        places += dim * np.arange(len(panel))[:, None]
-        panel[:] = np.bincount(places.ravel(), minlength=panel.size).reshape(panel.shape)
+        tuples = indexing.index_tuples(order, dim, begin, begin + len(panel))
+        panel[:] = indexing.occupations(tuples, dim)
     return counts
 
 

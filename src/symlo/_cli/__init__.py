@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe on Windows cannot encode η.
         sys.stdout.reconfigure(errors="backslashreplace")
     # Warnings wait for the end, so that they tear no progress bar and an error stands alone.
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
         try:
             speaks = _run(argv)
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = _USAGE if isinstance(error, UsageError) else _FAILURE
             return _fail(error_line(error, argv), status)
     if speaks:
-        for message in dict.fromkeys(as_flags(str(doubt.message), argv) for doubt in doubts):
+        for message in dict.fromkeys(as_flags(str(warning.message), argv) for warning in caught):
             _say(one_line(f"warning: {message}"))
     return 0
 

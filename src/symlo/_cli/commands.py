@@ -25,9 +25,7 @@ from symlo._sources import MODELS
 from symlo._sources.flags import Flag
 from symlo._sources.model import settled
 from symlo._storage.atomic import as_path
-from symlo._tensor.parties.mixture import axes_of
-from symlo._tensor.parties.protocol import Composite
-from symlo._tensor.protocol import Tensor
+from symlo._tensor.protocol import Composite, Tensor, axes_of
 
 
 def enter_job(args: Namespace, stack: ExitStack) -> bool:

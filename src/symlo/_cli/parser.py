@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any, NoReturn
 
 import symlo
-from symlo._analysis import optimize as _optimize
 from symlo._bounds import prover
 from symlo._cli import info, reading, shaping
 from symlo._cli.errors import UsageError
 from symlo._cli.sources import COMMANDS, value_of
+from symlo._search import methods
 from symlo._sources import MODELS
 from symlo._sources.build import FORMS
 from symlo._tensor.packed.tensor import DEVICES
@@ -150,7 +150,7 @@ def _add_sweep(command: argparse.ArgumentParser, source: str) -> None:
 
 def _add_search(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("search")
-    group.add_argument("--method", choices=_optimize.METHODS, help="(default: auto)")
+    group.add_argument("--method", choices=list(methods.METHODS), help="(default: auto)")
     group.add_argument("--starts", type=int, metavar="N", help="how many starts to try")
     group.add_argument(
         "--bound",

@@ -17,7 +17,7 @@ from symlo._infra.memory import require_memory
 from symlo._io.export.devices import WAVESHAPERS
 from symlo._io.export.writing import optical_grid
 from symlo._io.laser_files import read_laser
-from symlo._tensor.parties.mixture import axes_of
+from symlo._tensor.protocol import axes_of
 
 _BYTES_PER_PIXEL = 500  # For the integrals over the real pixels.
 

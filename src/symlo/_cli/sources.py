@@ -75,7 +75,7 @@ def read_index(path: str) -> tuple[Array, Array]:
             )
         x, *index = sheet.numbers.T
         lossy = len(index) == 2 and re.search(
-            r"(?i)(\bk|kappa|\bim\w*)\W*(n\w*\W*)?$", heads[0][-1]
+            r"(?i)(\bk|kappa|\bim(ag(inary)?)?(_?n\w*)?\b)\W*(n\w*\W*)?$", heads[0][-1]
         )
         if len(index) != 1 + bool(lossy) or x.imag.any():
             raise ValueError(

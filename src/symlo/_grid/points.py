@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ _GAP = 2.5
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
 _JITTER = 8  # roundings of the largest point: what linspace and a change of unit leave
+_SAME_POINT = 1e-6  # This share of a step is more than a file's rounding, and changes no overlap.
 
 
 class Grid(np.ndarray[Any, np.dtype[np.float64]]):
@@ -38,10 +38,10 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
     _weights: Array | None = None
     unit: str | None = None
     time_zero: float | None = None
-    # Of an automatic grid: tr ρ² of the state that it was verified for, and so for no other.
+    # An automatic grid holds tr ρ² of the state that it was verified for, to know that state again.
     _purity: float | None = None
-    # Of a user's grid under a source: a function that gives the source's `Outline`, for advice.
-    _outline: Callable[[], Any] | None = None
+    # A source that is built on a user's grid leaves this for `source_plan`, which alone reads it.
+    _planner: object = None
 
     def __new__(
         cls,
@@ -124,6 +124,13 @@ def sampling_grid(values: ArrayLike, dim: int | None = None) -> Array:
     """`as_grid`, for the samples of a user's function, which has a time zero of its own."""
     grid = as_grid(values, dim)
     return grid if getattr(grid, "time_zero", None) is None else relabelled(grid)
+
+
+def same_grid(first: Array | None, second: Array | None) -> bool:
+    """Whether grids of equal length have the same points. One that is not known agrees with any."""
+    if first is None or second is None:
+        return True
+    return bool((np.abs(first - second) <= _SAME_POINT * grid_weights(first)).all())
 
 
 def even_step(grid: Array) -> float | None:

@@ -1,12 +1,15 @@
-"""How many threads the kernels use."""
+"""How many threads the kernels use, and how many BLAS may use beside them."""
 
 import math
 import os
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from symlo import _core
 from symlo._infra import checks
@@ -63,3 +66,33 @@ def cpu_quota() -> int:
         if quota > 0:
             return min(math.ceil(quota / period), _core.MAX_THREADS)
     return _core.MAX_THREADS
+
+
+@cache
+def _blas_libraries(with_scipy: bool) -> list[Any]:
+    """Finding them is slow, so it is done again only once SciPy has brought its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@contextmanager
+def blas_at_most(count: int) -> Iterator[None]:
+    """Lower the thread count of NumPy's and SciPy's BLAS for a while.
+
+    Its threads spin for a tenth of a second after each call. A solver that alternates small matrix
+    work with contractions would lose a good part of its cores to them, and gain nothing.
+
+    The count belongs to the whole process, so only the main thread changes it. Threads that saved
+    and restored it in turn could leave it lowered.
+    """
+    in_charge = threading.current_thread() is threading.main_thread()
+    libraries = _blas_libraries("scipy.optimize" in sys.modules) if in_charge else []
+    lowered = [(lib, before) for lib in libraries if ((before := lib.num_threads) or 0) > count]
+    try:
+        for library, _ in lowered:
+            library.set_num_threads(count)
+        yield
+    finally:
+        for library, before in lowered:
+            library.set_num_threads(before)

@@ -12,7 +12,7 @@ from symlo._infra import PACKAGE
 
 
 class SymloWarning(UserWarning):
-    """Base class of every doubt that symlo raises."""
+    """Base class of every warning that symlo gives."""
 
 
 class GridWarning(SymloWarning):
@@ -31,20 +31,20 @@ _collector: ContextVar[list[SymloWarning] | None] = ContextVar("collector", defa
 
 
 @contextmanager
-def collected() -> Iterator[list[SymloWarning]]:
-    """List this thread's doubts instead of warning. `catch_warnings` is not thread-safe."""
-    doubts: list[SymloWarning] = []
-    token = _collector.set(doubts)
+def caught_warnings() -> Iterator[list[SymloWarning]]:
+    """List this thread's warnings instead of giving them. `catch_warnings` is not thread-safe."""
+    caught: list[SymloWarning] = []
+    token = _collector.set(caught)
     try:
-        yield doubts
+        yield caught
     finally:
         _collector.reset(token)
 
 
 def warn(message: str, category: type[SymloWarning]) -> None:
     """Warn at the first caller outside the package."""
-    if (doubts := _collector.get()) is not None:
-        doubts.append(category(message))
+    if (caught := _collector.get()) is not None:
+        caught.append(category(message))
         return
     inside = PACKAGE + os.sep, functools.__file__  # whose dispatch lies between our frames
     frame, level = inspect.currentframe(), 1

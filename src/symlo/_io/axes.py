@@ -16,7 +16,7 @@ _ULTRAVIOLET = 900  # In THz this is 333 nm, which few sources reach, and in rad
 
 
 @dataclass(frozen=True)
-class Axis:
+class FileAxis:
     """Points as the file has them, which are a `Grid` if they have weights, and their name."""
 
     points: Array
@@ -43,7 +43,7 @@ class Axis:
                 )
             return self._converted(unit)
         if self.unit == "THz" and not getattr(self.points, "unit", None):
-            self._doubt_terahertz()
+            self._check_terahertz()
         if self.unit is None or getattr(self.points, "unit", None):
             return self.points
         if convert:
@@ -51,7 +51,7 @@ class Axis:
                 return self._converted(self.unit)
         return Grid(self.points, self.own_weights, self.unit)
 
-    def _doubt_terahertz(self) -> None:
+    def _check_terahertz(self) -> None:
         """SPDCalc divides ω by 10¹² and calls it THz. Its label may outlive its file's layout."""
         lowest, highest = float(self.points.min()), float(self.points.max())
         if lowest > (0 if names.has_word("[xy]vals", self.label) else _ULTRAVIOLET):
@@ -80,16 +80,16 @@ def _alike(first: str, second: str) -> bool:
     )
 
 
-def given_axes(grid: Any, shape: tuple[int, ...]) -> list[Axis]:
+def given_axes(grid: Any, shape: tuple[int, ...]) -> list[FileAxis]:
     """One grid for all axes or one for each, which may be rows or columns."""
     each = isinstance(grid, list | tuple) and len(grid) == len(shape) and np.size(grid[0]) > 1
     return [
-        Axis(as_grid(values if np.ndim(values) == 1 else np.squeeze(values), dim), "grid")
+        FileAxis(as_grid(values if np.ndim(values) == 1 else np.squeeze(values), dim), "grid")
         for values, dim in zip(grid if each else [grid] * len(shape), shape, strict=True)
     ]
 
 
-def shared(axes: list[Axis]) -> tuple[Axis, list[int]] | None:
+def shared(axes: list[FileAxis]) -> tuple[FileAxis, list[int]] | None:
     """The one axis that all are, if so, and which of them run the other way."""
     if len({axis.unit for axis in axes} - {None}) > 1:
         return None

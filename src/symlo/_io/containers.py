@@ -55,7 +55,7 @@ class Container(ExitStack):
         return {name: replace(entry, data=None) for name, entry in self._entries.items()}
 
     def prepare(self, name: str) -> str | None:
-        """Make a variable ready to be read, and give any doubt about it."""
+        """Make a variable ready to be read, and return any warning about it."""
         entry = self._entries[name]
         if hasattr(entry.data, "toarray"):
             require_memory(16 * math.prod(entry.shape), f"the sparse matrix {name!r}")

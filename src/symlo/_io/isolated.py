@@ -43,8 +43,8 @@ def variables(path: Path, form: str) -> Iterator[dict[str, Variable]]:
     with _reader(path.stat().st_size) as call:
 
         def open_variable(name: str) -> Lazy:
-            if doubt := call("prepare", name):
-                warn(doubt, SymloWarning)
+            if remark := call("prepare", name):
+                warn(remark, SymloWarning)
             entry, axes = entries[name], found[name].axes
             shape = axes[::-1] if entry.backwards else axes
             stored = Lazy(shape, entry.dtype, partial(call, "read", name))

@@ -122,8 +122,8 @@ def _axis(name: str, cells: list[Any]) -> tuple[Array, str] | None:
             is_axis = np.ptp(points) and (found[0][1] or not numbers.are_indices(points))
             return (points, found[0][1]) if is_axis else None
     if 2 * sum(bool(unit) for _, unit in found) > len(cells):
-        doubt = "its units differ, or not every item is plainly a number"
-        warn(f"{name!r} looks like an axis, but is passed over because {doubt}", SymloWarning)
+        reason = "its units differ, or not every item is plainly a number"
+        warn(f"{name!r} looks like an axis, but is passed over because {reason}", SymloWarning)
     return None
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from symlo._infra import units
 from symlo._infra.checks import Array
+from symlo._io.guess import names, scales
+from symlo._io.options import ANGLES
 from symlo._io.text.fields import read_text
 from symlo._io.text.sheet import read_sheet
 from symlo._storage.atomic import FilePath, as_path
@@ -38,17 +40,18 @@ def _columns(numbers: Array, header: str) -> tuple[Array, Array, Array]:
     if numbers.shape[1] != 2 + says("phase") or len(numbers) < 2 or np.iscomplexobj(numbers):
         raise ValueError("a spectrum has two real columns, and a third only if it is named phase")
     axis, values, *rest = numbers.T
-    if says("db[mw]?"):
-        values = 10 ** ((values - values.max()) / 10)
+    if scales.decibels_in(header):
+        role, values = "db", values - values.max()
     elif values.min() < -_NOISE * values.max() or not values.any():
         raise ValueError(f"the power is zero or negative: if it is in dB, say so, {_EXAMPLE}")
-    elif says("amplitude|field"):
-        values = values**2
+    else:
+        role = "abs" if says("amplitude|field") else "abs2"
     omega, phases = units.angular_frequency(axis, unit), rest[0] if rest else np.zeros(len(axis))
     # A scan of wavelength measures the power per nm, and a nm is fewer rad/s in the red.
-    sizes = np.sqrt(np.maximum(values, 0)) * (axis / axis[0] if units.is_wavelength(unit) else 1)
+    density = axis / axis[0] if units.is_wavelength(unit) else 1
+    sizes = np.abs(scales.joined({role: values})) * density
     order = np.argsort(omega)
     if not np.diff(omega[order]).all():
         raise ValueError("two rows of the spectrum have the same frequency")
-    phases = np.deg2rad(phases) if says("deg|degrees?") or "°" in header else phases
+    phases = phases * ANGLES["deg" if names.DEGREES.search(header) else "phase"]
     return omega[order], sizes[order], np.unwrap(phases[order])

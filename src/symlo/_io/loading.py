@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 from numpy.typing import ArrayLike
 
 from symlo._infra import checks
-from symlo._infra.warnings import collected, warn
+from symlo._infra.warnings import caught_warnings, warn
 from symlo._io import isolated, json_files, numpy_files, saved, text
 from symlo._io.arrays.reader import read_samples
 from symlo._io.arrays.variables import Variables, within_limits
-from symlo._io.options import Options
+from symlo._io.options import LoadOptions
 from symlo._io.text.fields import read_text
 from symlo._storage.archive import MARKER, open_archive
 from symlo._storage.atomic import FilePath, as_path
@@ -94,19 +94,19 @@ def load(
     values |= {"columns": columns, "decimal": decimal}
     given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     given |= {name: True for name, value in (flags | {"mmap": mmap}).items() if value}
-    with open(path, "rb") as file, collected() as doubts:
+    with open(path, "rb") as file, caught_warnings() as caught:
         try:
             found = _read(path, file, given)
         except (ValueError, TypeError, MemoryError) as error:
             kind = next(k for k in (ValueError, TypeError, MemoryError) if isinstance(error, k))
             raise kind(f"{path}: {error}").with_traceback(error.__traceback__) from None
-    for doubt in doubts:
-        warn(f"{path}: {doubt}", type(doubt))
+    for warning in caught:
+        warn(f"{path}: {warning}", type(warning))
     return found
 
 
 def _read(path: Path, file: BinaryIO, given: dict[str, Any]) -> Any:
-    options = Options(path.name, **{k: v for k, v in given.items() if k != "mmap"})
+    options = LoadOptions(path.name, **{k: v for k, v in given.items() if k != "mmap"})
 
     def from_arrays(variables: Variables) -> Any:
         _check_options("a file of arrays", given)

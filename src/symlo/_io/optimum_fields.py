@@ -1,10 +1,12 @@
 """An `Optimum` as flat arrays: one column for each field of its runs, and one table of history."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from symlo._analysis.optimum import Optimum, Party
+from symlo._bounds.proof import proof_gap
 from symlo._bounds.tuning import PROOF_GAP
 from symlo._search.run import Run
 from symlo._storage.archive import Archive
@@ -74,9 +76,11 @@ def from_fields(archive: Archive) -> Optimum:
         parties=tuple(_party(archive.section(f"party{k}/")) for k in range(parties)),
         **{name: archive.scalar(name, "f") for name in _OPTIONAL if name in archive.members},
     )
-    if optimum.proven and not optimum.upper_bound - optimum.eta <= PROOF_GAP:
+    gap = optimum.upper_bound - optimum.eta
+    if optimum.proven and not gap <= PROOF_GAP:
         raise ValueError("the file is damaged: it claims a proof that its bound does not give")
-    return optimum
+    # A file may come from a release whose proofs had no relative gap, which a tiny η needs.
+    return replace(optimum, proven=optimum.proven and gap <= proof_gap(optimum.eta))
 
 
 def _party(archive: Archive) -> Party:

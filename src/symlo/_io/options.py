@@ -15,7 +15,7 @@ ROLES = ("x", "value", "re", "im", *MODULI, *ANGLES, "skip")
 
 
 @dataclass(frozen=True)
-class Options:
+class LoadOptions:
     """The keywords of `load` that say how to read a JSA, and the name of its file."""
 
     file_name: str

@@ -8,10 +8,10 @@ import numpy as np
 from symlo._grid.points import Grid, bands, grid_weights
 from symlo._infra.checks import Array
 from symlo._io import values
-from symlo._io.axes import Axis, shared
+from symlo._io.axes import FileAxis, shared
 from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
-from symlo._io.options import Options
+from symlo._io.options import LoadOptions
 from symlo._tensor.packed import packing
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
@@ -34,12 +34,12 @@ class Samples:
 
     parts: dict[str, Lazy]
     shape: tuple[int, ...]
-    axes: list[Axis] | None = None
+    axes: list[FileAxis] | None = None
     name: str = ""
     context: str = ""
     lines: Array | None = None
 
-    def tensor(self, options: Options) -> SymmetricTensor | JointTensor:
+    def tensor(self, options: LoadOptions) -> SymmetricTensor | JointTensor:
         if options.unit is not None and self.axes is None:
             raise ValueError("unit (--unit) is that of the axes, but no grid was found or given")
         even = all(_is_even(axis.points) for axis in self.axes or ())
@@ -76,7 +76,7 @@ class Samples:
         weighed = packing.weigh_samples(packed.amplitudes / packed.norm(), order, measure)
         return SymmetricTensor(weighed / SymmetricTensor(weighed, order, dim).norm(), order, dim)
 
-    def _joint(self, array: Lazy, counted: bool, options: Options) -> JointTensor:
+    def _joint(self, array: Lazy, counted: bool, options: LoadOptions) -> JointTensor:
         is_dense = array.shape == self.shape
         dense = array.whole() if is_dense else self._packed(array, None, False).to_dense()
         dense = _real_if_joined(dense, self.parts)
@@ -89,7 +89,7 @@ class Samples:
             dense = dense * np.sqrt(ratio / ratio.max()).reshape(-1, *[1] * (dense.ndim - 1 - k))
         return JointTensor.from_samples(dense, grids)
 
-    def _check_parties(self, options: Options) -> None:
+    def _check_parties(self, options: LoadOptions) -> None:
         labels = [axis.label for axis in self.axes or ()]
         for label in filter(names.is_rotated, labels):
             raise ValueError(
@@ -125,7 +125,7 @@ class Samples:
         return f"line {first} and line {second} disagree: "
 
 
-def _measure(axis: Axis, counted: bool) -> Array:
+def _measure(axis: FileAxis, counted: bool) -> Array:
     """The grid whose weights the values need. A count already holds the width of its bin."""
     return Grid(axis.points, np.ones(axis.points.size)) if counted else axis.points
 
@@ -139,7 +139,7 @@ def _real_if_joined(array: Array, parts: dict[str, Lazy]) -> Array:
     return array.real.copy() if len(parts) > 1 and not array.imag.any() else array
 
 
-def check_edges(matrix: Lazy, options: Options) -> None:
+def check_edges(matrix: Lazy, options: LoadOptions) -> None:
     """Refuse a matrix that has a grid among its values, which no reading makes right."""
     if len(matrix.shape) != 2 or min(matrix.shape) < 3:
         return

@@ -8,7 +8,7 @@ import numpy as np
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.decompose import Decomposition
 from symlo._analysis.detected import Homodyne
-from symlo._analysis.hosvd import HOSVD, party_view
+from symlo._analysis.hosvd import HOSVD
 from symlo._analysis.optimum import Optimum
 from symlo._analysis.pump import BestPump
 from symlo._analysis.tolerances import Tolerances
@@ -18,11 +18,10 @@ from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.grids import grid_fields, read_grid
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.parties.joint import JointTensor, party_index
-from symlo._tensor.parties.mixture import Mixture, axes_of
-from symlo._tensor.parties.protocol import Composite
+from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Tensor
+from symlo._tensor.protocol import Composite, Tensor, axes_of, party_index
 
 Fields: TypeAlias = Mapping[str, object]
 
@@ -152,7 +151,7 @@ def _hosvd(archive: Archive) -> HOSVD:
     modes = archive.finite("modes", (axes[party].dim, None))
     singular_values = archive.array("singular_values", modes.shape[1:], "f")
     weights = archive.finite("weights", modes.shape[1:], "f")
-    return HOSVD(modes, singular_values, weights, party_view(tensor, party), tensor, party)
+    return HOSVD(modes, singular_values, weights, tensor, party)
 
 
 def _decomposition_fields(result: Decomposition) -> Fields:

@@ -8,9 +8,9 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.guess import names, numbers
+from symlo._io.guess import names, numbers, scales
 from symlo._io.lazy import Lazy
-from symlo._io.options import ANGLES, Options
+from symlo._io.options import ANGLES, LoadOptions
 
 _UPPER_LIMIT = "The square root of an intensity has no phases, so its η is an upper limit"
 _PER_BIN = (
@@ -24,12 +24,12 @@ _PHASE = r"(?<!\bno )(?<!flat )(?<!zero )(?<!without )\b(phases?|fase)\b(?! (mis
 
 
 def settle_roles(
-    parts: dict[str, Lazy], name: str, context: str, even: bool, options: Options
+    parts: dict[str, Lazy], name: str, context: str, even: bool, options: LoadOptions
 ) -> dict[str, Lazy]:
     """The parts, with a plain value or modulus renamed if it is an intensity or counts.
 
     `name` is that of the array or column, which decides. `context` is the text around it, which
-    only raises a doubt. `even` says whether the points are evenly spaced.
+    only leads to a warning. `even` says whether the points are evenly spaced.
     """
     plain = next((role for role in ("value", "abs") if role in parts), None)
     if options.intensity and ("re" in parts or (plain and _is_complex(parts[plain]))):
@@ -46,7 +46,7 @@ def settle_roles(
                 SymloWarning,
             )
         elif len(parts) == 1 and not squared:
-            _doubt(part, text)
+            _warn_unless_amplitudes(part, text)
     remarks = []
     if squared and not options.intensity and len(parts) == 1:
         remarks.append(f"{name!r} names an intensity, so its values are not read as amplitudes")
@@ -94,11 +94,11 @@ def _why_a_phase(part: Lazy, name: str, text: str) -> str | None:
         return "the array looks like a phase" if numbers.is_phase(rows) else None
 
 
-def _doubt(part: Lazy, text: str) -> None:
+def _warn_unless_amplitudes(part: Lazy, text: str) -> None:
     silence = "If they are amplitudes, the role value in columns (--columns) says so"
-    if found := re.search(names.DECIBELS, text.lower()):
+    if word := scales.decibels_in(text):
         warn(
-            f"the file mentions {found[0]!r}, but its values are read as amplitudes. If they are "
+            f"the file mentions {word!r}, but its values are read as amplitudes. If they are "
             f"20 log10 of the modulus, give them the role db. {silence}",
             SymloWarning,
         )
@@ -145,20 +145,8 @@ def amplitudes(parts: dict[str, Lazy]) -> Lazy:
 
     def read(key: tuple[Any, ...]) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            return _join({role: part[key].real.astype(float) for role, part in parts.items()})
+            return scales.joined(
+                {role: part[key].real.astype(float) for role, part in parts.items()}
+            )
 
     return Lazy(first.shape, np.dtype(complex if len(parts) > 1 else float), read, first.backwards)
-
-
-def _join(parts: dict[str, Array]) -> Array:
-    if "re" in parts:
-        return parts["re"] + 1j * parts["im"]
-    values: Any = 1.0
-    for role, part in parts.items():
-        if role in ANGLES:
-            values = values * np.exp(1j * ANGLES[role] * part)
-        elif role == "db":
-            values = values * 10 ** (part / 20)
-        else:
-            values = values * (part if role == "abs" else np.sqrt(np.maximum(part, 0)))
-    return values

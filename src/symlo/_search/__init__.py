@@ -1,1 +1,1 @@
-"""Local and global searches for the best local oscillator, written against `State`."""
+"""Local and global searches for the best local oscillator."""

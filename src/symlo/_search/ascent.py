@@ -1,4 +1,4 @@
-"""L-BFGS ascent on any `Problem`, for many starts at once.
+"""L-BFGS ascent for many starts at once.
 
 SciPy's L-BFGS takes one start at a time, and stops once the objective's own rounding hides its
 progress, at a residual near 1e-8.
@@ -10,15 +10,57 @@ from typing import TypeAlias
 
 import numpy as np
 
-from symlo._infra import lbfgs
 from symlo._infra.checks import Array
+from symlo._infra.linalg import CurvaturePair, inverse_hessian_times
 from symlo._search import tuning
 from symlo._search.problem import Problem
-from symlo._search.run import Run
 
 Tick: TypeAlias = Callable[[int], object] | None
+"""It is told of each batch of contractions, for a progress bar."""
 
 _TINY = np.finfo(float).tiny
+_OVERLAPS = "eta", "residual", "best", "raw_overlap"  # These keys of a history scale with η.
+
+
+@dataclass(frozen=True, eq=False)
+class Climb:
+    """Where one start has got to, in its problem's coordinates. The user gets it as a `Run`."""
+
+    start: str
+    overlap: complex
+    point: Array
+    residual: float
+    converged: bool
+    contractions: int
+    history: tuple[dict[str, float], ...]
+    eta: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "eta", float(abs(self.overlap)))
+
+    def lifted(self, point: Array, norm: float) -> "Climb":
+        """A climb on a part of the state that has this norm, as one on the whole state."""
+        history = tuple(
+            {key: value * norm if key in _OVERLAPS else value for key, value in step.items()}
+            for step in self.history
+        )
+        overlap, residual = self.overlap * norm, self.residual * norm
+        return replace(self, overlap=overlap, point=point, residual=residual, history=history)
+
+
+def points_of(climbs: list[Climb]) -> Array:
+    return np.array([climb.point for climb in climbs])
+
+
+def evaluated(problem: Problem, climbs: list[Climb]) -> list[Climb]:
+    """These climbs, with the overlap and the residual that their points really have."""
+    here = _Iterates.at(problem, points_of(climbs))
+    return [
+        replace(climb, overlap=overlap, point=x, residual=abs(overlap) * steepness)
+        for climb, x, overlap, steepness in zip(
+            climbs, here.x, here.overlap.tolist(), here.steepness.tolist(), strict=True
+        )
+    ]
 
 
 def _dot(a: Array, b: Array) -> Array:
@@ -26,7 +68,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 @dataclass
-class _Points:
+class _Iterates:
     """One point for each start that is still climbing."""
 
     x: Array
@@ -34,21 +76,21 @@ class _Points:
     gradient: Array
     value: Array
     steepness: Array
-    ease: Array
+    preconditioner: Array  # A guess at the inverse curvature, for each real number in x or for all.
 
     @classmethod
-    def at(cls, problem: Problem, x: Array) -> "_Points":
-        overlap, gradient, *given = problem.evaluate(x)
+    def at(cls, problem: Problem, x: Array) -> "_Iterates":
+        overlap, gradient, guess = problem.evaluate(x)
         value = np.log(np.maximum(np.abs(overlap), tuning.LEAST_OVERLAP)) / problem.order
         # A real start turns complex here if the state is.
         x = np.array(x, gradient.dtype, order="C")
-        ease = given[0] if given else np.ones((len(x), 1))
-        return cls(x, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)), ease)
+        guess = np.ones((len(x), 1)) if guess is None else guess.repeat(x.itemsize // 8, axis=1)
+        return cls(x, overlap, gradient, value, np.sqrt(_dot(gradient, gradient)), guess)
 
-    def take(self, rows: Array) -> "_Points":
-        return _Points(*(array[rows] for array in vars(self).values()))
+    def take(self, rows: Array) -> "_Iterates":
+        return _Iterates(*(array[rows] for array in vars(self).values()))
 
-    def replace(self, rows: Array, other: "_Points") -> None:
+    def replace(self, rows: Array, other: "_Iterates") -> None:
         for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
             mine[rows] = theirs[rows]
 
@@ -58,15 +100,15 @@ class _Curvature:
     """The L-BFGS model of the inverse Hessian at each point."""
 
     scale: Array
-    pairs: list[lbfgs.Pair] = field(default_factory=list)
+    pairs: list[CurvaturePair] = field(default_factory=list)
 
-    def apply(self, here: _Points) -> Array:
-        parts, guess = here.gradient.view(np.float64), self.scale[:, None] * here.ease
-        return lbfgs.inverse_hessian_times(parts, self.pairs, guess).view(here.gradient.dtype)
+    def apply(self, here: _Iterates) -> Array:
+        parts, guess = here.gradient.view(np.float64), self.scale[:, None] * here.preconditioner
+        return inverse_hessian_times(parts, self.pairs, guess).view(here.gradient.dtype)
 
-    def learn(self, step: Array, change: Array, ease: Array, accepted: Array) -> Array:
+    def learn(self, step: Array, change: Array, preconditioner: Array, accepted: Array) -> Array:
         """Take in the pairs of sound curvature, and say where the surface is not concave."""
-        along, squared = _dot(step, change), _dot(change, change * ease)
+        along, squared = _dot(step, change), _dot(change, change.view(np.float64) * preconditioner)
         sound = accepted & (along > squared / tuning.MOST_CURVATURE) & (along > _TINY)
         scale = np.clip(along / np.where(sound, squared, 1), *tuning.SCALES)
         self.scale = np.where(sound, scale, self.scale)
@@ -86,13 +128,13 @@ def ascend(
     tolerance: float = tuning.FINE_GRADIENT,
     max_steps: int = tuning.MOST_STEPS,
     tick: Tick = None,
-) -> list[Run]:
-    """Climb from each row of `starts`. The `mode` of each run is a point of the problem."""
-    here, count = _Points.at(problem, starts), len(starts)
+) -> list[Climb]:
+    """Climb from each row of `starts`, until the gradient is within `tolerance`."""
+    here, count = _Iterates.at(problem, starts), len(starts)
     active, model = np.arange(count), _Curvature(np.ones(count))
     length, flattest, waited = np.ones(count), np.full(count, np.inf), np.zeros(count, int)
     histories: list[list[dict[str, float]]] = [[] for _ in range(count)]
-    runs: dict[int, Run] = {}
+    climbs: dict[int, Climb] = {}
     accepted = np.ones(count, bool)
     for steps in range(1, max_steps + 1):
         etas = np.abs(here.overlap)
@@ -112,43 +154,32 @@ def ascend(
         done = converged | stuck | (length < tuning.SHORTEST_STEP) | (steps == max_steps)
         if done.any():
             for row in np.flatnonzero(done):
-                k, eta = int(active[row]), float(etas[row])
-                point = problem.aligned(here.x[row], here.overlap[row])
-                met = bool(converged[row]) and eta > tuning.LEAST_OVERLAP
-                history = tuple(histories[k])
-                runs[k] = Run(labels[k], eta, point, float(residuals[row]), met, steps, history)
+                k, met = int(active[row]), bool(converged[row] and etas[row] > tuning.LEAST_OVERLAP)
+                end = here.overlap[row].item(), here.x[row].copy(), float(residuals[row])
+                climbs[k] = Climb(labels[k], *end, met, steps, tuple(histories[k]))
             if done.all():
                 break
             here, model = here.take(~done), model.take(~done)
             active, length = active[~done], length[~done]
             flattest, waited = flattest[~done], waited[~done]
         accepted, length = _step(problem, here, model, length)
-    return [runs[k] for k in range(count)]
+    return [climbs[k] for k in range(count)]
 
 
-def _step(problem: Problem, here: _Points, model: _Curvature, length: Array) -> tuple[Array, Array]:
+def _step(
+    problem: Problem, here: _Iterates, model: _Curvature, length: Array
+) -> tuple[Array, Array]:
     """Try one step from each point. Returns which were taken, and the next step lengths."""
     direction = problem.project(here.x, model.apply(here))
     size = np.maximum(np.sqrt(_dot(direction, direction)), _TINY)
     step = direction * np.minimum(length * np.minimum(1, 1 / size), 1 / size)[:, None]
-    trial = _Points.at(problem, problem.retract(here.x, step))
+    trial = _Iterates.at(problem, problem.retract(here.x, step))
 
     slope, gain = _dot(here.gradient, step), trial.value - here.value
     level = (np.abs(gain) <= tuning.NOISE) & (slope <= 10 * tuning.NOISE)
     flattened = _dot(trial.gradient, step) >= -tuning.SUFFICIENT_FLATTENING * slope
     accepted = np.where(level, flattened, gain >= tuning.SUFFICIENT_GAIN * slope)
-    convex = model.learn(step, here.gradient - trial.gradient, trial.ease, accepted)
+    convex = model.learn(step, here.gradient - trial.gradient, trial.preconditioner, accepted)
     here.replace(accepted, trial)
     longer = np.where(convex, np.minimum(tuning.STEP_FACTOR * length, tuning.LONGEST_STEP), 1)
     return accepted, np.where(accepted, longer, length / tuning.STEP_FACTOR)
-
-
-def moved_to(problem: Problem, runs: list[Run], points: Array) -> list[Run]:
-    """These runs, had they ended at these points."""
-    here = _Points.at(problem, points)
-    return [
-        replace(run, eta=eta, mode=problem.aligned(x, overlap), residual=eta * float(steepness))
-        for run, x, overlap, eta, steepness in zip(
-            runs, here.x, here.overlap, np.abs(here.overlap).tolist(), here.steepness, strict=True
-        )
-    ]

@@ -1,163 +1,282 @@
-"""The global search: rounds of ascents, in a cheaper sketch of the landscape if it has one."""
+"""The global search: rounds of ascents, in a core of the state where one is far cheaper."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._search import tuning
-from symlo._search.ascent import Tick, ascend, moved_to
-from symlo._search.census import distinct, exhausted, leaders, points_of, ranked
+from symlo._infra.linalg import unit
+from symlo._search import newton, tuning
+from symlo._search.ascent import Climb, Tick, ascend, evaluated, points_of
 from symlo._search.methods import METHODS, Method
-from symlo._search.problem import Landscape, Sketch, Starts
-from symlo._search.run import Run
-from symlo._search.sphere import Sphere
-from symlo._search.starts import take, unit
-from symlo._tensor.state import State
+from symlo._search.problem import CoreProblem, Problem
+from symlo._search.starts import Starts, nearby_starts, take, with_overlap
+from symlo._state.state import Modes
 
-_OFFSET = 1e-6  # Keeps a start that lies wholly outside a core from vanishing in it.
+_COMPARED = 256  # This many points at a time are compared with all the others.
 
 
 @dataclass
 class Search:
-    """One search of a landscape. `is_proven` says if a quick bound shows a run to be the best."""
+    """One search of a problem.
 
-    landscape: Landscape
+    Attributes:
+        is_proven: Says whether a quick bound shows a climb to be the best.
+        ceiling: A bound on the overlap that is known already. It only decides when to stop.
+    """
+
+    problem: Problem
     rng: np.random.Generator
-    is_proven: Callable[[Run], bool] = lambda run: False
+    is_proven: Callable[[Climb], bool] = lambda climb: False
     tick: Tick = None
+    ceiling: float = 1.0
 
-    def run(self, method: Method = METHODS["auto"], given: int | Array | None = None) -> list[Run]:
-        """One run for each start. `given` is their number, or the starts themselves as rows."""
+    def run(
+        self,
+        method: Method = METHODS["auto"],
+        given: int | Array | None = None,
+        warm_starts: Sequence[Modes] = (),
+    ) -> list[Climb]:
+        """One climb for each start. `given` is their number, or the starts themselves as rows."""
         if isinstance(given, np.ndarray):
-            return self._finish(
-                self._local(method, given, [f"given {k}" for k in range(len(given))])
-            )
-        starts, count = method.starts(self.landscape, self.rng), given or method.default_starts
-        solution = self.landscape.solution() if method.default_starts is None else None
-        vectors, labels = take(starts, count or 1)
-        if solution is not None:
-            labels[0], vectors = solution[0], np.vstack([solution[1], *vectors[1:]])
-        runs = self._outlined(method, vectors, labels) or self._local(method, vectors, labels)
-        if count is None and solution is None:
-            (first,) = runs
-            if not self.is_proven(first) or first.residual > tuning.CONVERGED_RESIDUAL:
-                runs = self._explore(starts, first)
-        return self._finish(runs)
+            labels = [f"given {k}" for k in range(len(given))]
+            return self._refined(self._local(method, given, labels))
+        self.problem.state.estimate()  # Nearly every later step needs the Schmidt modes.
+        starts = method.starts(self.problem, self.rng, warm_starts)
+        count = given or method.default_starts
+        points, labels = take(starts, count or 1)
+        if method.default_starts is None and (solution := self._solution()):
+            labels[0], points = solution[0], np.vstack([solution[1], *points[1:]])
+            return self._refined(self._local(method, points, labels))
+        climbs = self._through_core(method, points, labels) or self._local(method, points, labels)
+        is_converged = climbs[0].residual <= max(tuning.CONVERGED_RESIDUAL, self.problem.noise)
+        if count is None and not (self.is_proven(climbs[0]) and is_converged):
+            climbs = self._explore(starts, climbs[0])
+        return self._refined(climbs)
 
-    def _outlined(self, method: Method, starts: Array, labels: list[str]) -> list[Run]:
-        """Runs to full accuracy that do their climbing in the state's own core, if it has one."""
-        sphere = self.landscape  # A subclass has another objective, which that core does not hold.
-        if method.local or type(sphere) is not Sphere or not (sketch := sphere.outlined()):
+    def _solution(self) -> tuple[str, Array] | None:
+        """The global optimum with its label, if the Schmidt decomposition gives it."""
+        problem, state = self.problem, self.problem.state
+        if not (state.is_matrix and all(problem.free) and problem.objective is state):
+            return None
+        modes = [schmidt.modes[:, :1].T for schmidt in state.estimate().parties]
+        if state.order != 2 or state.members > 1:
+            return "hosvd 0", problem.join(modes)
+        u, w = modes[0], unit(state.images(modes)[0])
+        if len(modes) == 2:
+            return "schmidt", problem.join([w, modes[1]])
+        # Both u + w and i(u − w) are Takagi vectors, even if the singular value is repeated.
+        return "takagi", unit(max(u + w, u - w, key=lambda f: float(np.linalg.norm(f))))
+
+    def _local(self, method: Method, points: Array, labels: list[str]) -> list[Climb]:
+        """Climbs to full accuracy. A start that has no overlap is moved until it has one."""
+        problem, rng = self.problem, self.rng
+        if method.local is not None:
+            climbs = [
+                method.local(problem, with_overlap(problem, x[None], rng)[0], label, rng, self.tick)
+                for x, label in zip(points, labels, strict=True)
+            ]
+            return self._polished(climbs, ranked(climbs)[:1])
+        climbs = ascend(problem, points, labels, tick=self.tick)
+        if lost := [k for k, climb in enumerate(climbs) if climb.eta <= tuning.LEAST_OVERLAP]:
+            again = with_overlap(problem, points[lost], rng), [labels[k] for k in lost]
+            for k, climb in zip(lost, ascend(problem, *again), strict=True):
+                climbs[k] = climb
+        return climbs
+
+    def _through_core(self, method: Method, points: Array, labels: list[str]) -> list[Climb]:
+        """As `_local`, but nearly all in the core that came with the Schmidt modes, if one did."""
+        problem, part = self.problem, self.problem.state.estimate().core
+        if method.local or problem.objective is not problem.state or part is None:
             return []
-        climbs = self._climb(sketch, starts, labels, tuning.FINE_GRADIENT)
-        runs = [sphere.sharpened(_lifted(sketch, run)) for run in climbs]
-        return self._polish(runs, [run for run in runs if not run.converged])
+        core, climbs = CoreProblem(problem, part), []
+        if core.norm**2 < tuning.WHOLE_CORE or not (problem.tensor or self._repays(core.cost)):
+            return []
+        for climb in self._climbs_in(core, points, labels, tuning.FINE_GRADIENT):
+            climb = replace(climb.lifted(core.to_whole(climb.point), core.norm), converged=False)
+            climbs.append(newton.leave_core(problem, core, climb) if problem.tensor else climb)
+        return self._polished(climbs, [climb for climb in climbs if not climb.converged])
 
-    def _local(self, method: Method, starts: Array, labels: list[str]) -> list[Run]:
-        """Runs to full accuracy. A start that has no overlap is moved until it has one."""
-        landscape, rng, tick = self.landscape, self.rng, self.tick
-        if method.local is None:
-            runs = ascend(landscape, starts, labels, tick=tick)
-            if dead := [k for k, run in enumerate(runs) if run.eta <= tuning.LEAST_OVERLAP]:
-                again = landscape.revived(starts[dead], rng), [labels[k] for k in dead]
-                for k, run in zip(dead, ascend(landscape, *again), strict=True):
-                    runs[k] = run
-            return runs
-        if not isinstance(landscape, Sphere):
-            raise ValueError(
-                "the paper's methods search the free LO of one pure state of identical photons: "
-                "use method='auto' or method='sphere'"
-            )
-        runs = [
-            method.local(landscape, landscape.revived(start[None], rng)[0], label, rng, tick)
-            for start, label in zip(starts, labels, strict=True)
-        ]
-        return self._polish(runs, ranked(runs)[:1])
+    def _repays(self, cost: float) -> bool:
+        """Whether a core whose evaluation has this cost is worth entering and leaving again."""
+        whole = self.problem.cost
+        return whole >= tuning.CORE_FROM and cost * tuning.CORE_SAVING <= whole
 
-    def _explore(self, starts: Starts, first: Run) -> list[Run]:
-        """More runs, until new optima stop turning up or the budget of work is spent."""
-        landscape = self.landscape
-        sketch = landscape.sketch(first.eta) or Sketch(landscape, None, 1, 0)
-        price = sketch.landscape.cost + tuning.STEP_OVERHEAD
-        count = int(np.clip(tuning.ROUND_WORK / price, *tuning.ROUND_SIZES))
-        runs = self._round(sketch, starts, count, first)
-        while (
-            len(runs) < tuning.MOST_STARTS
-            and price * sum(run.contractions for run in runs) < tuning.MOST_WORK
-            and not exhausted(landscape, runs)
-        ):
-            runs += self._round(sketch, starts, count, first)
-        # Where optima form a chain, as those of neighbouring grid points do, walk to its top.
-        runs, count = [first, *runs], max(tuning.NEARBY_STARTS, count // tuning.NEARBY_STARTS)
-        height = min(run.eta for run in runs)
-        while (top := ranked(runs)[0]).eta > height * (1 + tuning.SAME_VALUE):
-            height = top.eta
-            runs += self._round(sketch, landscape.nearby(top.mode, self.rng), count, first)
-        floor = top.eta * (1 - tuning.CONTENDING) - sketch.error
-        rivals = [run for run in distinct(landscape, runs, floor) if run.mode is not first.mode]
-        return self._polish(runs, rivals)
+    def _climbs_in(
+        self, core: CoreProblem, points: Array, labels: list[str], tolerance: float
+    ) -> list[Climb]:
+        points = with_overlap(core, core.from_whole(points), self.rng)
+        return ascend(core, points, labels, tolerance, tick=self.tick)
 
-    def _round(self, sketch: Sketch, starts: Starts, count: int, known: Run) -> list[Run]:
-        """Coarse climbs in the sketch, reported as runs on the whole landscape.
+    def _core_for(self, eta: float) -> CoreProblem | None:
+        """The core over the leading modes in which no optimum above `eta` loses much.
 
-        That costs an evaluation, so runs that ended together all take the place of the best of
-        them, or that of the `known` run if they ended at it.
+        Let w be the first Schmidt weight that a party leaves out. Any LO meets at most √(N·w) of
+        the state outside the core. A free optimum is image/η, so its own part outside is at most
+        √w/η, and it loses at most N·w/η.
         """
-        runs = self._climb(sketch, *take(starts, count), tuning.COARSE_GRADIENT)
-        if sketch.landscape is self.landscape:
-            return runs
-        ends = [replace(known, mode=_lowered(sketch, known.mode[None])[0])]
-        ends += sorted(runs, key=lambda run: -run.eta)
-        leader = dict(zip(ends, leaders(sketch.landscape, points_of(ends)), strict=True))
-        places = {0: known}
-        if new := sorted(set(leader.values()) - {0}):
-            lifted = [_lifted(sketch, ends[k]) for k in new]
-            places |= zip(new, moved_to(self.landscape, lifted, points_of(lifted)), strict=True)
-        ended = ((run, places[leader[run]]) for run in runs)
-        return [replace(run, eta=at.eta, mode=at.mode, residual=at.residual) for run, at in ended]
+        problem, state = self.problem, self.problem.state
+        if problem.objective is not state or not self._repays(problem.cost - state.cost):
+            return None
+        axes, error, parties = [], 0.0, state.estimate().parties
+        for axis, schmidt, free in zip(state.axes, parties, problem.free, strict=True):
+            outside = axis.photons * np.append(schmidt.weights[1:], 0)
+            losses = outside / max(eta, tuning.LEAST_OVERLAP) if free else np.sqrt(outside)
+            allowed = (tuning.CORE_LOSS if free else tuning.CORE_ERROR) * eta / len(parties)
+            axes.append(axis._replace(dim=int(np.argmax(losses <= allowed)) + 1))
+            error += losses[axes[-1].dim - 1]
+        size = math.prod(axis.size for axis in axes)
+        if size > min(state.traits.core_limit, tuning.MOST_CORE) or not self._repays(size):
+            return None
+        part = state.leading_part([axis.dim for axis in axes])
+        return CoreProblem(problem, part, error) if part and self._repays(part.state.cost) else None
 
-    def _climb(self, sketch: Sketch, points: Array, labels: list[str], goal: float) -> list[Run]:
-        """Runs in the sketch from points of the whole landscape, with histories on its scale."""
-        points = sketch.landscape.revived(_lowered(sketch, points), self.rng)
-        runs = ascend(sketch.landscape, points, labels, goal, tick=self.tick)
-        for step in (step for run in runs for step in run.history if sketch.norm != 1):
-            step.update({key: value * sketch.norm for key, value in step.items()})
-        return runs
+    def _explore(self, starts: Starts, first: Climb) -> list[Climb]:
+        """More climbs, until new optima stop turning up or the budget of work is spent."""
+        core = self._core_for(first.eta)
+        price = (core or self.problem).cost + tuning.STEP_OVERHEAD
+        count = int(np.clip(tuning.ROUND_WORK / price, *tuning.ROUND_SIZES))
+        climbs = self._round(core, starts, count, first)
+        while (
+            len(climbs) < tuning.MOST_STARTS
+            and price * sum(climb.contractions for climb in climbs) < tuning.MOST_WORK
+            and not self._should_stop(climbs)
+        ):
+            climbs += self._round(core, starts, count, first)
+        # Where optima form a chain, as those of neighbouring grid points do, walk to its top.
+        climbs, count = [first, *climbs], max(tuning.NEARBY_STARTS, count // tuning.NEARBY_STARTS)
+        height = min(climb.eta for climb in climbs)
+        while (top := ranked(climbs)[0]).eta > height * (1 + tuning.SAME_VALUE):
+            height, starts = top.eta, nearby_starts(self.problem, top.point, self.rng)
+            climbs += self._round(core, starts, count, first)
+        floor = top.eta * (1 - tuning.CONTENDING) - (core.error if core else 0)
+        rivals = optima(self.problem, climbs, floor)
+        return self._polished(climbs, [climb for climb in rivals if climb.point is not first.point])
 
-    def _polish(self, runs: list[Run], chosen: list[Run]) -> list[Run]:
-        """`runs`, with some carried on to full accuracy. A history of the same kind grows."""
+    def _round(
+        self, core: CoreProblem | None, starts: Starts, count: int, known: Climb
+    ) -> list[Climb]:
+        """Coarse climbs, in the core if there is one, reported as climbs of the whole problem.
+
+        That report costs an evaluation. So climbs that ended together all take the place of the
+        best of them, or that of the `known` climb if they ended at it.
+        """
+        points, labels = take(starts, count)
+        if core is None:
+            points = with_overlap(self.problem, points, self.rng)
+            return ascend(self.problem, points, labels, tuning.COARSE_GRADIENT, tick=self.tick)
+        climbs = self._climbs_in(core, points, labels, tuning.COARSE_GRADIENT)
+        order = np.argsort([-climb.eta for climb in climbs], kind="stable")
+        ends = np.vstack([core.from_whole(known.point[None]), points_of(climbs)[order]])
+        leaders, places = _leaders(core, ends), {0: known}
+        if new := sorted(set(leaders) - {0}):
+            lifted = [replace(known, point=point) for point in core.to_whole(ends[new])]
+            places |= zip(new, evaluated(self.problem, lifted), strict=True)
+        for k, leader in zip(order, leaders[1:], strict=True):
+            climb, place = climbs[k].lifted(places[leader].point, core.norm), places[leader]
+            climbs[k] = replace(climb, overlap=place.overlap, residual=place.residual)
+        return climbs
+
+    def _should_stop(self, climbs: list[Climb]) -> bool:
+        """Whether more starts are unlikely to find a better optimum.
+
+        The share of climbs that ended at an optimum seen only once estimates the chance that the
+        next ends at a new one (Good and Turing). Among very many optima that stays high. But higher
+        maxima tend to have wider basins, so many hits on the best one say as much.
+        """
+        problem, climbs = self.problem, sorted(climbs, key=lambda climb: climb.eta)
+        values, best = np.array([climb.eta for climb in climbs]), climbs[-1].eta
+        edges = np.flatnonzero(np.diff(values) > tuning.SAME_VALUE * best)
+        hits = np.diff([-1, *edges, len(climbs) - 1])
+        # A better optimum f has ⟨f|ρ|f⟩ > η², so each mode that is heavy enough must get its turn.
+        weights = [schmidt.weights for schmidt in problem.state.estimate().parties]
+        heavy = max(np.count_nonzero(each > best**2 / 2) for each in weights)
+        if len(climbs) < tuning.STARTS_PER_MODE * heavy or hits[-1] < tuning.FEW_HITS:
+            return False
+        if hits[-1] >= tuning.MANY_HITS:
+            climbs, rare = climbs[-hits[-1] :], tuning.RARE_AMONG_TIES
+        elif np.sum(hits == 1) > (rare := tuning.RARE) * len(climbs):
+            return False
+        # The values repeat, but they may be those of many different vectors. On a ridge no vector
+        # ever repeats, and values are all there is to count.
+        seen_once = _seen_once(problem, points_of(climbs))
+        ceiling = min(self.ceiling, *(math.sqrt(each[0]) for each in weights))
+        return (
+            len(seen_once) <= rare * len(climbs)
+            or ceiling <= best * (1 + tuning.NARROW_GAP)
+            or _is_on_a_ridge(problem, seen_once[-1])
+        )
+
+    def _polished(
+        self, climbs: list[Climb], chosen: list[Climb], most_steps: int = tuning.MOST_STEPS
+    ) -> list[Climb]:
+        """`climbs`, with some carried on to full accuracy. A history of the same kind grows."""
         if not chosen:
-            return runs
-        ends = ascend(self.landscape, points_of(chosen), [r.start for r in chosen], tick=self.tick)
-        polished = {}
-        for run, end in zip(chosen, ends, strict=True):
-            more = end.history[1:] * (run.history[0].keys() == end.history[0].keys())
-            contractions = run.contractions + end.contractions
-            polished[run] = replace(end, contractions=contractions, history=run.history + more)
-        return [polished.get(run, run) for run in runs]
+            return climbs
+        labels, polished = [climb.start for climb in chosen], {}
+        ends = ascend(self.problem, points_of(chosen), labels, max_steps=most_steps, tick=self.tick)
+        for climb, end in zip(chosen, ends, strict=True):
+            more = end.history[1:] * (climb.history[0].keys() == end.history[0].keys())
+            contractions = climb.contractions + end.contractions
+            polished[climb] = replace(end, contractions=contractions, history=climb.history + more)
+        return [polished.get(climb, climb) for climb in climbs]
 
-    def _finish(self, runs: list[Run]) -> list[Run]:
-        """`runs`, with the best few refined if the ascent left them short."""
-        if (best := ranked(runs)[0].eta) <= tuning.LEAST_OVERLAP:
-            return runs
-        few = distinct(self.landscape, runs, best * (1 - tuning.CONTENDING))[: tuning.MOST_REFINED]
-        short = [run for run in few if run.residual > tuning.POLISHED_RESIDUAL]
-        return [self.landscape.refined(run) if run in short else run for run in runs]
-
-
-def _lowered(sketch: Sketch, points: Array) -> Array:
-    return points if sketch.basis is None else unit(points @ sketch.basis.conj() + _OFFSET)
-
-
-def _lifted(sketch: Sketch, run: Run) -> Run:
-    return run if sketch.basis is None else replace(run, mode=sketch.basis @ run.mode)
+    def _refined(self, climbs: list[Climb]) -> list[Climb]:
+        """`climbs`, with the best few carried on by a stronger method if they fell short."""
+        problem = self.problem
+        if (best := ranked(climbs)[0].eta) <= tuning.LEAST_OVERLAP:
+            return climbs
+        few = optima(problem, climbs, best * (1 - tuning.CONTENDING))[: tuning.MOST_REFINED]
+        short = [climb for climb in few if climb.residual > tuning.POLISHED_RESIDUAL]
+        if problem.tensor and problem.order > 1:
+            return [newton.climb_ridge(problem, c) if c in short else c for c in climbs]
+        return self._polished(climbs, [c for c in short if not c.converged], tuning.LONG_CLIMB)
 
 
-def find_optima(state: State, seed: int = 0) -> Array:
-    """The distinct optima that the default search finds, as rows, best first."""
-    sphere = Sphere(state)
-    with state.searching():
-        runs = Search(sphere, np.random.default_rng(seed)).run()
-    return points_of(distinct(sphere, runs))
+def ranked(climbs: list[Climb]) -> list[Climb]:
+    """Best first. Among equals the earliest converged one leads, so that a real LO stays real."""
+    ordered = sorted(climbs, key=lambda climb: -climb.eta)
+    level = ordered[0].eta * (1 - tuning.EQUAL_VALUE)
+    tied = (c for c in climbs if c.eta >= level and c.residual <= tuning.POLISHED_RESIDUAL)
+    best = next(tied, ordered[0])
+    return [best, *(climb for climb in ordered if climb is not best)]
+
+
+def optima(problem: Problem, climbs: list[Climb], floor: float = 0) -> list[Climb]:
+    """The best climb to each distinct optimum whose overlap reaches `floor`, best first."""
+    best, *others = ranked(climbs)
+    kept, left = [best], [climb for climb in others if climb.eta >= floor]
+    while left and len(kept) < tuning.MOST_POLISHED:
+        alike = problem.likeness(kept[-1].point[None], points_of(left))[0]
+        left = [climb for climb, x in zip(left, alike, strict=True) if x < 1 - tuning.SAME_VECTOR]
+        kept, left = kept + left[:1], left[1:]
+    return kept
+
+
+def _leaders(problem: Problem, points: Array) -> list[int]:
+    """For each point, the index of the first one that lies at the same optimum."""
+    found = np.full(len(points), -1)
+    for k in range(len(points)):
+        if found[k] < 0:
+            alike = problem.likeness(points[k : k + 1], points)[0] >= 1 - tuning.SAME_VECTOR
+            found[alike & (found < 0)] = found[k] = k
+    return found.tolist()
+
+
+def _seen_once(problem: Problem, points: Array) -> Array:
+    batches = np.array_split(points, -(-len(points) // _COMPARED))
+    alike = [(problem.likeness(x, points) >= 1 - tuning.SAME_VECTOR).sum(axis=1) for x in batches]
+    return points[np.concatenate(alike) == 1]
+
+
+def _is_on_a_ridge(problem: Problem, point: Array) -> bool:
+    """Whether small kicks to an optimum fail to come back to one and the same point."""
+    points = np.tile(point, (tuning.RIDGE_KICKS, 1))
+    # A generator of its own leaves the starts that follow as they were.
+    noise = np.random.default_rng(0).standard_normal(points.view(np.float64).shape)
+    kicks = tuning.RIDGE_KICK * noise.view(points.dtype) / np.linalg.norm(noise[0])
+    kicked = problem.retract(points, problem.project(points, kicks))
+    ends = points_of(ascend(problem, kicked, [""] * len(points), tuning.COARSE_GRADIENT))
+    return bool(problem.likeness(ends, ends).min() < 1 - tuning.RIDGE_DRIFT)

@@ -12,7 +12,7 @@ class Run:
     Attributes:
         start: Where it began, such as "hosvd 0", "random 3" or "given 1".
         eta: The overlap it reached.
-        mode: The unit vector it reached.
+        mode: The unit LO it reached, or with several parties their LOs end to end.
         residual: ‖ψ·conj(f)^(N−1) − ηf‖ there.
         converged: Whether it stopped because it met its tolerance.
         contractions: How many contractions it took.

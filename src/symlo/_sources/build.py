@@ -23,7 +23,7 @@ _UPLOADED = 2**21  # entries at a time: enough to hide the cost of starting a co
 
 
 @dataclass(frozen=True)
-class Where:
+class Placement:
     """The form and the place of a tensor. `symlo.mpi` has a subclass for the ranks of a job."""
 
     form: str = "packed"
@@ -37,7 +37,7 @@ class Where:
             raise ValueError('choose only one of form="products", device="cuda" and file=')
 
     def packs(self, source: Source) -> bool:
-        if self == Where("auto"):
+        if self == Placement("auto"):
             smaller = min(source.photons, source.grid.size - 1)
             entries = math.comb(source.photons + source.grid.size - 1, smaller)
             return source.photons <= 2 or entries <= source.packs_up_to  # ρ alone has n² entries.
@@ -53,13 +53,13 @@ class Where:
         return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
 
 
-def build(source: Source | JointSource, where: Where) -> Tensor | JointTensor:
+def build(source: Source | JointSource, placement: Placement) -> Tensor | JointTensor:
     if isinstance(source, JointSource):
-        if where not in (Where("packed"), Where("auto")):
+        if placement not in (Placement("packed"), Placement("auto")):
             raise ValueError("a JSA of several parties is built only packed, and in one memory")
         return source.tensor()[0]
-    if where.packs(source):
-        return where.pack(source)
+    if placement.packs(source):
+        return placement.pack(source)
     return as_products(source)._normalised()
 
 

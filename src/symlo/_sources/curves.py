@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symlo._grid.features import Band, find_band, offsets
-from symlo._grid.outline import EVERYWHERE, Range
+from symlo._grid.plan import EVERYWHERE, Range
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED

@@ -30,7 +30,7 @@ _LONGEST_PERIOD = 0.1  # in m. In µm, every period is longer.
 
 
 @dataclass(frozen=True)
-class Party:
+class GuidedParty:
     photons: int
     filter: Amplitude
     index: Index
@@ -39,7 +39,7 @@ class Party:
 class Guide:
     def __init__(
         self,
-        parties: Sequence[Party],
+        parties: Sequence[GuidedParty],
         length: float,
         pump: Amplitude,
         pump_index: Index,
@@ -57,7 +57,7 @@ class Guide:
         index = self.pump_index
         return self.length * (index(s) - index.at_centre - self.parties[0].index.slowness * s)
 
-    def phase(self, party: Party, x: Array) -> Array:
+    def phase(self, party: GuidedParty, x: Array) -> Array:
         """The same for a photon. Then Δk·L = mismatch + pump_phase − Σ phase."""
         index = party.index
         return self.length * (index(x) - index.at_centre - self.parties[0].index.slowness * x)
@@ -68,7 +68,7 @@ class Guide:
         lit = np.abs(amplitude) > _NO_LIGHT * self.pump.peak
         return lit, amplitude[lit], self.pump_phase(s[lit]) if lit.any() else s[lit]
 
-    def photon(self, party: Party, grid: Array) -> Array:
+    def photon(self, party: GuidedParty, grid: Array) -> Array:
         """For each point: its offset, its `phase`, and the filter with the phase of the exit."""
         x = grid - party.index.centre
         passed, phase = party.filter(x), np.zeros(len(x), np.complex128)
@@ -78,7 +78,7 @@ class Guide:
         phase[lit] = self.phase(party, x[lit])
         return np.array([x, phase, lit * passed * np.exp(1j * (phase - self.time_zero(party) * x))])
 
-    def time_zero(self, party: Party) -> float:
+    def time_zero(self, party: GuidedParty) -> float:
         """How much later than the first party's one of its photons has crossed the whole guide."""
         return float(self.length * (party.index.slowness - self.parties[0].index.slowness))
 

@@ -1,4 +1,4 @@
-"""A guide's outline, and what can be wrong with it: its tables, and its phase matching."""
+"""A guide's plan, and what can be wrong with it: its tables, and its phase matching."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from symlo._grid.features import offsets
-from symlo._grid.outline import Outline, Range
+from symlo._grid.plan import GridPlan, Range
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._sources.guide import Guide, Party
+from symlo._sources.guide import Guide, GuidedParty
 from symlo._sources.laboratory import reached
-from symlo._sources.outlines import delays, filtered_outline, first_window, next_band
+from symlo._sources.plans import delays, filtered_plan, first_window, next_band
 from symlo._sources.series import likely_range
 from symlo._sources.spectra import in_nm
 
@@ -24,7 +24,7 @@ _PROBES = 2048  # sets of frequencies, which find a lobe that takes a 200th of t
 _MATCHED, _MATCHED_BY_GRATING = 0.1, 0.01
 
 
-def outlines(guide: Guide) -> list[Outline]:
+def plans(guide: Guide) -> list[GridPlan]:
     parties, pump = guide.parties, guide.pump.band
     usable = [party.index.usable(party.filter.band.limits) for party in parties]
     phases = [
@@ -64,13 +64,13 @@ def outlines(guide: Guide) -> list[Outline]:
         # A photon born at the exit comes with the pump, and one born at the entrance on its own.
         own = delays(phase, window_) / 2 + delays(phase, window_).mean() / 2
         span = float(np.ptp(np.r_[pump_delays, own]))
-        outline = filtered_outline(party.filter.band, pump, total, window_, span, known)
+        plan = filtered_plan(party.filter.band, pump, total, window_, span, known)
         unknown = f"{party.index.covers(known)}, and the photons' spectrum reaches further"
         unknown += ": add a filter, or narrow it, or extend the index"
-        found.append(replace(outline, centre=party.index.centre, unit="rad/s", unknown=unknown))
+        found.append(replace(plan, centre=party.index.centre, unit="rad/s", unknown=unknown))
     if pump.edges:  # They fall between the values of S only if all parties have one step.
-        span = max(max(outline.span, outline.least_span) for outline in found)
-        return [replace(outline, span=span) for outline in found]
+        span = max(max(plan.span, plan.least_span) for plan in found)
+        return [replace(plan, span=span) for plan in found]
     return found
 
 
@@ -135,7 +135,7 @@ def _remedy(guide: Guide) -> str:
     return f'The period that matches is {period}, as with poling="matched"'
 
 
-def _power(party: Party, x: Array) -> Array:
+def _power(party: GuidedParty, x: Array) -> Array:
     sizes = np.abs(party.filter(x))
     if not sizes.any():
         raise ValueError("filter is zero on the whole grid, so the JSA is zero")

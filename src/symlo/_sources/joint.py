@@ -9,10 +9,10 @@ import numpy as np
 from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory
-from symlo._sources.guide import Guide, Party
+from symlo._sources.guide import Guide, GuidedParty
 from symlo._tensor.packed.indexing import index_tuples, root_multinomials
+from symlo._tensor.parties.amplitudes import norm_of
 from symlo._tensor.parties.joint import JointTensor
-from symlo._tensor.parties.stack import norm_of
 from symlo._tensor.products.arithmetic import slices
 from symlo._tensor.protocol import check_norm
 
@@ -46,7 +46,7 @@ class JointSource:
             norm
         ) + steps / 2
 
-    def _table(self, party: Party, grid: Array) -> Array:
+    def _table(self, party: GuidedParty, grid: Array) -> Array:
         """For each Fock state of the party, what `Guide.photon` is for one photon."""
         x, phase, factor = self.guide.photon(party, grid)
         tuples, weights = index_tuples(party.photons, len(grid)), grid_weights(grid)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.outline import Range
+from symlo._grid.plan import Range
 from symlo._grid.points import Grid, as_grid, relabelled
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._sources.curves import Amplitude

@@ -7,7 +7,7 @@ from functools import partial, wraps
 from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar, overload
 
 from symlo._sources.auto import Ungridded
-from symlo._sources.build import Where, build
+from symlo._sources.build import Placement, build
 from symlo._sources.flags import Command
 from symlo._sources.joint import JointSource
 from symlo._sources.source import Source
@@ -45,7 +45,7 @@ class Model(Protocol[P, Default]):
     def __call__(self, *args: Any, file: FilePath | None, **keywords: Any) -> Default: ...
 
 
-_WHERE = """
+_PLACEMENT = """
     `form="packed"` gives a `SymmetricTensor`, `form="products"` a `ProductSum`, and `form="auto"`
     the quicker. A packed one is built on the GPU with `device="cuda"`, or with `file=` into an .npz
     file, which it then maps.
@@ -54,33 +54,35 @@ _WHERE = """
 
 def model(command: Command | None = None) -> Callable[[Make[P]], Model[P, SymmetricTensor]]:
     """Decorate a function that returns a `Source`, so that it returns the tensor."""
-    return partial(_public, command, Where())
+    return partial(_public, command, Placement())
 
 
 def auto_model(
     command: Command | None = None,
 ) -> Callable[[Make[P]], Model[P, SymmetricTensor | ProductSum]]:
     """The same, with `form="auto"` as the default."""
-    return partial(_public, command, Where("auto"))
+    return partial(_public, command, Placement("auto"))
 
 
 def settled(source: Source | JointSource | Ungridded) -> Source | JointSource:
     return source.settled() if isinstance(source, Ungridded) else source
 
 
-def _public(command: Command | None, default: Where, make: Make[...]) -> Any:
+def _public(command: Command | None, default: Placement, make: Make[...]) -> Any:
     defaults = asdict(default)
 
     def public(*args: Any, **keywords: Any) -> Any:
-        where = Where(**{name: keywords.pop(name, value) for name, value in defaults.items()})
-        return build(settled(make(*args, **keywords)), where)
+        placement = Placement(
+            **{name: keywords.pop(name, value) for name, value in defaults.items()}
+        )
+        return build(settled(make(*args, **keywords)), placement)
 
-    disguise(public, make, defaults).command = command
-    public.__doc__ = f"{(make.__doc__ or '').rstrip()}\n{_WHERE}"
+    copy_signature(public, make, defaults).command = command
+    public.__doc__ = f"{(make.__doc__ or '').rstrip()}\n{_PLACEMENT}"
     return public
 
 
-def disguise(function: Any, make: Make[...], added: dict[str, Any]) -> Any:
+def copy_signature(function: Any, make: Make[...], added: dict[str, Any]) -> Any:
     """Give a function the name and the signature of `make`, with these keywords added."""
     own = inspect.signature(make).parameters.values()
     kind = inspect.Parameter.KEYWORD_ONLY

@@ -47,7 +47,7 @@ class Formula(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _FourierAxis:
     """Samples at first + spacing·j, j < len(window), to be wrapped onto `count` of them."""
 
     first: float
@@ -87,7 +87,7 @@ def fourier_series(source: Formula, photons: int, real: bool) -> tuple[Array, Ch
     logs = -decay * (s - centre) ** 2
     # The scale is kept where it can be, so that norms on different grids can be compared.
     values = np.exp(logs - min(logs.max() + _DIGITS, 0) + (1j * chirp * s**2 if chirp else 0))[None]
-    q_axis = _Axis(0.0, 1.0, 1, np.ones(1))
+    q_axis = _FourierAxis(0.0, 1.0, 1, np.ones(1))
     if source.phase_matching is not None:
         low, high = likely_range(x[occupied] ** 2, chances, photons)
         fade = max(math.sqrt(2 * _KAISER * (high - low)), 2 * math.pi)
@@ -146,12 +146,14 @@ def likely_range(
     return -highest(-values), highest(values)
 
 
-def _sum_axis(source: Formula, photons: int, likely: tuple[float, float], centre: float) -> _Axis:
+def _sum_axis(
+    source: Formula, photons: int, likely: tuple[float, float], centre: float
+) -> _FourierAxis:
     """The fewest samples of S: enough for the band of h, or all that a uniform grid gives."""
     x, decay, (low, high) = source.x, -source.sum_exponent.real, likely
     _, walkoff, dispersion = source.phase_matching or (0, 0, 0)
     if high - low < 1e-100:
-        return _Axis(low, 1.0, 1, np.ones(1))
+        return _FourierAxis(low, 1.0, 1, np.ones(1))
     reach = math.sqrt(_DIGITS / decay) if decay else math.inf
     support = centre - reach, centre + reach
 
@@ -173,7 +175,7 @@ def _sum_axis(source: Formula, photons: int, likely: tuple[float, float], centre
         first, last = (round((end - origin) / spacing) for end in (low, high))
         points = last - first + 1
         _require_samples(points)
-        return _Axis(origin + first * spacing, spacing, points | 1, np.ones(points))
+        return _FourierAxis(origin + first * spacing, spacing, points | 1, np.ones(points))
     return _faded_axis(low, high, fade, band(fade), support)
 
 
@@ -184,7 +186,7 @@ def _period(low: float, high: float, fade: float, support: tuple[float, float]) 
 
 def _faded_axis(
     low: float, high: float, fade: float, band: float, support: tuple[float, float]
-) -> _Axis:
+) -> _FourierAxis:
     """Samples of a function that is kept on [low, high] and has frequencies up to `band`."""
     spacing = math.pi / band
     _require_samples((high - low + 2 * fade) / spacing)
@@ -195,7 +197,7 @@ def _faded_axis(
     samples = low + spacing * (np.arange(len(window)) - rising)
     inside = np.flatnonzero((samples >= support[0]) & (samples <= support[1]))
     count = math.ceil(_period(low, high, fade, support) / spacing) + 3
-    return _Axis(float(samples[inside[0]]), spacing, count | 1, window[inside])
+    return _FourierAxis(float(samples[inside[0]]), spacing, count | 1, window[inside])
 
 
 def row_series(

@@ -57,6 +57,9 @@ class _Pulse:
     gdd: float
     shape: str
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pulse, (TWO_PI_C / self.centre, self.duration), vars(self)
+
     def __call__(self, frequency: ArrayLike) -> Array:
         detuning = np.asarray(frequency, float) - self.centre
         if self.shape == "gaussian":
@@ -87,6 +90,9 @@ class _Bandpass:
     centre: float
     half_width: float
     order: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bandpass, (wavelength := TWO_PI_C / self.centre, wavelength), vars(self)
 
     def __call__(self, frequency: ArrayLike) -> Array:
         distance = np.abs(np.asarray(frequency, float) - self.centre) / self.half_width

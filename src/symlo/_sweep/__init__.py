@@ -18,11 +18,12 @@ from symlo._analysis.optimum import Optimum
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.progress import progress_bar
-from symlo._infra.warnings import SymloWarning, collected, warn
+from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
 from symlo._sweep.parallel import outcomes
 from symlo._sweep.settings import describe, known_by_name
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import AnyJSA
 
 Measure: TypeAlias = Callable[[Any, Optimum], Mapping[str, float]]
 Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
@@ -84,22 +85,23 @@ def sweep(
             journal = stack.enter_context(Journal(file, parameter, job.settings(key)))
             rows = {row[parameter]: row for row in journal.recover()}
         missing = [value for value in dict.fromkeys(points) if value not in rows]
-        bar = stack.enter_context(progress_bar(progress, len(missing), parameter))
+        bar = stack.enter_context(progress_bar(parameter, len(missing))) if progress else None
         reported: set[type] = set()
-        for row, doubts in stack.enter_context(closing(outcomes(job, missing, executor))):
+        for row, caught in stack.enter_context(closing(outcomes(job, missing, executor))):
             model = next(iter(rows.values()), row)
             _check_same_columns(model, row)
             if journal is not None:
                 journal.append({name: row[name] for name in model})
             rows[row[parameter]] = row
-            bar.update()
-            for doubt in doubts:
-                if type(doubt) not in reported:
-                    reported.add(type(doubt))
+            if bar is not None:
+                bar.update()
+            for warning in caught:
+                if type(warning) not in reported:
+                    reported.add(type(warning))
                     warn(
                         f"at {parameter} = {row[parameter]:g}, the first such point "
-                        f"(the 'warnings' column marks all): {doubt}",
-                        type(doubt),
+                        f"(the 'warnings' column marks all): {warning}",
+                        type(warning),
                     )
     names = max((rows[value] for value in points), key=len)
     return {name: np.array([rows[value].get(name, math.nan) for value in points]) for name in names}
@@ -155,7 +157,7 @@ class _Job:
 
     def __call__(self, value: float) -> Outcome:
         try:
-            with collected() as doubts:
+            with caught_warnings() as caught:
                 options = dict(self.options)
                 jsa = as_jsa(
                     self.source(**self.fixed, **{self.parameter: value}),
@@ -173,8 +175,8 @@ class _Job:
         except Exception as error:
             error.add_note(f"The sweep stopped at {self.parameter} = {value}.")
             raise
-        row["warnings"] = " ".join(sorted({type(doubt).__name__ for doubt in doubts}))
-        return row, doubts
+        row["warnings"] = " ".join(sorted({type(warning).__name__ for warning in caught}))
+        return row, caught
 
     def _measured(self, columns: object) -> Row:
         if not isinstance(columns, Mapping):

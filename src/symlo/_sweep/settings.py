@@ -1,6 +1,7 @@
 """Short descriptions of a sweep's settings that are the same in every process."""
 
 import contextlib
+import copyreg
 import dis
 import hashlib
 import inspect
@@ -14,7 +15,11 @@ from typing import Any
 import numpy as np
 
 from symlo._grid.points import Grid, as_grid, bands
+from symlo._sources.spectra import _Bandpass, _Pulse
 from symlo._sweep.own_code import is_library, is_own, own_source
+from symlo._tensor.packed.tensor import SymmetricTensor, _restore
+from symlo._tensor.products.tensor import ProductSum
+from symlo._tensor.protocol import Composite
 
 _DEPTH = 200  # References followed in a row. Each takes one of Python's 1000 frames.
 _BLOCK = 2**20  # Entries hashed at a time, so that no large array is copied whole.
@@ -93,6 +98,8 @@ def _parts(value: Any) -> list[Any]:
         return [value.__qualname__, *(item for item in members if _shapes_a_class(*item))]
     if isinstance(value, staticmethod | classmethod | property):
         return [value.fget if isinstance(value, property) else value.__func__]
+    if recipe := _own_recipe(value):
+        return list(recipe)
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:  # Open files, locks and the like hold no settings.
@@ -103,6 +110,15 @@ def _parts(value: Any) -> list[Any]:
         edited = isinstance(inner, FunctionType) and not known_by_name(inner)
         return [recipe] * bool(recipe) + [inner] * edited
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _own_recipe(value: Any) -> tuple[Any, ...]:
+    """The parts that sweeps' files know symlo's own objects by, however those are pickled."""
+    if isinstance(value, SymmetricTensor):
+        return _restore, value.__getstate__()
+    if isinstance(value, ProductSum | Composite | _Pulse | _Bandpass):
+        return copyreg.__newobj__, (type(value),), vars(value), None, None  # type: ignore[attr-defined]
+    return ()
 
 
 def _shapes_a_class(name: str, member: Any) -> bool:

@@ -4,8 +4,8 @@ Algorithms reach these through `State`.
 """
 
 from collections.abc import Callable
-from functools import singledispatch
-from typing import Any
+from functools import singledispatch, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from symlo._infra.checks import Array
 from symlo._tensor import counting
 from symlo._tensor.packed.sampling import Sample
 from symlo._tensor.protocol import Tensor
+
+Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
 
 _UNLIT = 1e-7  # A point with less of the light than this shows in no picture.
 
@@ -30,9 +32,26 @@ def rescaled(tensor: Tensor) -> tuple[Tensor, float]:
 
 
 @singledispatch
-def run(tensor: Any, function: Callable[..., Any], /, *args: Any, **keywords: Any) -> Any:
-    """Run an algorithm on a tensor. A form that spans processes runs it on one of them."""
-    return function(tensor, *args, **keywords)
+def identical(tensor: Tensor, other: Tensor) -> bool:
+    """Whether the two are known to be one state without a look at their packed amplitudes."""
+    return tensor is other
+
+
+@singledispatch
+def runner(jsa: Any) -> Callable[..., Any] | None:
+    """For a form that spans processes, what runs an algorithm on one of them."""
+    return None
+
+
+def collective(function: Algorithm) -> Algorithm:
+    """Marks a public algorithm, so that its tensor decides where it runs."""
+
+    @wraps(function)
+    def wrapper(jsa: Any, *args: Any, **keywords: Any) -> Any:
+        run = runner(jsa)
+        return run(function, *args, **keywords) if run else function(jsa, *args, **keywords)
+
+    return cast(Algorithm, wrapper)
 
 
 @singledispatch

@@ -6,7 +6,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,7 +47,69 @@ class Traits:
     blas_threads: int = sys.maxsize
 
 
-class Tensor(ABC):
+class Axis(NamedTuple):
+    """One party of a state: its number of photons, its number of modes, and their frequencies."""
+
+    photons: int
+    dim: int
+    grid: Array | None
+
+    @property
+    def size(self) -> int:
+        """The number of packed amplitudes."""
+        return math.comb(self.dim + self.photons - 1, self.photons)
+
+    def over(self, basis: Array | None) -> Axis:
+        return self if basis is None else Axis(self.photons, basis.shape[1], None)
+
+
+class JointSpectrum(ABC):
+    """What every kind of state tells of its parties. Identical photons are one party."""
+
+    @property
+    def photons(self) -> tuple[int, ...]:
+        """The number of photons in each party."""
+        return tuple(axis.photons for axis in axes_of(self))
+
+    @property
+    def order(self) -> int:
+        """The number of photons in all, N."""
+        return sum(self.photons)
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The number of modes of each party."""
+        return tuple(axis.dim for axis in axes_of(self))
+
+    @property
+    def grids(self) -> tuple[Array | None, ...]:
+        """The frequencies of each party's modes, or None."""
+        return tuple(axis.grid for axis in axes_of(self))
+
+    @abstractmethod
+    def norm(self) -> float:
+        """The Frobenius norm ‖ψ‖, free of overflow and underflow."""
+
+
+class Composite(JointSpectrum):
+    """A `JointTensor` or a `Mixture`."""
+
+    _axes: tuple[Axis, ...]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_axes": tuple(map(tuple, self._axes))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _axes=tuple(Axis(*axis) for axis in state["_axes"]))
+
+    def __array__(self, *_: object, **__: object) -> Array:
+        raise TypeError(
+            f"this needs one pure state of identical photons, not a {type(self).__name__}: "
+            "optimize, upper_bound, hosvd, homodyne, tolerances, sweep and save take those"
+        )
+
+
+class Tensor(JointSpectrum):
     """A symmetric tensor ψ of order N (photons) over n modes (grid points), in any form.
 
     The public methods check their arguments. A form implements the underscored ones, which take
@@ -75,10 +137,6 @@ class Tensor(ABC):
     @property
     @abstractmethod
     def _traits(self) -> Traits: ...
-
-    @abstractmethod
-    def norm(self) -> float:
-        """The Frobenius norm ‖ψ‖, free of overflow and underflow."""
 
     @abstractmethod
     def _contract(self, batch: Array, keep: int) -> Array:
@@ -138,3 +196,18 @@ class Tensor(ABC):
         if matrix.ndim != 2 or matrix.shape[0] != self._dim or matrix.shape[1] == 0:
             raise ValueError(f"basis must have shape ({self._dim}, r ≥ 1), not {matrix.shape}")
         return self._transform(matrix)
+
+
+JSA: TypeAlias = Tensor | ArrayLike
+AnyJSA: TypeAlias = JointSpectrum | ArrayLike
+
+
+def axes_of(jsa: Any) -> tuple[Axis, ...]:
+    return jsa._axes if isinstance(jsa, Composite) else (Axis(jsa.order, jsa.dim, jsa.grid),)
+
+
+def party_index(party: object, count: int) -> int:
+    index = checks.integer(party, "party", minimum=-count)
+    if index >= count:
+        raise ValueError(f"party must be from 0 to {count - 1}, not {index}")
+    return index % count

@@ -6,12 +6,13 @@ from functools import singledispatch
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._infra.linalg import times
 from symlo._infra.memory import packed_size, require_memory
 from symlo._tensor import abilities
 from symlo._tensor.packed.indexing import index_tuples, tuple_chunks
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.parties.stack import monomials, times
+from symlo._tensor.parties.amplitudes import monomials
 from symlo._tensor.protocol import Tensor
 
 

@@ -3,6 +3,7 @@
 A real vector `x` of length 2n holds [Re f, Im f]. Each JSA may be dense or packed.
 """
 
+from symlo._infra.public import publish as _publish
 from symlo.compat._algorithms import (
     ho_rsvd,
     penalty_continuation_grad_desc,
@@ -40,3 +41,4 @@ __all__ = [
     "tensor_knapsack_bound_6d",
     "to_complex",
 ]
+_publish(globals())

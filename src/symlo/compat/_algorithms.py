@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo._analysis.bounds import paper_knapsack
 from symlo._analysis.hosvd import hosvd
+from symlo._bounds.methods.knapsack import paper_knapsack
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.methods.homotopy import penalty_homotopy
-from symlo._tensor.packed.packing import SymmetryCheck, sample_function
-from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.state import JSA, State, as_tensor
+from symlo._state.state import TensorState
+from symlo._tensor.functions import SampledFunction
+from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
+from symlo._tensor.protocol import JSA, Axis
 from symlo.compat._scalars import count, real
 
 
@@ -58,9 +59,10 @@ def ho_rsvd(
 
     if not callable(tensor):
         raise TypeError(f"tensor must be a function, not {type(tensor).__name__}: use hosvd")
-    entries = sample_function(checked := SymmetryCheck(tensor), order, np.linspace(0, 1, dim))
-    if checked.fault:
-        raise ValueError(f"tensor {checked.fault}")
+    function = SampledFunction(tensor, [Axis(order, dim, np.linspace(0, 1, dim))])
+    entries = function.entries()
+    if function.fault:
+        raise ValueError(function.fault.replace("fn", "tensor", 1))
     if entries.dtype.kind == "c" and kind.kind != "c":
         if entries.imag.any():
             raise TypeError(f"tensor has complex values, which dtype {kind} cannot hold")
@@ -102,7 +104,7 @@ def penalty_norm_relaxation_box_grad_desc(
         "max_outer": count(max_outer_iters, "max_outer_iters"),
         "max_inner": count(max_inner_iters, "max_inner_iters"),
     }
-    start, state = _join(ini_seed, "ini_seed"), State(jsa)
+    start, state = _join(ini_seed, "ini_seed"), TensorState(jsa)
     if start.size != state.dim:
         raise ValueError(f"ini_seed must have length 2n = {2 * state.dim}, not {2 * start.size}")
     checks.unit_vectors(start, state.dim, "ini_seed")
@@ -145,7 +147,7 @@ def tensor_knapsack_bound(t: JSA) -> tuple[float, Array, Array, Array, Array]:
     σ are its singular values. μ caps the overlaps of its singular tensors of order N − 2 with a
     product state, and ν those of order 2. Each cap, and so the bound, is a true upper bound.
     """
-    state = State(t)
+    state = TensorState(t)
     bound, tau, sigma, mu, nu = paper_knapsack(state)
     return float(state.unnormalised(bound)), tau, state.unnormalised(sigma), mu, nu
 

@@ -1,4 +1,4 @@
-"""The authors' files of results, as NumPy arrays and a JSON outline of what holds them."""
+"""The authors' files of results, as NumPy arrays and a JSON skeleton of what holds them."""
 
 import importlib
 import json
@@ -29,10 +29,10 @@ def save_results(df: Any, params: Any, seeds: Any, filename: FilePath) -> None:
     Each may be a pandas frame, an array, a number, a string, None, or dicts and lists of those.
     """
     arrays: dict[str, Any] = {}
-    outline = json.dumps(_outline((df, params, seeds), arrays)).encode()
+    skeleton = json.dumps(_skeleton((df, params, seeds), arrays)).encode()
     (path := _FOLDER / as_path(filename)).parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as file:
-        np.savez(file, outline=np.frombuffer(outline, np.uint8), **arrays)
+        np.savez(file, skeleton=np.frombuffer(skeleton, np.uint8), **arrays)
 
 
 def load_results(filename: FilePath) -> tuple[Any, Any, Any]:
@@ -47,13 +47,13 @@ def load_results(filename: FilePath) -> tuple[Any, Any, Any]:
         try:
             file.seek(0)
             arrays = {name: stored.read() for name, stored in open_npz(file).items()}
-            df, params, seeds = _rebuild(json.loads(arrays["outline"].tobytes()), arrays)
+            df, params, seeds = _rebuild(json.loads(arrays["skeleton"].tobytes()), arrays)
         except (ValueError, LookupError, TypeError) as error:
             raise ValueError(f"{path} is damaged, or not from save_results ({error})") from None
     return df, params, seeds
 
 
-def _outline(value: Any, arrays: dict[str, Any]) -> Any:
+def _skeleton(value: Any, arrays: dict[str, Any]) -> Any:
     """A plain value as itself, and anything else as [its kind, *its parts]. Fills `arrays`."""
     pd: Any = sys.modules.get("pandas")
     parts: Any
@@ -87,13 +87,13 @@ def _outline(value: Any, arrays: dict[str, Any]) -> Any:
             f"a {type(value).__name__} cannot be saved without a pickle: "
             "convert it to numbers, text, arrays, lists or dicts"
         )
-    return [kind, *(_outline(part, arrays) for part in parts)]
+    return [kind, *(_skeleton(part, arrays) for part in parts)]
 
 
-def _rebuild(outline: Any, arrays: dict[str, Array]) -> Any:
-    if not isinstance(outline, list):
-        return outline
-    kind, *parts = (_rebuild(part, arrays) for part in outline)
+def _rebuild(skeleton: Any, arrays: dict[str, Array]) -> Any:
+    if not isinstance(skeleton, list):
+        return skeleton
+    kind, *parts = (_rebuild(part, arrays) for part in skeleton)
     if kind in _COLLECTIONS:
         return _COLLECTIONS[kind](parts)
     if kind in ("dict", "complex"):

@@ -11,8 +11,8 @@ from symlo._grid.points import as_grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._sources.build import Where, build
-from symlo._sources.model import Model, disguise, settled
+from symlo._sources.build import Placement, build
+from symlo._sources.model import Model, copy_signature, settled
 from symlo._sources.source import Source
 from symlo._storage.tensors import range_scales
 from symlo._tensor.packed.kernels import HOST, Piece
@@ -26,7 +26,7 @@ from symlo.mpi._job import local_range
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Ranks(Where):
+class _Ranks(Placement):
     """Each rank of a team builds its own range."""
 
     team: Team
@@ -62,8 +62,7 @@ def sharded(model: Model[..., Any]) -> Callable[..., ShardedTensor]:
                 source = settled(make(*args, **keywords))
             return build(source, _Ranks(team=team, call=name))
 
-    function = disguise(public, make, {"comm": None})
-    function.__module__ = "symlo.mpi"
+    function = copy_signature(public, make, {"comm": None})
     function.__doc__ = f"`symlo.{name}`, of which each rank builds only its own range."
     return function
 

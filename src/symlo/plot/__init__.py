@@ -3,6 +3,7 @@
 Each function draws on the axes it is given, or on a new figure, and returns the axes.
 """
 
+from symlo._infra.public import publish as _publish
 from symlo.plot._detector import photon_numbers, quadrature
 from symlo.plot._planning import mask, wigner
 from symlo.plot._search import convergence, overlap
@@ -22,3 +23,4 @@ __all__ = [
     "summary",
     "wigner",
 ]
+_publish(globals())

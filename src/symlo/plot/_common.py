@@ -12,7 +12,7 @@ from symlo._grid.frequencies import quantity_of
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.parties.joint import party_index
+from symlo._tensor.protocol import party_index
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

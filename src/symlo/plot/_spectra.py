@@ -10,13 +10,16 @@ from symlo._analysis.hosvd import HOSVD, hosvd
 from symlo._analysis.optimum import Optimum
 from symlo._grid.continuum import mean_delay
 from symlo._grid.frequencies import angular_grid
-from symlo._grid.outline import walls
+from symlo._grid.plan import walls
 from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.parties.joint import party_index
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa, axes_of, party_state
-from symlo._tensor.parties.pairs import pair_probabilities
+from symlo._infra.linalg import most_real
+from symlo._state.state import TensorState, state_of
+from symlo._tensor.packed.indexing import index_tuples
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.parties.mixture import Mixture
+from symlo._tensor.protocol import AnyJSA, Axis, axes_of, party_index
 from symlo.plot._common import (
     ACCENT,
     MAIN,
@@ -33,6 +36,7 @@ from symlo.plot._common import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_SHOWN = 12  # A bar chart shows this many weights by default.
 _NOISE = 1e-12  # Modes of less weight are rounding errors.
 _DARK = 1e-3  # Less of the peak power does not show.
 
@@ -48,13 +52,13 @@ def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
     ax, first, second = axes_or_new(ax), axes[0], axes[min(1, len(axes) - 1)]
     (x, name, unit), w = abscissa(first.grid, first.dim), widths(first.grid, first.dim)
     if jsa.order == 1:
-        ax.plot(x, party_state(jsa).density(0).diagonal().real / w, color=MAIN)
+        ax.plot(x, state_of(jsa).schmidt().spectrum / w, color=MAIN)
         ax.set(xlabel=name + unit, ylabel="intensity")
     else:
         from matplotlib.colors import PowerNorm
 
         y, y_name, y_unit = abscissa(second.grid, second.dim)
-        intensity = pair_probabilities(jsa).T / np.outer(widths(second.grid, second.dim), w)
+        intensity = _pair_probabilities(jsa).T / np.outer(widths(second.grid, second.dim), w)
         mesh = ax.pcolormesh(
             _edges(x),
             _edges(y),
@@ -77,15 +81,36 @@ def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _pair_probabilities(jsa: Any) -> Array:
+    """Of one photon from each of the first two parties, or of two photons of the only one."""
+    if isinstance(jsa, Mixture):
+        pairs = zip(jsa.probabilities, jsa.states, strict=True)
+        return sum((p * _pair_probabilities(state) for p, state in pairs), np.zeros(()))
+    if isinstance(state := state_of(jsa), TensorState):
+        return state.pair_probabilities()
+    first, second, *others = state.axes
+    chances = (np.abs(jsa.amplitudes / state.norm) ** 2).sum(axis=tuple(range(2, 2 + len(others))))
+    return _occupations(first).T @ chances @ _occupations(second)
+
+
+def _occupations(axis: Axis) -> Any:
+    """The share of each packed state's photons that is in each mode, as a sparse matrix."""
+    from scipy.sparse import csr_array
+
+    modes = index_tuples(axis.photons, axis.dim).ravel()
+    starts = np.arange(0, modes.size + 1, axis.photons)
+    return csr_array((np.full(modes.size, 1 / axis.photons), modes, starts), (axis.size, axis.dim))
+
+
 def _edges(x: Array) -> Array:
     return walls(x) if x.size > 1 else x + np.array([-0.5, 0.5]) * (abs(x) or 1)
 
 
 def schmidt_weights(
-    jsa: AnyJSA | HOSVD, ax: Axes | None = None, *, count: int = 12, party: int = 0
+    jsa: AnyJSA | HOSVD, ax: Axes | None = None, *, count: int = _MOST_SHOWN, party: int = 0
 ) -> Axes:
     """The weights σ²/‖ψ‖² of the leading `count` HOSVD modes, from a JSA or its `hosvd`."""
-    count, schmidt = checks.integer(count, "count"), _decomposition(jsa, party)
+    schmidt = _decomposition(jsa, party, count := checks.integer(count, "count"))
     ax = axes_or_new(ax)
     weights = schmidt.weights[:count]
     label = f"Schmidt number {schmidt.schmidt_number:.3g}"
@@ -113,7 +138,7 @@ def local_oscillator(
     count, dim = checks.integer(count, "count"), lo.mode.size
     modes = np.empty((dim, 0))
     if jsa is not None:
-        schmidt = _decomposition(jsa, party)
+        schmidt = _decomposition(jsa, party, count)
         modes = schmidt.modes[:, schmidt.weights > _NOISE][:, :count]
     if len(modes) != dim:
         raise ValueError(f"the LO has {dim} points, but the JSA has {len(modes)}")
@@ -169,11 +194,17 @@ def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
 
 
 def _most_real(vector: Array) -> Array:
-    turned = vector * np.exp(-0.5j * np.angle(vector @ vector))
+    turned = most_real(vector)
     return turned if turned.real[np.abs(turned.real).argmax()] > 0 else -turned
 
 
-def _decomposition(jsa: AnyJSA | HOSVD, party: int) -> HOSVD:
+def _decomposition(jsa: AnyJSA | HOSVD, party: int, count: int) -> HOSVD:
     if isinstance(jsa, tuple) and jsa and isinstance(jsa[0], HOSVD):
         return jsa[party_index(party, len(jsa))]
-    return jsa if isinstance(jsa, HOSVD) else hosvd(jsa, party=party)
+    return jsa if isinstance(jsa, HOSVD) else leading_modes(jsa, party, count)
+
+
+def leading_modes(jsa: AnyJSA, party: int, count: int = _MOST_SHOWN) -> HOSVD:
+    """Only those that a picture shows, since all n of them may be far larger than the JSA."""
+    dims = (jsa := as_jsa(jsa)).dims
+    return hosvd(jsa, min(count, dims[party_index(party, len(dims))]), method="exact", party=party)

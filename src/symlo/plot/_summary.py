@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from symlo._analysis.homodyne import homodyne
-from symlo._analysis.hosvd import hosvd
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
 from symlo._grid.pulses import is_laboratory
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa, axes_of
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import AnyJSA, axes_of
 from symlo.plot._common import axes_or_new, expect, new_axes
 from symlo.plot._detector import photon_numbers, quadrature
 from symlo.plot._planning import mask
 from symlo.plot._search import convergence
-from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
+from symlo.plot._spectra import leading_modes, local_oscillator, projection, pulse, schmidt_weights
 
 
 def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
@@ -35,7 +35,7 @@ def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
         raise ValueError(f"best is for {theirs}, but the JSA has {mine}")
     axes = new_axes(2, 3, figsize=(13, 7.5)) if axes is None else axes
     panels = [axes_or_new(ax) for ax in np.ravel(axes)]
-    schmidt, statistics = hosvd(tensor, party=0), homodyne(tensor, best.modes, party=0)
+    schmidt, statistics = leading_modes(tensor, 0), homodyne(tensor, best.modes, party=0)
     count = len(best.modes)
 
     def party_lo(party: int, ax: Any) -> None:

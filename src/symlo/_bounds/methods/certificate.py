@@ -1,133 +1,172 @@
-"""The certificate built around one candidate LO, as derived in docs/bounds.md."""
+"""The certificate built around one candidate LO, as derived in docs/bounds.md.
 
+The candidate is mode 0. The block is all of the state that has two or more photons outside it.
+"""
+
+import functools
 import math
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.cores import Core, Cores
-from symlo._bounds.descent import descend
-from symlo._bounds.methods.block import Block, block_price, kappa, tilts
-from symlo._bounds.proof import Proof
-from symlo._bounds.split import halves
-from symlo._infra.cached import cached_property
+from symlo._bounds.descent import EigenTracker, LowRank, descend
+from symlo._bounds.prices import Price, fock_size
+from symlo._bounds.proof import ProofBudget, TensorProof
+from symlo._bounds.split import Split, halves, occupations
+from symlo._infra.checks import Array
+from symlo._infra.linalg import adjoint
 
 
-def quickly(proof: Proof) -> None:
-    if proof.quick:
-        proof.kept(Certificate).try_quickly(proof.ledger.quick_work)
+def quickly(proof: TensorProof) -> None:
+    """Grow the core, but stop before a step that is not quick, or at the first sign of failure."""
+    certificate, limit = proof.once(Certificate), proof.budget.quick_work
+    while (dim := certificate.next_dim()) and certificate.work(dim) <= limit:
+        before = certificate.progress
+        certificate.attempt(dim, hasty=True)
+        if (certificate.progress.margin or 0) <= tuning.QUICK_MARGIN and not proof.closed:
+            # A hasty descent settles nothing. The full attempt will go on with its block.
+            certificate.progress = before
+            return
 
 
-def fully(proof: Proof) -> None:
-    certificate = proof.kept(Certificate)
-    proof.block = (certificate if certificate.has_exact_modes else Certificate(proof)).finish()
+def fully(proof: TensorProof) -> None:
+    proof.once(finished)
+
+
+def finished(proof: TensorProof) -> "Certificate":
+    """The certificate, once its core has grown as far as there is any prospect of a proof."""
+    certificate = proof.once(Certificate)
+    if not certificate.has_exact_modes:
+        certificate.take_block()
+        certificate = Certificate(proof)
+    certificate.finish()
+    return certificate
+
+
+class _Progress(NamedTuple):
+    """What the cores so far have shown. Shares and margins are fractions of η².
+
+    Attributes:
+        dim: The size of the last core.
+        share: What the next core may drop.
+        margin: 1 − (‖block‖/η)² of the last core, or None before the first.
+        is_final: Whether no larger core could do better.
+    """
+
+    dim: int = 1
+    share: float = tuning.FIRST_SHARE
+    margin: float | None = None
+    is_final: bool = False
 
 
 class Certificate:
     """Bounds from one unit vector f, on cores that grow until one proves f the best.
 
     A core proves it if the share of η² that the core drops, (κδ/η)², fits in the margin that its
-    block leaves, 1 − (‖block‖/η)².
+    block leaves, 1 − (‖block‖/η)². The cores come from estimated Schmidt modes until `finish`.
     """
 
-    def __init__(self, proof: Proof) -> None:
-        state, ledger, candidate = proof.state, proof.ledger, proof.candidate
-        self._state, self._ledger, self._f = state, ledger, candidate.f
+    def __init__(self, proof: TensorProof) -> None:
+        state, candidate = proof.state, proof.candidate
+        self._proof, self._order, (self._f,) = proof, state.order, candidate.modes
         self._eta, self._residual = candidate.eta, candidate.residual
-        self._kappa, self._quick, self.has_exact_modes = kappa(state.order), proof.quick, True
-        self._dim, self._share = 1, tuning.FIRST_SHARE
-        self._margin: float | None = None
+        self._kappa, self._estimated = kappa(state.order), True
+        self._cores: Cores | None = None
         self._block: Block | None = None
         # On a real tensor f ties with conj(f), and a certificate built around one cannot hold.
-        self._finished = self._eta < 1e-100 or (state.traits.real and np.iscomplexobj(self._f))
-        self._record(0, rounding.rest(self._eta**2, ledger.rounding))
+        hopeless = self._eta < 1e-100 or (state.traits.real and np.iscomplexobj(self._f))
+        self.progress = _Progress(is_final=hopeless)
+        self._record(0, rounding.rest(self._eta**2, proof.rounding))
 
-    def try_quickly(self, work: float) -> None:
-        """Grow the core, but stop before a step of more than `work`, or at the first doubt."""
-        while dim := self._next_dim():
-            if self._cores.work(dim) + self._price(dim).work > work:
-                return
-            before = self._dim, self._share, self._margin
-            self._attempt(self._cores.core(dim), hasty=True)
-            if (self._margin or 0) <= tuning.QUICK_MARGIN and not self._ledger.closed:
-                # A hasty descent settles nothing. `finish` will go on with its block.
-                (self._dim, self._share, self._margin), self._finished = before, False
-                return
+    @property
+    def has_exact_modes(self) -> bool:
+        return self._cores is None or self._cores.exact
 
-    def finish(self) -> tuple[Cores, Block] | None:
-        """Grow the core as far as there is hope, by cheap steps first. Gives `Proof.block`."""
-        self._quick = False
+    @property
+    def cores(self) -> Cores:
+        """They are made on first use, because the candidate alone may be enough for a proof."""
+        if self._cores is None:
+            self._cores = Cores(self._proof, self._f, self._estimated)
+            self._record(0, self._cores.dropped(1))
+        return self._cores
+
+    def finish(self) -> None:
+        """Grow the core by cheap steps first, and then by any that the budget allows."""
+        self._estimated = False
         for cheap in (True, False):
-            before = self._dim
-            while dim := self._next_dim(cheap):
-                self._attempt(self._cores.core(dim))
-            if cheap or self._dim > before:
+            before = self.progress.dim
+            while dim := self.next_dim(cheap):
+                self.attempt(dim)
+            if cheap or self.progress.dim > before:
                 self._extend()
-        block, cores = self._block, vars(self).pop("_cores", None)
-        self._finished, self._block = True, None
         # A tilted or thinned block is no matrix for the core, and a small one helps little.
-        if block and not (block.thinned or self._state.order % 2) and block.dim == cores.tight():
-            return cores, block
-        return None
+        block = self._block
+        if not block or block.thinned or self._order % 2 or block.dim != self.cores.tight():
+            self.take_block()
 
-    @cached_property
-    def _cores(self) -> Cores:
-        cores = Cores(self._state, self._ledger, self._f, self._quick)
-        self.has_exact_modes = cores.exact
-        self._record(0, cores.dropped(1))
-        return cores
+    def take_block(self) -> "tuple[Cores, Block] | None":
+        """The block on which the descent stalled, with its cores. It is given away only once."""
+        block, cores, self._block, self._cores = self._block, self._cores, None, None
+        self.progress = self.progress._replace(is_final=True)
+        return (cores, block) if cores and block else None
 
-    def _price(self, dim: int) -> prices.Price:
-        return block_price(self._state.order, dim, self._cores.itemsize)
+    def work(self, dim: int) -> float:
+        return self.cores.work(dim) + self._price(dim).work
 
-    def _next_dim(self, cheap: bool = False) -> int:
-        """The size of the next core, or 0 if none that fits the budget holds any hope."""
-        ledger = self._ledger
-        if ledger.closed or self._finished:
+    def _price(self, dim: int) -> Price:
+        return block_price(self._order, dim, self.cores.itemsize)
+
+    def next_dim(self, cheap: bool = False) -> int:
+        """The size of the next core, or 0 if none that fits the budget could give a proof."""
+        proof, (last, share, margin, is_final) = self._proof, self.progress
+        if proof.closed or is_final:
             return 0
-        cores, unit = self._cores, self._eta / self._kappa
-        wanted = max(cores.needed(math.sqrt(self._share) * unit), self._dim + 1)
-        dim = cores.affordable(min(wanted, self._state.dim), self._price)
-        while cheap and dim and self._price(dim).work > tuning.SIDE_SHARE * ledger.allowance / 2:
+        cores, unit = self.cores, self._eta / self._kappa
+        wanted = max(cores.needed(math.sqrt(share) * unit), last + 1)
+        dim = cores.affordable(min(wanted, proof.state.dim), self._price)
+        most = tuning.MINOR_FRACTION * proof.budget.total / 2
+        while cheap and dim and self._price(dim).work > most:
             dim -= 1
-        if dim <= self._dim or ledger.closed:
+        if dim <= last or proof.closed:
             return 0
-        limit = tuning.BLIND_SHARE if self._margin is None else self._margin
+        limit = tuning.MOST_FIRST_SHARE if margin is None else margin
         return dim if dim == wanted or (cores.dropped(dim) / unit) ** 2 < limit else 0
 
-    def _attempt(self, core: Core, hasty: bool = False) -> None:
-        eta, ledger, spill = self._eta, self._ledger, self._kappa * core.dropped
-        spare = tuning.THIN_SPARE * max(spill, math.sqrt(self._share) * eta)
-        self._block = block = Block(core, spare, ledger, self._block)
-        spill = math.hypot(spill, block.left_out)
+    def attempt(self, dim: int, hasty: bool = False) -> None:
+        """Lower the norm of the block of this core."""
+        eta, proof, core = self._eta, self._proof, self.cores.core(dim)
+        truncation = self._kappa * core.dropped
+        spare = tuning.THIN_SPARE * max(truncation, math.sqrt(self.progress.share) * eta)
+        self._block = block = Block(core, spare, proof, self._block)
+        truncation = math.hypot(truncation, block.left_out)
         # A core that drops next to nothing may use the gap that a proof allows, and so pass a tie.
-        if spill**2 <= 2 * tuning.TIGHT_SPILL * eta:
-            goal = math.sqrt(max(0.0, (eta + tuning.TIE_AIM) ** 2 - spill**2))
+        if truncation**2 <= 2 * tuning.TIGHT_TRUNCATION * eta:
+            goal = math.sqrt(max(0.0, (eta + tuning.TIE_GAP) ** 2 - truncation**2))
         else:
-            goal = math.sqrt(max(0.0, eta**2 - spill**2)) * (1 - tuning.CLEARANCE)
-        norm = descend(block, goal, eta, ledger, hasty=hasty)
+            goal = math.sqrt(max(0.0, eta**2 - truncation**2)) * (1 - tuning.CLEARANCE)
+        norm = descend(block, goal, eta, proof.budget, hasty=hasty)
         self._record(math.hypot(norm, block.left_out), core.dropped)
         # A larger core has this block inside its own, so its margin can only be smaller.
-        self._dim, self._margin = core.dim, 1 - min(norm / eta, 2) ** 2
-        self._share = min(self._share / tuning.SHRINK, self._margin / 2)
-        if self._margin <= tuning.TIE:
-            self._share = tuning.PROOF_GAP
-        self._finished = self._margin < -tuning.TIE or norm <= goal
+        margin = 1 - min(norm / eta, 2) ** 2
+        share = min(self.progress.share / tuning.SHRINK, margin / 2)
+        share = tuning.PROOF_GAP if margin <= tuning.TIE else share
+        self.progress = _Progress(dim, share, margin, margin < -tuning.TIE or norm <= goal)
 
     def _extend(self) -> None:
         """Border the last block out to a core that is too large for a descent of its own."""
-        ledger, block, margin = self._ledger, self._block, self._margin or 0
-        if ledger.closed or self._finished or not block or block.thinned:
+        proof, block, margin = self._proof, self._block, self.progress.margin or 0
+        if proof.closed or self.progress.is_final or not block or block.thinned:
             return
         if margin < tuning.BORDER_MARGIN:
             return
-        cores, unit = self._cores, self._eta / self._kappa
-        price = partial(prices.border, self._state.order, itemsize=cores.itemsize)
+        cores, unit = self.cores, self._eta / self._kappa
+        price = functools.partial(prices.border, self._order, itemsize=cores.itemsize)
         dim = cores.affordable(cores.needed(math.sqrt(margin / tuning.SHRINK) * unit), price)
         if dim > block.dim and (cores.dropped(dim) / unit) ** 2 < margin:
             core = cores.core(dim)
-            ledger.work -= price(dim).work
+            proof.budget.work -= price(dim).work
             self._record(block.extended_norm(core), core.dropped)
 
     def _record(self, norm: float, dropped: float) -> None:
@@ -135,8 +174,186 @@ class Certificate:
         # What a core drops fits in entries of its own, with a Frobenius norm of κδ. Each has a
         # photon in the further mode, so it meets only the part of an LO's power outside the core.
         block = math.hypot(norm, self._kappa * dropped)
-        left, right = halves(self._state.order)
-        rows, columns = tilts(self._state.order, np.ones(1), np.ones(1))
+        left, right = halves(self._order)
+        rows, columns = tilts(self._order, np.ones(1), np.ones(1))
         beside, below = self._residual * np.sqrt([right * columns[0], left * rows[0]])
         matrix = [[self._eta, beside], [below, block]]
-        self._ledger.record(float(np.linalg.norm(matrix, 2)), "certificate")
+        self._proof.record(float(np.linalg.norm(matrix, 2)), "certificate")
+
+
+def tilts(order: int, in_row: Array, in_column: Array) -> tuple[Array, Array]:
+    """Weights A and B for rows and columns with these numbers of photons outside mode 0.
+
+    If each photon is outside with probability t, their means are 1 + t/2 and 1 − t/2 + t²/6,
+    whose product is at most 1. For odd N they make both sides leave mode 0 at the same rate.
+    """
+    left, right = halves(order)
+    if left == right or order > tuning.MOST_TILTED:
+        return np.ones(in_row.shape), np.ones(in_column.shape)
+    pairs = in_column * (in_column - 1) / (right * (right - 1))
+    return 1 + in_row / (2 * left), 1 - in_column / (2 * right) + pairs / 6
+
+
+@functools.cache
+def kappa(order: int) -> float:
+    """κ = 1/√(least d_k): amplitudes of norm 1 fit in a block of Frobenius norm κ."""
+    left, right = halves(order)
+    if order <= tuning.MOST_TILTED:
+        return float(_shares(order)[2:].min() ** -0.5)
+    return math.sqrt(order * (order - 1) / (2 * left * right))
+
+
+def block_price(order: int, dim: int, itemsize: int) -> Price:
+    """That of a typical descent on the block of a core: some 100 passes over its bytes."""
+    rows, columns, work, memory = prices.split(*halves(order), dim)
+    if _is_thinned(order, dim):
+        rows, columns = min(rows, tuning.THIN_SIZE), min(columns, tuning.THIN_SIZE)
+        work, memory = prices.thinning(order, dim)
+        memory += 16 * rows * columns
+    point = rows * columns * itemsize
+    work += 100 * point + prices.norm(rows, columns, itemsize)
+    return Price(work, memory + prices.DESCENT_POINTS * point)
+
+
+class Block:
+    """The matrices Y, less their first row and column, with Σ weight·√(AB)·Y = c for each k ≥ 2.
+
+    Attributes:
+        left_out: The Frobenius norm of the rows and columns that were not kept.
+    """
+
+    def __init__(self, core: Core, spare: float, proof: TensorProof, seed: "Block | None") -> None:
+        """A thinned block leaves out about `spare`. `seed` is a smaller block to start from."""
+        order, dim, itemsize = core.order, core.dim, core.amplitudes.itemsize
+        self.dim, budget = dim, proof.budget
+        self.thinned = thinned = _is_thinned(order, dim)
+        kept = _fullest(core, spare, budget) if thinned else None
+        self.split = split = _tilted(Split(*halves(order), dim, kept))
+        self._shape = rows, columns = split.index.shape
+        budget.work -= 50 * rows * columns + 50 * split.size
+
+        # Each amplitude is spread by least squares, and the kept entries answer for their part.
+        inside = split.totals(split.weight**2)
+        share = _each_share(order, dim) if thinned else inside
+        spread = _spread(core, share)
+        # The difference may cancel to 0, and a root is taken of it.
+        outside = np.maximum(share - inside, 0) + thinned * proof.rounding
+        self.left_out = math.sqrt(np.abs(spread) ** 2 @ outside)
+        self._amplitudes = spread * np.sqrt(inside)
+        # With weights of unit norm for each amplitude, `impose` is an orthogonal projection.
+        split.weight /= np.sqrt(np.maximum(inside, np.finfo(float).tiny))[split.index]
+
+        self.point = split.flatten(self._amplitudes).ravel()
+        if seed is not None and not thinned and seed.dim <= dim:
+            self.point.reshape(self._shape)[split.places_of(seed.split)] = seed.point.reshape(
+                seed._shape
+            )
+        self.count = 2
+        self._tracker = EigenTracker(rows, core.amplitudes.dtype, budget)
+        self._column_work = prices.product(4 * rows * columns, itemsize)
+        self.certify_work = prices.norm(rows, columns, itemsize)
+
+    def leading(self, shift: LowRank | None, count: int, tolerance: float) -> tuple[Array, LowRank]:
+        matrix = self.point.reshape(self._shape)
+        if shift is not None:
+            matrix = shift.left @ adjoint(shift.right) + matrix
+        squares, left = self._tracker.leading(
+            lambda block: matrix @ adjoint(adjoint(block) @ matrix),
+            self._column_work,
+            count,
+            tolerance,
+        )
+        values = np.sqrt(np.maximum(squares, 1e-30))
+        return values, LowRank(left, adjoint(adjoint(left) @ matrix) / values)
+
+    def gradient(self, weights: LowRank) -> Array:
+        matrix = weights.left @ adjoint(weights.right)
+        self.split.impose(matrix, 0)
+        return matrix.ravel()
+
+    def repair(self) -> None:
+        self.split.impose(self.point.reshape(self._shape), self._amplitudes)
+
+    def certify(self, estimate: float) -> float:
+        # The estimate comes from below, so it bounds nothing.
+        return rounding.spectral_norm(self.point.reshape(self._shape))
+
+    def extended_norm(self, core: Core) -> float:
+        """The norm of a larger core's block: this one, bordered by the least-squares solution.
+
+        The larger block is never stored. Its columns pass through a Gram matrix, panel by panel.
+        """
+        left, right = halves(core.order)
+        rows, columns = occupations(left, core.dim), occupations(right, core.dim)
+        spread = _spread(core, _each_share(core.order, core.dim))
+        gram = np.zeros((len(rows), len(rows)), spread.dtype)
+        step, placed = max(1, tuning.PANEL // len(rows)), 0
+        for begin in range(0, len(columns), step):
+            panel = _tilted(Split(left, right, core.dim, (rows, columns[begin : begin + step])))
+            matrix = panel.flatten(spread)
+            in_rows, in_columns = panel.places_of(self.split)
+            inner = self.point.reshape(self._shape)[:, placed : placed + len(in_columns)]
+            matrix[in_rows, in_columns], placed = inner, placed + len(in_columns)
+            gram += matrix @ adjoint(matrix)
+        return rounding.gram_norm(gram)
+
+
+def _spread(core: Core, shares: Array) -> Array:
+    """c/d for the amplitudes with two or more photons outside mode 0, and 0 for the others."""
+    spread = np.zeros_like(core.amplitudes)
+    np.divide(core.amplitudes[core.dim :], shares[core.dim :], out=spread[core.dim :])
+    return spread
+
+
+def _tilted(split: Split) -> Split:
+    """Tilt the weights, and clear those of the first row and column."""
+    rows, columns = tilts(
+        split.left + split.right,
+        split.left - split.rows[:, 0].astype(float),
+        split.right - split.columns[:, 0].astype(float),
+    )
+    rows[split.rows[:, 0] == split.left] = columns[split.columns[:, 0] == split.right] = 0
+    split.weight *= np.sqrt(rows)[:, None]
+    split.weight *= np.sqrt(columns)
+    return split
+
+
+def _shares(order: int) -> Array:
+    """d_k, the sum of the squared weights in the block of an amplitude with k photons outside."""
+    split = _tilted(Split(*halves(order), 2))
+    return split.totals(split.weight**2)
+
+
+def _each_share(order: int, dim: int) -> Array:
+    return np.repeat(_shares(order), [fock_size(outside, dim - 1) for outside in range(order + 1)])
+
+
+def _is_thinned(order: int, dim: int) -> bool:
+    return (
+        order >= tuning.THIN_FROM
+        and dim > 2
+        and fock_size(halves(order)[1], dim) > tuning.THIN_SIZE / 4
+    )
+
+
+def _fullest(core: Core, spare: float, budget: ProofBudget) -> tuple[Array, Array]:
+    """The occupations of the rows, and of the columns, that hold all but about `spare`."""
+    order, dim = core.order, core.dim
+    budget.work -= prices.thinning(order, dim).work
+    # A row's squared norm is the chance of its photons being left when the others are lost one by
+    # one. The packed order of fewer photons is the start of that of more, so one table serves.
+    lowering = Split(1, order - 1, dim)
+    chances, kept = np.abs(core.amplitudes) ** 2, {}
+    for photons in range(order - 1, order // 2 - 1, -1):
+        counts = lowering.columns[: fock_size(photons, dim)].copy()
+        counts[:, 0] -= order - 1 - photons
+        chances = (chances[lowering.index[:, : len(counts)]] * (counts.T + 1)).sum(axis=0)
+        chances /= photons + 1
+        if photons in halves(order):
+            emptiest = 1 + np.argsort(chances[1:], kind="stable")
+            cut = int(np.searchsorted(np.cumsum(chances[emptiest]), spare**2 / 2))
+            kept[photons] = np.delete(
+                counts, emptiest[: max(cut, len(counts) - tuning.THIN_SIZE)], 0
+            )
+    rows, columns = (kept[photons] for photons in halves(order))
+    return rows, columns

@@ -10,32 +10,32 @@ import math
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
-from symlo._bounds.proof import Proof
+from symlo._bounds.proof import TensorProof
 from symlo._bounds.split import log_factorials
 from symlo._infra.checks import Array
 
 
-def count(proof: Proof) -> None:
-    state, ledger = proof.state, proof.ledger
-    work, memory = prices.counting(state.order, state.dim, state.traits.cost)
-    if proof.quick and (work > ledger.quick_work or ledger.reached < tuning.COUNTING_PROVES):
+def count(proof: TensorProof, quick: bool = False) -> None:
+    state, budget = proof.state, proof.budget
+    work, memory = prices.counting(state.order, state.dim, state.cost)
+    if quick and (work > budget.quick_work or proof.reached < tuning.COUNTING_PROVES):
         return
-    if work <= ledger.work and memory <= ledger.memory:
-        proof.kept(_record)
+    if work <= budget.work and memory <= budget.memory:
+        proof.once(_record)
 
 
-def _record(proof: Proof) -> None:
-    state, ledger, candidate = proof.state, proof.ledger, proof.candidate
-    order, f = state.order, candidate.f
-    ledger.work -= prices.counting(order, state.dim, state.traits.cost).work
-    errors = rounding.of_statistics(order, ledger.rounding)
+def _record(proof: TensorProof) -> None:
+    state, candidate = proof.state, proof.candidate
+    order, (f,) = state.order, candidate.modes
+    proof.budget.work -= prices.counting(order, state.dim, state.cost).work
+    errors = rounding.of_statistics(order, proof.rounding)
     caps = np.sqrt(np.maximum(state.photon_statistics(f) + errors, 0))[::-1]
     # The first three parts are a number, a vector and a matrix, whose best overlaps are known.
     across = np.eye(state.dim) - np.outer(f, f.conj())
     takagi = np.linalg.norm(across @ state.contract(f[None], 2)[0] @ across.T, 2)
-    known = np.array([candidate.eta, candidate.residual, takagi]) + ledger.rounding
+    known = np.array([candidate.eta, candidate.residual, takagi]) + proof.rounding
     caps[:3] = np.minimum(caps[:3], known * np.sqrt([1, order, math.comb(order, 2)]))
-    ledger.record(highest(caps, ledger.goal), "counting")
+    proof.record(highest(caps, proof.goal), "counting")
 
 
 def highest(caps: Array, goal: float) -> float:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
+from symlo._bounds.cores import schmidt_cores
 from symlo._bounds.methods.symmetry import aligned_core
-from symlo._bounds.proof import Proof
+from symlo._bounds.proof import TensorProof
 from symlo._infra.checks import Array
 from symlo._tensor.packed.tensor import SymmetricTensor
 
 
-def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
+def cover(proof: TensorProof, dims: range, *, moduli: bool = False) -> None:
     """Halve boxes of LOs until none can hold a better one, or the budget is spent.
 
     Up to a factor, an LO has one component equal to 1 and the others in the unit disc. A box is a
@@ -20,7 +21,7 @@ def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
         moduli: Bound the tensor of the |amplitudes| instead, whose best LO is real and positive.
             That halves the dimension, and loses nothing where a symmetry frees every phase.
     """
-    cores, ledger = proof.cores, proof.ledger
+    cores, budget = schmidt_cores(proof), proof.budget
     if (dim := cores.tight()) not in dims or cores.order > tuning.MOST_COVERED:
         return
     if cores.affordable(dim, prices.copy(cores.order)) < dim:
@@ -32,8 +33,8 @@ def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
     centres, charts = np.full((dim, dim - 1), 0.5 * moduli, complex), np.arange(dim)
     half_sides = np.tile([0.5, 0.0] if moduli else [1.0, 1.0], dim - 1)
     settled = 0.0
-    while 0 < 2 * len(charts) <= min(ledger.work / box_work, ledger.memory / (64 * dim)):
-        ledger.work -= 2 * (prices.CALLS + len(charts) * box_work)
+    while 0 < 2 * len(charts) <= min(budget.work / box_work, budget.memory / (64 * dim)):
+        budget.work -= 2 * (prices.CALLS + len(charts) * box_work)
         axis = int(half_sides.argmax())
         half_sides[axis] /= 2
         step = (half_sides * (np.arange(len(half_sides)) == axis)).view(complex)
@@ -43,15 +44,15 @@ def cover(proof: Proof, dims: range, *, moduli: bool = False) -> None:
         for begin in range(0, len(charts), tuning.BOXES):
             part = slice(begin, begin + tuning.BOXES)
             overlaps[part], ceilings[part] = _boxes(
-                tensor, centres[part], charts[part], half_sides, ledger.rounding
+                tensor, centres[part], charts[part], half_sides, proof.rounding
             )
-        ledger.record(core.widen(max(settled, ceilings.max())), "covering")
+        proof.record(core.widen(max(settled, ceilings.max())), "covering")
         if not moduli:
-            ledger.reached = max(ledger.reached, float(overlaps.max()))
-        elif overlaps.max() > ledger.goal:
+            proof.reached = max(proof.reached, float(overlaps.max()))
+        elif overlaps.max() > proof.goal:
             return
-        spill = min(core.dropped**2, ledger.reached * tuning.PROOF_GAP)
-        alive = ceilings**2 > ledger.goal**2 - spill
+        truncation = min(core.dropped**2, proof.reached * tuning.PROOF_GAP)
+        alive = ceilings**2 > proof.goal**2 - truncation
         # A box that is set aside may still hold the best LO, so its ceiling stays in the bound.
         settled = max(settled, ceilings.max(where=~alive, initial=0))
         centres, charts = centres[alive], charts[alive]

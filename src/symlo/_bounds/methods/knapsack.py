@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
-from symlo._bounds.cores import Core, Cores, outline_of
-from symlo._bounds.ledger import Ledger
-from symlo._bounds.proof import Proof
-from symlo._bounds.spectrum import spectral_norm
+from symlo._bounds.cores import Core, Cores, schmidt_cores
+from symlo._bounds.methods import triplets
+from symlo._bounds.proof import Proof, ProofBudget, TensorProof
+from symlo._bounds.rounding import spectral_norm
 from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
-from symlo._infra.krylov import adjoint
+from symlo._infra.linalg import adjoint
+from symlo._state.state import TensorState
 
 
 class Knapsack(NamedTuple):
@@ -27,42 +28,52 @@ class Knapsack(NamedTuple):
     right_caps: Array
 
 
-def one_photon(proof: Proof) -> None:
-    """σ₁ of the flattening of one photon against the rest."""
-    outline = outline_of(proof.state, proof.quick)
-    bound = math.hypot(math.sqrt(outline.weights[0]), outline.dropped)
-    proof.ledger.record(bound, proof.split_name)
-
-
-def from_form(proof: Proof) -> None:
-    proof.ledger.record(proof.state.known_bound(), proof.split_name)
-
-
-def flattenings(proof: Proof) -> None:
+def flattenings(proof: TensorProof) -> None:
     """The largest singular value of each other split."""
     for core, left in _splits(proof, tuning.MOST_SPLITS, fewest=2):
         rows, columns, work, _ = prices.split(left, core.order - left, core.dim)
-        proof.ledger.work -= work + prices.norm(rows, columns, core.amplitudes.itemsize)
+        proof.budget.work -= work + prices.norm(rows, columns, core.amplitudes.itemsize)
         matrix = Split(left, core.order - left, core.dim).flatten(core.amplitudes)
-        proof.ledger.record(core.widen(spectral_norm(matrix)), "flattening")
+        proof.record(core.widen(spectral_norm(matrix)), "flattening")
 
 
-def knapsacks(proof: Proof, splits: int = tuning.MOST_SPLITS) -> None:
-    if proof.excess is not None:
-        eta, sigma = proof.ledger.reached, math.sqrt(proof.state.schmidt[0][0])
-        if proof.ledger.bound.value - eta < tuning.KNAPSACK_GAP * (sigma - eta):
+def if_promising(proof: TensorProof) -> None:
+    """The paper's split and the most even one, unless the bound for triplets is far ahead."""
+    if proof.once(triplets.excess) is not None:
+        eta, sigma = proof.reached, math.sqrt(proof.state.schmidt().weights[0])
+        if proof.bound.value - eta < tuning.KNAPSACK_GAP * (sigma - eta):
             return
+    knapsacks(proof, splits=1)
+
+
+def knapsacks(proof: TensorProof, splits: int = tuning.MOST_SPLITS) -> None:
     for core, left in _splits(proof, splits, fewest=1):
-        proof.ledger.record(core.widen(knapsack(core, left, proof.ledger).bound), "knapsack")
+        proof.record(core.widen(knapsack(core, left, proof.budget).bound), "knapsack")
 
 
-def _splits(proof: Proof, count: int, fewest: int) -> Iterator[tuple[Core, int]]:
+def paper_knapsack(state: TensorState) -> tuple[float, Array, Array, Array, Array]:
+    """(bound, τ, σ, μ, ν) of the N−2 | 2 split, for N ≥ 3. μ caps the side of N − 2 photons."""
+    if state.order < 3:
+        raise ValueError(f"the N−2 | 2 split needs at least 3 photons, not {state.order}")
+    proof, left = Proof(state, "knapsack", 1.0), min(2, state.order - 2)
+    proof.budget.work /= 3  # As much as `upper_bound` gives the knapsack.
+    core = split_core(schmidt_cores(proof), left)
+    if core is None:
+        raise MemoryError(f"no core of {state.order} photons fits the budget of the knapsack bound")
+    bound, tau, sigma, mu, nu = knapsack(core, left, proof.budget)
+    proof.record(core.widen(bound), "knapsack")
+    if state.order > 4:
+        tau, mu, nu = 1 / tau, nu, mu
+    return proof.bound.value, tau, sigma, mu, nu
+
+
+def _splits(proof: TensorProof, count: int, fewest: int) -> Iterator[tuple[Core, int]]:
     """Cores and l for `count` splits from the most even one down, and for the paper's, l = 2."""
     half = proof.state.order // 2
     lefts = {min(half, 2), *np.linspace(half, 1, count).round().astype(int).tolist()}
     for left in sorted(lefts, reverse=True):
-        core = None if proof.ledger.closed or left < fewest else split_core(proof.cores, left)
-        if core is not None and core.may_tighten(proof.ledger):
+        core = None if proof.closed or left < fewest else split_core(schmidt_cores(proof), left)
+        if core is not None and core.may_tighten(proof):
             yield core, left
 
 
@@ -78,7 +89,7 @@ def split_core(cores: Cores, left: int) -> Core | None:
     return cores.core(dim) if dim else None
 
 
-def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
+def knapsack(core: Core, left: int, budget: ProofBudget) -> Knapsack:
     """The recursive knapsack bound of the l | N−l split, for l ≤ N/2."""
     splits = functools.cache(lambda left, right: Split(left, right, core.dim))
 
@@ -88,15 +99,15 @@ def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
 
     def cap(amplitudes: Array, order: int) -> float:
         """An upper bound on the overlap of a singular tensor, whose norm is at most 1."""
-        if order < 2 or ledger.work < work(*halves(order)):
+        if order < 2 or budget.work < work(*halves(order)):
             return 1.0
         if order == 2:
-            ledger.work -= work(1, 1)
+            budget.work -= work(1, 1)
             return min(1.0, spectral_norm(splits(1, 1).flatten(amplitudes)))
         return min(1.0, bound(amplitudes, *halves(order)).bound)
 
     def bound(amplitudes: Array, left: int, right: int) -> Knapsack:
-        ledger.work -= work(left, right)
+        budget.work -= work(left, right)
         matrix = splits(left, right).flatten(amplitudes)
         squares, vectors = np.linalg.eigh(matrix @ adjoint(matrix))
         sigma, vectors = rounding.singular_ceilings(squares)[::-1], vectors[:, ::-1]
@@ -112,19 +123,19 @@ def knapsack(core: Core, left: int, ledger: Ledger) -> Knapsack:
             if left == right:
                 row_price = column_price = _even_price(sigma[items], mu[items])
             else:
-                ledger.work -= prices.KNAPSACK_PRICES
+                budget.work -= prices.KNAPSACK_PRICES
                 row_price, column_price = _prices(sigma[items], mu[items], nu[items])
             wanted = min(done + 1 + done // 2, len(sigma), tuning.MOST_CAPS)
             # An item is worth taking only if σ > 2√(ab). The last one taken lies on that line.
             worth = 1.999 * math.sqrt(row_price * column_price)
-            if wanted == done or ledger.work < 0 or sigma[done] < worth:
+            if wanted == done or budget.work < 0 or sigma[done] < worth:
                 break
         value, tau = _dual(sigma, mu, nu, np.array(row_price), np.array(column_price))
         return Knapsack(min(float(value), float(sigma[0])), tau, sigma, mu, nu)
 
     # At large N the recursion never ends by itself.
-    share = work(left, core.order - left) / (tuning.SIDE_SHARE * ledger.allowance)
-    with ledger.limited_to(share + (1 if core.order <= tuning.DEEP_ORDER else tuning.DEEP_SHARE)):
+    for_caps = tuning.MINOR_FRACTION if core.order <= tuning.DEEP_ORDER else tuning.DEEP_FRACTION
+    with budget.limited_to(work(left, core.order - left) / budget.total + for_caps):
         return bound(core.amplitudes, left, core.order - left)
 
 

@@ -14,41 +14,42 @@ from functools import partial
 import numpy as np
 
 from symlo._bounds import prices, tuning
-from symlo._bounds.cores import Core
-from symlo._bounds.descent import LowRank, descend
-from symlo._bounds.ledger import Ledger
-from symlo._bounds.proof import Proof
-from symlo._bounds.spectrum import Tracker, top_eigenvalue
+from symlo._bounds.cores import Core, schmidt_cores
+from symlo._bounds.descent import EigenTracker, LowRank, descend
+from symlo._bounds.methods import certificate, triplets
+from symlo._bounds.proof import ProofBudget, TensorProof
+from symlo._bounds.rounding import top_eigenvalue
 from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
-from symlo._infra.krylov import adjoint
+from symlo._infra.linalg import adjoint
 
 _COLUMNS = 128  # Of the dense form, built at a time: enough for BLAS, and small beside the form.
 
 
-def prove(proof: Proof) -> None:
-    """Try a small core, and if that leaves hope, one that drops nothing of account."""
-    (cores, start), ledger = proof.block or (proof.cores, None), proof.ledger
+def prove(proof: TensorProof) -> None:
+    """Try a small core, and if that leaves room for a proof, one that drops next to nothing."""
+    cores, start = proof.once(certificate.finished).take_block() or (schmidt_cores(proof), None)
+    budget, excess = proof.budget, proof.once(triplets.excess)
     price = partial(prices.forms, cores.order, itemsize=cores.itemsize)
-    eta, forms, wanted = ledger.reached, None, cores.tight()
+    eta, forms, wanted = proof.reached, None, cores.tight()
     can_close = cores.affordable(wanted, price) == wanted
     # These forms beat those of `triplets` only by their squares, which pay only in a proof.
-    hopeless = tuning.HOPELESS * max(1, proof.budget)
-    if proof.excess is not None and (not can_close or proof.excess > hopeless):
+    hopeless = tuning.MOST_EXCESS * max(1, budget.scale)
+    if excess is not None and (not can_close or excess > hopeless):
         return
     resumed = False
     # A better overlap, found since the block was made, may have changed the size of the core.
     size = prices.fock_size(cores.order // 2, wanted) ** 2
     if start is not None and can_close and start.point.size == size:
-        crowded = start.count >= tuning.CROWDED and proof.budget <= 1
-        if crowded and ledger.bound.value > eta * (1 + tuning.CROWDED_EXCESS):
+        crowded = start.count >= tuning.CROWDED and budget.scale <= 1
+        if crowded and proof.bound.value > eta * (1 + tuning.CROWDED_EXCESS):
             return
         # For even N the certificate's block is already the best matrix without squares.
-        forms, resumed = _Forms(cores.core(wanted), 0, ledger, None), True
-        forms.point[:], forms.count, proof.block = start.point, start.count, None
+        forms, resumed = _Forms(cores.core(wanted), 0, budget, None), True
+        forms.point[:], forms.count = start.point, start.count
     del start  # It would count against the workspace.
-    shares = 2 if can_close else 1
-    with ledger.limited_to(shares):
+    fraction = tuning.MINOR_FRACTION * (2 if can_close else 1)
+    with budget.limited_to(fraction):
         trial = cores.affordable(min(wanted, cores.needed(tuning.TRIAL_DROP * eta)), price)
 
     def attempt(core: Core, goal: float) -> float:
@@ -57,32 +58,34 @@ def prove(proof: Proof) -> None:
         top = math.inf
         stalled = forms is not None and (forms.squares or resumed)
         for squares in (tuning.SQUARES,) if stalled else (0, tuning.SQUARES):
-            if top > goal + tuning.CERTIFY_SLACK and price(core.dim).work < ledger.work:
-                forms = _Forms(core, squares, ledger, forms)
-                grace = tuning.GRACE * ledger.allowance * bool(squares)
-                top = descend(forms, goal, eta, ledger, grace)
-                ledger.record(core.widen(top), "certificate")
+            if top > goal + tuning.CERTIFY_SLACK and price(core.dim).work < budget.work:
+                forms = _Forms(core, squares, budget, forms)
+                grace = tuning.GRACE * budget.total * bool(squares)
+                top = descend(forms, goal, eta, budget, grace)
+                proof.record(core.widen(top), "certificate")
         return top
 
     needs_trial = not resumed and trial > 1 and (trial < wanted or not can_close)
-    if needs_trial and (core := cores.core(trial)).may_tighten(ledger):
-        with ledger.limited_to(tuning.TRIAL_WORK * shares):
+    if needs_trial and (core := cores.core(trial)).may_tighten(proof):
+        with budget.limited_to(tuning.TRIAL_WORK * fraction):
             top = attempt(core, eta * (1 + tuning.TRIAL_GOAL))
         can_close &= top < eta * (1 + tuning.TRIAL_PASS)
-    if can_close and wanted > 1 and not ledger.closed:
+    if can_close and wanted > 1 and not proof.closed:
         core = cores.core(wanted)
-        attempt(core, ledger.goal_for(core.dropped))
+        attempt(core, proof.goal_for(core.dropped))
 
 
 class _Forms:
     """The matrices M. A point holds X, then H (empty for even N), then the L_j."""
 
-    def __init__(self, core: Core, squares: int, ledger: Ledger, seed: "_Forms | None") -> None:
+    def __init__(
+        self, core: Core, squares: int, budget: ProofBudget, seed: "_Forms | None"
+    ) -> None:
         """`seed` is a family on the same or a smaller core, whose point is the start."""
         from scipy.sparse import csr_array
 
         left, right = halves(core.order)
-        ledger.work -= prices.split(left, right, core.dim)[2]
+        budget.work -= prices.split(left, right, core.dim)[2]
         self._amplitudes, self._split = core.amplitudes, Split(left, right, core.dim)
         rows, columns = self._split.index.shape
         self._rows, self._size, self._odd = rows, rows + columns, left != right
@@ -97,7 +100,7 @@ class _Forms:
         itemsize = core.amplitudes.itemsize
         products = 4 * rows * columns + dim * rest * (rows * self._odd + 8 * squares * dim)
         self._column_work = prices.product(2 * products, itemsize) + 10 * dim * rest
-        self._tracker = Tracker(self._size, core.amplitudes.dtype, ledger)
+        self._tracker = EigenTracker(self._size, core.amplitudes.dtype, budget)
         self.certify_work = prices.cholesky(self._size, itemsize)
 
         self.squares = squares
@@ -106,7 +109,8 @@ class _Forms:
         matrix, trade, factors = self._parts(self.point)
         # L = 0 is a stationary point, so start beside it.
         factors += np.random.default_rng(0).standard_normal(factors.shape)
-        factors *= tuning.SQUARES_START[bool(seed and seed.squares)] / math.sqrt(dim * rest)
+        size = tuning.SQUARES_NOISE if seed and seed.squares else tuning.SQUARES_START
+        factors *= size / math.sqrt(dim * rest)
         if seed is not None:
             old_matrix, old_trade, old_factors = seed._parts(seed.point)
             in_rows, in_columns = self._split.places_of(seed._split)

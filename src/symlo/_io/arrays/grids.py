@@ -11,13 +11,14 @@ import numpy as np
 
 from symlo._grid.points import Grid, as_grid, grid_weights
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, collected, warn
+from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 from symlo._io import values
 from symlo._io.arrays.variables import TEXT, Variable, Variables, describe, find, listed
-from symlo._io.axes import Axis, shared
+from symlo._io.axes import FileAxis, shared
 from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
-from symlo._tensor.state import State, as_tensor
+from symlo._state.state import TensorState
+from symlo._tensor.packed.tensor import as_tensor
 
 _EXACTLY_EVEN = 1 + 1e-4  # Even wavelengths make frequencies more uneven than this, over 0.1 nm.
 _ASYMMETRIC = 1e-3  # of the peak, which is more than printing a symmetric array leaves
@@ -68,7 +69,7 @@ class AxisFinder:
             if variable.is_real and names.says("quadrature", names.leaf(other)):
                 self.quadratures.setdefault((names.group(other), variable.axes), []).append(other)
 
-    def named(self, wanted: object) -> list[Axis]:
+    def named(self, wanted: object) -> list[FileAxis]:
         """Those that the user names: one for all, or one for each. A meshgrid knows its axis."""
         chosen = find(self.variables, wanted)
         if len(chosen) not in (1, len(self.shape)):
@@ -78,7 +79,7 @@ class AxisFinder:
             chosen = [by_axis[k] for k in range(len(by_axis))]
         return self._axes(chosen * (len(self.shape) // len(chosen)))
 
-    def guessed(self, scales: tuple[str, ...]) -> list[Axis] | None:
+    def guessed(self, scales: tuple[str, ...]) -> list[FileAxis] | None:
         """Those that the file's `scales`, or else its arrays' names and shapes, point to."""
         if len(scales) == len(self.shape) and set(scales) <= self.variables.keys():
             with suppress(ValueError):  # NetCDF gives an empty scale to an axis that has none.
@@ -140,7 +141,7 @@ class AxisFinder:
         # A long series such as w1, w2, … is not compared in pairs. Its members all stay candidates.
         few = {n: p for n, p in vectors.items() if len(self._quadratures(n, p)) <= MOST_ALIKE}
         weights = {w for name, points in few.items() for w in self._weights(name, points)}
-        doubtful, spectrum = [], cache(lambda: _schmidt_weights(self.parts))
+        like_weights, spectrum = [], cache(lambda: _schmidt_weights(self.parts))
         for name, points in list(vectors.items()):
             if name in weights:
                 del vectors[name]
@@ -155,9 +156,9 @@ class AxisFinder:
                 points.min() >= 0 and (names.says("schmidt", name) or numbers.is_normalised(points))
             ):
                 del vectors[name]
-                doubtful.append(f"{name!r} may be the grid, but looks like a list of weights")
-        if doubtful and not vectors:
-            raise ValueError(f"{doubtful[0]}. If it is, say grid=NAME (--grid NAME). {_NONE}")
+                like_weights.append(f"{name!r} may be the grid, but looks like a list of weights")
+        if like_weights and not vectors:
+            raise ValueError(f"{like_weights[0]}. If it is, say grid=NAME (--grid NAME). {_NONE}")
         return self._without_labels(vectors), next(iter(faults), None)
 
     def _without_labels(self, vectors: dict[str, Array]) -> dict[str, Array]:
@@ -200,7 +201,7 @@ class AxisFinder:
                 choices[ordered] = marks
         return choices or None
 
-    def _assign(self, vectors: dict[str, Array]) -> list[Axis]:
+    def _assign(self, vectors: dict[str, Array]) -> list[FileAxis]:
         group = names.group(self.name)
         near = {name: points for name, points in vectors.items() if name.startswith(group)}
         for among in (vectors, near):
@@ -220,12 +221,12 @@ class AxisFinder:
         for only in (list(choices), even):
             if len(only) == 1:
                 axes = self._axes(list(only[0]))
-                self._doubt_order(only[0], choices[only[0]], axes)
+                self._warn_of_order(only[0], choices[only[0]], axes)
                 return axes
         if not choices and self._are_two_axes(vectors):
             signal, idler = (partial(names.has_word, w) for w in (".*sig(nal)?", ".*idl(er)?"))
             order = sorted(vectors, key=lambda name: idler(name) - signal(name))
-            self._doubt_order(tuple(order), "", axes := self._axes(order))
+            self._warn_of_order(tuple(order), "", axes := self._axes(order))
             return axes
         several = listed([describe(name, self.variables[name]) for name in vectors])
         example = ",".join(next(iter(choices), ["NAME"] * len(self.shape)))
@@ -242,7 +243,7 @@ class AxisFinder:
             return False
         if not all(numbers.is_grid(points, numbers.EVEN) for points in vectors.values()):
             return False
-        first, second = (Axis(points, self._label(name)) for name, points in vectors.items())
+        first, second = (FileAxis(points, self._label(name)) for name, points in vectors.items())
         if shared([first, second]) or first.unit == second.unit is not None:
             return True
         # One photon's frequencies and wavelengths are not both even.
@@ -250,7 +251,7 @@ class AxisFinder:
         moduli = np.abs(next(iter(self.parts.values())).whole() * 1.0)
         return exact and np.abs(moduli - moduli.T).max() > _ASYMMETRIC * moduli.max()
 
-    def _doubt_order(self, family: tuple[str, ...], marks: str, axes: list[Axis]) -> None:
+    def _warn_of_order(self, family: tuple[str, ...], marks: str, axes: list[FileAxis]) -> None:
         """Names do not prove which of two equally long axes is which: `meshgrid` swaps them."""
         common = shared(axes)
         if marks == "a row and a column" or (common and not common[1]):
@@ -266,7 +267,7 @@ class AxisFinder:
             )
 
     def _has_unit(self, name: str) -> bool:
-        return Axis(np.empty(0), self._label(name)).unit is not None
+        return FileAxis(np.empty(0), self._label(name)).unit is not None
 
     def _label(self, name: str) -> str:
         variable = self.variables[name]
@@ -282,7 +283,7 @@ class AxisFinder:
     def _quadratures(self, grid: str, points: Array) -> list[str]:
         return self.quadratures.get((names.group(grid), points.shape), [])
 
-    def _axes(self, chosen: list[str]) -> list[Axis]:
+    def _axes(self, chosen: list[str]) -> list[FileAxis]:
         axes = []
         for k, (name, dim) in enumerate(zip(chosen, self.shape, strict=True)):
             points = self._points(name, dim)
@@ -297,16 +298,16 @@ class AxisFinder:
                     f"{name!r}: keep one, or pass grid=symlo.Grid(points, weights)"
                 )
             points = Grid(points, next(iter(fitting.values()))) if fitting else points
-            axes.append(Axis(points, self._label(name)))
+            axes.append(FileAxis(points, self._label(name)))
         return axes
 
 
 def _schmidt_weights(parts: dict[str, Lazy]) -> Array:
     """Those of the first photon, ascending."""
-    with collected():
+    with caught_warnings():
         array = values.amplitudes(parts)
         if len(set(array.shape)) == 1 and len(array.shape) != 2:
             stored: Any = array.as_stored()
-            return State(as_tensor(stored, symmetrize=True)).schmidt[0][::-1]
+            return TensorState(as_tensor(stored, symmetrize=True)).schmidt().weights[::-1]
     dense = array.whole().reshape(array.shape[0], -1) * 1.0
     return np.linalg.svd(dense / np.abs(dense).max(), compute_uv=False)[::-1] ** 2

@@ -1,7 +1,6 @@
 """Complex values that are saved in two parts: two arrays, or an axis of two."""
 
 import math
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from symlo._io import values
 from symlo._io.arrays.grids import MOST_ALIKE, mesh_line
 from symlo._io.arrays.variables import Variable, Variables
-from symlo._io.guess import names, numbers
+from symlo._io.guess import names, numbers, scales
 from symlo._io.lazy import Lazy
-from symlo._io.options import ANGLES, Options
+from symlo._io.options import ANGLES, LoadOptions
 
 _MOST_COMPARED = 2**22  # The parts of a larger array are judged on every few points.
 
@@ -67,7 +66,7 @@ def _partner(variables: Variables, name: str, alike: list[str]) -> str | None:
 
 
 def with_roles(
-    chosen: dict[str, Variable], shape: tuple[int, ...], options: Options
+    chosen: dict[str, Variable], shape: tuple[int, ...], options: LoadOptions
 ) -> dict[str, Lazy]:
     name, first = next(iter(chosen.items()))
     arrays = [variable.values for variable in chosen.values()]
@@ -82,9 +81,9 @@ def with_roles(
 def _roles(chosen: dict[str, Variable], arrays: list[Lazy]) -> list[str]:
     """Those of two arrays, or of the halves of one."""
 
-    def ask(doubt: str, *choices: str) -> ValueError:
+    def ask(reason: str, *choices: str) -> ValueError:
         options = " or ".join(f"columns='{choice}'" for choice in choices)
-        return ValueError(f"{','.join(chosen)!r} {doubt}. Say which with {options} (--columns)")
+        return ValueError(f"{','.join(chosen)!r} {reason}. Say which with {options} (--columns)")
 
     first, second = [*chosen, *chosen][:2]
     leaf = names.leaf(first)
@@ -98,9 +97,9 @@ def _roles(chosen: dict[str, Variable], arrays: list[Lazy]) -> list[str]:
         polar = polar or numbers.is_polar(b, a, first=False) or names.says("phase", leaf)
         squared = names.intensity_in(leaf) or all(map(values.are_counts, arrays))
         if polar or squared or chosen[first].axes[-1] != 2:
-            doubt = "has an axis of two, which may be Cartesian or polar parts, or two spectra"
+            reason = "has an axis of two, which may be Cartesian or polar parts, or two spectra"
             choices = "abs,phase", "abs,deg", "abs2,phase", "phase,abs", "re,im", "value,skip"
-            raise ask(doubt, *choices)
+            raise ask(reason, *choices)
         return ["re", "im"]
     if len(chosen) == 2 and (
         names.is_part_of(first, second) or names.says("im", names.leaf(second))
@@ -110,11 +109,10 @@ def _roles(chosen: dict[str, Variable], arrays: list[Lazy]) -> list[str]:
     if len(chosen) > 2 or (angle := names.role(label)) not in ANGLES:
         raise ask("may be Cartesian or polar parts", "re,im", "abs,phase", "abs,deg", "phase,abs")
     modulus = f"{leaf} {chosen[first].label}".lower()
-    if re.search(names.DECIBELS, modulus) or numbers.may_be_decibels(*arrays[0].limits()):
+    if scales.of_modulus(modulus, "", *arrays[0].limits()):
         raise ask("may have a modulus in dB", f"db,{angle}", f"abs,{angle}")
     angle = names.other_angle(label) or angle
-    wide = max(np.abs(arrays[1].limits())) > numbers.TURN
-    if angle == "phase" and wide and not names.RADIANS.search(label):
+    if angle == "phase" and scales.of_phase(label, "", max(np.abs(arrays[1].limits()))):
         role = "abs2" if names.intensity_in(modulus) else "abs"
         raise ask("may have a phase in radians or degrees", f"{role},phase", f"{role},deg")
     return ["abs", angle]

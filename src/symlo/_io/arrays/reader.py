@@ -10,14 +10,14 @@ from symlo._io.arrays.parts import joined_shape, partners, with_roles
 from symlo._io.arrays.variables import Variable, Variables, contents, describe, find, listed
 from symlo._io.axes import given_axes
 from symlo._io.guess import names
-from symlo._io.options import ANGLES, Options, are_names
+from symlo._io.options import ANGLES, LoadOptions, are_names
 from symlo._io.samples import DISTINGUISH, Samples, check_edges
 
 _WIDEST_TABLE = 6  # Four coordinates and two parts. A matrix this narrow may be a table.
 _JSA = "a JSA, which holds numbers and has one axis for each photon"
 
 
-def read_samples(variables: Variables, options: Options) -> Samples:
+def read_samples(variables: Variables, options: LoadOptions) -> Samples:
     chosen = (_only_jsa if options.variable is None else _named)(variables, options)
     name, jsa = chosen[0], variables[chosen[0]]
     for other in chosen:
@@ -53,11 +53,11 @@ def read_samples(variables: Variables, options: Options) -> Samples:
         if len(parts) == 1:
             check_edges(jsa.values, options)
     own = " ".join(filter(None, [*map(names.leaf, (name, *jsa.links)), jsa.label]))
-    # A .npy file's array is named after the file, which only raises a doubt.
+    # A .npy file's array is named after the file, which can only lead to a warning.
     return Samples(parts, shape, axes, "" if f"{name}.npy" == options.file_name else own, name)
 
 
-def _named(variables: Variables, options: Options) -> list[str]:
+def _named(variables: Variables, options: LoadOptions) -> list[str]:
     chosen = find(variables, options.variable)
     if len(chosen) > 1 or options.columns:
         return chosen
@@ -84,7 +84,7 @@ def _named(variables: Variables, options: Options) -> list[str]:
     return chosen
 
 
-def _only_jsa(variables: Variables, options: Options) -> list[str]:
+def _only_jsa(variables: Variables, options: LoadOptions) -> list[str]:
     """The one array, or pair of arrays, that is not a meshgrid. Square ones come first."""
     arrays = {name: v for name, v in variables.items() if len(v.axes) > 1}
     by_shape: dict[tuple[int, ...], dict[str, Variable]] = {}
@@ -147,7 +147,7 @@ def _only_jsa(variables: Variables, options: Options) -> list[str]:
 
 
 def _check_bare(
-    name: str, jsa: Variable, shape: tuple[int, ...], variables: Variables, options: Options
+    name: str, jsa: Variable, shape: tuple[int, ...], variables: Variables, options: LoadOptions
 ) -> None:
     """Without grids, axes of unequal length may as well be a table, a stack or a list of modes."""
     if len(set(shape)) == 1:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symlo._analysis.sets.shaper import pixel_of
+from symlo._analysis.shaper import pixel_of
 from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
@@ -112,7 +112,7 @@ def waveshaper_lines(rows: Rows) -> Iterator[str]:
         yield f"{omega / GHZ / 1e3:.3f}\t{attenuation:.4f}\t{phase:.5f}\t{int(size > 0)}"
 
 
-class Device(NamedTuple):
+class MaskFormat(NamedTuple):
     """`decibels` is the default range of attenuation. The device blocks above `most_decibels`."""
 
     rows: Callable[[Target, Array, float, Array], Rows]
@@ -121,7 +121,9 @@ class Device(NamedTuple):
     most_decibels: float = math.inf
 
 
-DEVICES = {
-    ".csv": Device(table_rows, table_lines, 120),  # A laser is dark below that, in any laboratory.
-    ".wsp": Device(waveshaper_rows, waveshaper_lines, 30, 40),  # It is calibrated to 30 dB.
+FORMATS = {
+    ".csv": MaskFormat(
+        table_rows, table_lines, 120
+    ),  # A laser is dark below that, in any laboratory.
+    ".wsp": MaskFormat(waveshaper_rows, waveshaper_lines, 30, 40),  # It is calibrated to 30 dB.
 }

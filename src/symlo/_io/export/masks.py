@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._analysis.optimum import Party
-from symlo._analysis.sets.laser import Laser
-from symlo._analysis.sets.shaper import pixel_of
+from symlo._analysis.shaper import Laser, pixel_of
 from symlo._grid.continuum import Continuum, mean_delay
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._analysis.homodyne import local_oscillators
+from symlo._analysis.arguments import local_oscillators
 from symlo._analysis.optimum import Optimum
-from symlo._analysis.sets.laser import Laser, Spectrum
+from symlo._analysis.shaper import Laser, Spectrum
 from symlo._grid.frequencies import check_time_zeros, time_zero
 from symlo._grid.points import Grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.export.devices import DEVICES, GHZ, WAVESHAPERS, Rows
+from symlo._io.export.devices import FORMATS, GHZ, WAVESHAPERS, Rows
 from symlo._io.export.masks import Mask, Target
+from symlo._state.state import state_of
 from symlo._storage.atomic import FilePath, as_path, atomic_write
-from symlo._tensor.parties.joint import party_index
-from symlo._tensor.parties.mixture import AnyJSA, as_jsa, party_state
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import AnyJSA, party_index
 
 _OPTICAL = 1e4 * GHZ, 3e6 * GHZ  # From 30 µm to 100 nm.
 _NARROWEST = 1e4  # rad/s. A narrower grid with a centre is a scaled one, as that of `gaussian` is.
@@ -57,8 +58,8 @@ def export(
         jsa: The state. With it the overlap that is left is computed, and without it estimated.
     """
     path = as_path(path)
-    if (device := DEVICES.get(path.suffix.lower())) is None:
-        raise ValueError(f"export writes {' or '.join(DEVICES)}, so it cannot write {path.name!r}")
+    if (device := FORMATS.get(path.suffix.lower())) is None:
+        raise ValueError(f"export writes {' or '.join(FORMATS)}, so it cannot write {path.name!r}")
     if not isinstance(best, Optimum):
         raise TypeError(f"best must be a result of optimize, not {type(best).__name__}")
     if party is None and len(best.modes) > 1:
@@ -76,7 +77,7 @@ def export(
     def rows_in(band: str | ArrayLike | None) -> Rows:
         return device.rows(target, grid, decibels, _band(band))
 
-    if band is None and device is DEVICES[".wsp"]:
+    if band is None and device is FORMATS[".wsp"]:
         band = _usual_band(rows_in, left)
     rows = rows_in(band)
     if not rows.made.fidelity:
@@ -113,7 +114,7 @@ class _Overlap:
     def __init__(self, best: Optimum, party: int, jsa: AnyJSA | None, pixelated: bool) -> None:
         self._best, self._party = best, party
         self.wanted = (pixelated and best.realised_eta) or best.eta
-        self._state = None if jsa is None else party_state(as_jsa(jsa))
+        self._state = None if jsa is None else state_of(as_jsa(jsa))
         self._modes = [] if self._state is None else local_oscillators(best, self._state.axes)
 
     def __call__(self, rows: Rows) -> float:

@@ -46,10 +46,7 @@ PARTIES = (
 """Names that differ only in one of these belong to the axes, in this order."""
 
 DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|°", re.IGNORECASE)
-RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z/])", re.IGNORECASE)
 _OTHER_ANGLES = {"pi": "pi|π", "turns": "cycles|turns|waves", "mrad": "mrad"}
-# In lower case. After a number, dB is a setting of the experiment and not the unit of the values.
-DECIBELS = r"(?<![a-z0-9])(?<![0-9] )(db[mcv]?|decibels?)(?![a-z])"
 SQUARED = r"(?<![a-z])(abs2|squared|sq)(?![a-z])|[|)]\s*(\^2|\*\*2|²)"
 
 _ENDING = f"(?:{ENDINGS.replace(' ', '|')})?"

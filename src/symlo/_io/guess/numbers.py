@@ -8,7 +8,6 @@ from symlo._infra.checks import Array
 # The largest step of a grid over its smallest: one that is even but for rounding or a change of
 # unit, one that is stretched a little, or a lot, and one beyond which it is rather a decay.
 EVEN, GENTLE, SMOOTH, DECAYING = 1.05, 2, 10, 1e6
-TURN = 6.3  # A wrapped phase in radians stays below this.
 _SAME_POINT = 1e-3  # of a step: two axes may be rounded differently, or be in single precision
 _LEAST_EDGE = 4  # Fewer values than this are evenly spaced by chance.
 _BREAK = 4  # A smooth matrix does not change this many times more in its first row than its next.
@@ -17,9 +16,7 @@ _LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 2
 _NOISE = 0.2  # Of the peak. A subtracted background leaves less below zero, and a sinc's lobe more.
 _PRINTED = 1e-3  # The relative rounding of a number that was printed with few digits.
 _LEAST_PHASE_MAP = 8  # A matrix with fewer rows or columns looks like anything by chance.
-_JUMP = (
-    0.9  # Of the peak. A phase changes by this much where it wraps, and a resolved JSA does not.
-)
+_JUMP = 0.9  # Where a phase wraps it changes by this share of its peak, unlike a resolved JSA.
 _UNFADED = 0.1  # Of the peak. Half of the edge exceeds this for phases up to the third order.
 _SPREAD = 0.3  # Of the peak. The median is 0.5 for a phase that wraps often, and 0.2 for noise.
 _GROWTH = 1.2  # The edge of a linear phase is 1.7 times its inside, and that of a flat top 1.
@@ -118,11 +115,6 @@ def may_be_intensity(lowest: float, highest: float) -> bool:
     return lowest >= -_NOISE * highest
 
 
-def may_be_decibels(lowest: float, highest: float) -> bool:
-    """An amplitude may have a sign, as the side lobes of a sinc do, but its peak is larger."""
-    return lowest < 0 and highest < -lowest / 2
-
-
 def ends_at_a_turn(modulus: Array, phase: Array) -> bool:
     """Whether one part is never negative, and the other reaches just a half or a whole turn."""
     turns = np.abs(phase).max() / np.array([np.pi, 2 * np.pi, 180, 360])
@@ -135,7 +127,7 @@ def is_polar(modulus: Array, phase: Array, edge: Array | None = None, first: boo
     The real and the imaginary part of a JSA fade together. `edge` marks the outermost points, if
     the parts are not dense. A phase seldom comes before its modulus, so that takes plainer
     evidence: `first` says whether the modulus does. The shares separate the polar and the
-    Cartesian tables of tests/test_io_columns.py.
+    Cartesian tables of tests/io/test_io_columns.py.
     """
     phase = np.abs(phase)
     if edge is None:

@@ -17,7 +17,7 @@ from symlo._io.guess.numbers import (
     same_points,
 )
 from symlo._io.lazy import Lazy
-from symlo._io.options import Options
+from symlo._io.options import LoadOptions
 from symlo._io.samples import DISTINGUISH, check_edges
 from symlo._io.text.points import Points, gather
 from symlo._io.text.sheet import Sheet
@@ -45,7 +45,7 @@ def has_two_axes(sheet: Sheet) -> bool:
     return is_grid(top, unevenness) and is_grid(left, DECAYING) and not np.array_equal(top, left)
 
 
-def guess(sheet: Sheet, options: Options) -> Points:
+def guess(sheet: Sheet, options: LoadOptions) -> Points:
     """A matrix, where its edges leave no doubt about whether they hold the grid."""
     numbers, top = sheet.numbers, sheet.top
     rows, width = numbers.shape
@@ -80,11 +80,11 @@ def guess(sheet: Sheet, options: Options) -> Points:
     return bare(sheet, options)
 
 
-def bare(sheet: Sheet, options: Options) -> Points:
+def bare(sheet: Sheet, options: LoadOptions) -> Points:
     return _unlabelled(sheet, sheet.numbers, sheet.lines, options)
 
 
-def _unlabelled(sheet: Sheet, numbers: Array, lines: Array, options: Options) -> Points:
+def _unlabelled(sheet: Sheet, numbers: Array, lines: Array, options: LoadOptions) -> Points:
     """Nothing shows that a matrix without axes is whole, except that it is square."""
     check_edges(Lazy.of(numbers), options)
     has_grids = isinstance(options.grid, list | tuple) and np.ndim(options.grid[0]) > 0
@@ -96,7 +96,7 @@ def _unlabelled(sheet: Sheet, numbers: Array, lines: Array, options: Options) ->
     return _points(numbers, lines)
 
 
-def with_axes(sheet: Sheet, options: Options) -> Points:
+def with_axes(sheet: Sheet, options: LoadOptions) -> Points:
     """A matrix with the grid in its first row, its first column or both."""
     numbers, lines, top = sheet.numbers, sheet.lines, sheet.top
     rows, width = numbers.shape

@@ -9,10 +9,10 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.axes import Axis, given_axes
+from symlo._io.axes import FileAxis, given_axes
 from symlo._io.guess import numbers
 from symlo._io.lazy import Lazy
-from symlo._io.options import Options, are_names
+from symlo._io.options import LoadOptions, are_names
 from symlo._io.samples import DISTINGUISH, Samples
 from symlo._tensor.packed.indexing import ranks
 
@@ -36,15 +36,15 @@ class Points:
     parts: dict[str, Array]
     lines: Array
     shape: tuple[int, ...]
-    axes: list[Axis] | None = None
+    axes: list[FileAxis] | None = None
     name: str = ""
 
-    def samples(self, context: str, options: Options) -> Samples:
+    def samples(self, context: str, options: LoadOptions) -> Samples:
         self._check_whole(options)
         parts = {role: Lazy.of(part) for role, part in self.parts.items()}
         return Samples(parts, self.shape, self._axes(options.grid), self.name, context, self.lines)
 
-    def _axes(self, grid: Any) -> list[Axis] | None:
+    def _axes(self, grid: Any) -> list[FileAxis] | None:
         if grid is None or grid is False:
             return self.axes if grid is None else None
         if isinstance(grid, str) or are_names(grid):
@@ -56,7 +56,7 @@ class Points:
                 raise ValueError("the file has coordinates of its own, which differ from grid")
         return given
 
-    def _check_whole(self, options: Options) -> None:
+    def _check_whole(self, options: LoadOptions) -> None:
         """Text that ends early, or has lost a column, can look like photons on two grids."""
         for (k, short), (j, long) in itertools.permutations(enumerate(self.axes or ()), 2):
             if numbers.is_cut_from(short.points, long.points):
@@ -96,7 +96,7 @@ def gather(coordinates: Array, parts: dict[str, Array], lines: Array, labels: li
         rows = rows[np.argsort(ranks(indices, grid.size))]
     else:
         raise ValueError(_missing(grid, indices, lines[rows], used, unique))
-    axes = [Axis(grid[points], label) for points, label in zip(used, labels, strict=True)]
+    axes = [FileAxis(grid[points], label) for points, label in zip(used, labels, strict=True)]
     return Points({role: part[rows] for role, part in parts.items()}, lines[rows], shape, axes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._io.guess import numbers
-from symlo._io.options import Options
+from symlo._io.options import LoadOptions
 from symlo._io.samples import Samples
 from symlo._io.text import matrix, table
 from symlo._io.text.points import Points
@@ -16,19 +16,19 @@ from symlo._io.text.sheet import Sheet, read_sheet
 _WIDEST_PLAIN_TABLE = 5  # Rows this short are taken for a table's, whatever they hold.
 
 
-def read_samples(text: str, options: Options) -> Samples:
+def read_samples(text: str, options: LoadOptions) -> Samples:
     if text.count("\n# type: ") > 1 or "\n# ndims: " in text:
         raise ValueError("this is Octave's own text format: save the variables with `save -v7`")
     return _samples(read_sheet(text, options.decimal), options)
 
 
-def matrix_samples(array: Array, header: str, options: Options) -> Samples:
+def matrix_samples(array: Array, header: str, options: LoadOptions) -> Samples:
     """An array that is laid out as a text file is. Its rows count as lines."""
     lines = np.arange(1, len(array) + 1)
     return _samples(Sheet(checks.finite(array, "the array"), lines, [header], ","), options)
 
 
-def _samples(sheet: Sheet, options: Options) -> Samples:
+def _samples(sheet: Sheet, options: LoadOptions) -> Samples:
     roles = options.roles
     with np.errstate(over="ignore", invalid="ignore"):
         if "x" in roles:
@@ -64,7 +64,7 @@ def _check_sizes(sheet: Sheet, points: Points) -> None:
             )
 
 
-def _guess(sheet: Sheet, options: Options) -> Points:
+def _guess(sheet: Sheet, options: LoadOptions) -> Points:
     rows, width = sheet.numbers.shape
     if matrix.has_two_axes(sheet):
         return matrix.with_axes(sheet, options)

@@ -8,10 +8,8 @@ import numpy as np
 
 from symlo._infra.units import unit_in
 from symlo._io.guess import numbers as looks
+from symlo._io.guess import scales
 from symlo._io.guess.names import (
-    DECIBELS,
-    DEGREES,
-    RADIANS,
     SQUARED,
     has_word,
     intensity_in,
@@ -149,21 +147,21 @@ def _named_roles(names: list[str]) -> list[str]:
     return ["abs" if k in others else r for k, r in enumerate(roles)]
 
 
-def _ask(sheet: Sheet, doubt: str, roles: list[str], *endings: str) -> ValueError:
+def _ask(sheet: Sheet, reason: str, roles: list[str], *endings: str) -> ValueError:
     start = ",".join(role for role in roles if role in ("x", "skip"))
-    return _offer(sheet, doubt, [f"{start},{ending}" for ending in endings])
+    return _offer(sheet, reason, [f"{start},{ending}" for ending in endings])
 
 
 def _ask_in_place(
-    sheet: Sheet, doubt: str, roles: list[str], column: int, options: list[str]
+    sheet: Sheet, reason: str, roles: list[str], column: int, options: list[str]
 ) -> ValueError:
     choices = [",".join([*roles[:column], role, *roles[column + 1 :]]) for role in options]
-    return _offer(sheet, doubt, choices)
+    return _offer(sheet, reason, choices)
 
 
-def _offer(sheet: Sheet, doubt: str, choices: list[str]) -> ValueError:
+def _offer(sheet: Sheet, reason: str, choices: list[str]) -> ValueError:
     options = " or ".join(f"columns='{choice}'" for choice in choices)
-    return ValueError(f"from line {sheet.lines[0]} on, {doubt}. Say {options} (--columns)")
+    return ValueError(f"from line {sheet.lines[0]} on, {reason}. Say {options} (--columns)")
 
 
 def _check_modulus(sheet: Sheet, roles: list[str], names: list[str]) -> None:
@@ -172,24 +170,22 @@ def _check_modulus(sheet: Sheet, roles: list[str], names: list[str]) -> None:
         return
     k = roles.index("abs" if "abs" in roles else "value")
     name, column = names[k].lower(), sheet.numbers[:, k].real
-    if re.search(DECIBELS, name) or re.search("[a-z]dB", names[k]):
-        doubt, options = "is in dB: unless that is 20 log10 of the modulus, convert it", ["db"]
+    if scales.decibels_in(name) or re.search("[a-z]dB", names[k]):
+        reason, options = "is in dB: unless that is 20 log10 of the modulus, convert it", ["db"]
     elif re.search(r"(?<![a-z])(log|ln|lg)(?![a-z])", name):
         raise ValueError(f"the column {names[k]!r} is logarithmic: save the values themselves")
     elif "abs" not in roles or (intensity_in(name) and role(name) == "value"):
         return
     elif re.search(rf"{SQUARED}|\^2|\*\*2|²|squared?|(?<![a-z])sq(?![a-z])", name):
-        doubt, options = "may be a squared modulus", ["abs2", "abs"]
-    elif re.search(DECIBELS, " ".join(sheet.headings).lower()):
-        doubt, options = "may be in dB", ["db", "abs"]
-    elif column.min() < 0 and (
-        not has_word(r"amp|ampl\w*", names[k]) or looks.may_be_decibels(column.min(), column.max())
-    ):
-        line = sheet.lines[column.argmin()]
-        doubt, options = f"is negative in line {line}, so it may be in dB", ["db", "abs"]
+        reason, options = "may be a squared modulus", ["abs2", "abs"]
+    elif found := scales.of_modulus(name, " ".join(sheet.headings), column.min(), column.max()):
+        reason, options = found
+    elif column.min() < 0 and not has_word(r"amp|ampl\w*", names[k]):
+        reason, options = "is negative, so it may be in dB", ["db", "abs"]
     else:
         return
-    raise _ask_in_place(sheet, f"the column {names[k]!r} {doubt}", roles, k, options)
+    reason = reason.replace("negative", f"negative in line {sheet.lines[column.argmin()]}")
+    raise _ask_in_place(sheet, f"the column {names[k]!r} {reason}", roles, k, options)
 
 
 def _check_phase_unit(sheet: Sheet, roles: list[str], modulus: str) -> None:
@@ -197,14 +193,8 @@ def _check_phase_unit(sheet: Sheet, roles: list[str], modulus: str) -> None:
         above, k = " ".join(sheet.headings), roles.index("phase")
         if intensity_in(modulus):
             roles = ["abs2" if r == "abs" else r for r in roles]
-        wide = np.abs(sheet.numbers[:, k]).max() > looks.TURN
-        if not RADIANS.search(above) and (wide or DEGREES.search(above)):
-            doubt = "the phase may be in radians or degrees"
-            raise _ask_in_place(sheet, doubt, roles, k, ["phase", "deg"])
-        if other := other_angle(sheet.headings[-1]):
-            raise _ask_in_place(
-                sheet, "the phase may not be in radians", roles, k, [other, "phase"]
-            )
+        if found := scales.of_phase(sheet.headings[-1], above, np.abs(sheet.numbers[:, k]).max()):
+            raise _ask_in_place(sheet, f"the phase {found.reason}", roles, k, found.roles)
 
 
 def _without_header(sheet: Sheet, counter: list[str]) -> Points:
@@ -233,16 +223,16 @@ def _without_header(sheet: Sheet, counter: list[str]) -> Points:
     if not found:
         raise faults[0]
     if len(found) > 1:
-        doubt = "the last column but one may be a coordinate or a real part"
-        raise _ask(sheet, doubt, counter + ["x"] * (width - 2), "x,value", "re,im")
+        reason = "the last column but one may be a coordinate or a real part"
+        raise _ask(sheet, reason, counter + ["x"] * (width - 2), "x,value", "re,im")
     roles, points = found[0]
     if "im" in roles and _may_not_be_cartesian(sheet, points):
-        doubt = "the last two columns may not be a real and an imaginary part"
+        reason = "the last two columns may not be a real and an imaginary part"
         endings = "re,im", "abs,phase", "abs,deg", "abs2,phase", "value,skip", "abs2,skip"
-        raise _ask(sheet, doubt, roles, *endings)
+        raise _ask(sheet, reason, roles, *endings)
     if "im" in roles and not _names_parts(sheet) and _is_polar(points, "im", "re"):
-        doubt = "the last two columns may be a phase and a modulus"
-        raise _ask(sheet, doubt, roles, "re,im", "phase,abs", "deg,abs")
+        reason = "the last two columns may be a phase and a modulus"
+        raise _ask(sheet, reason, roles, "re,im", "phase,abs", "deg,abs")
     return points
 
 

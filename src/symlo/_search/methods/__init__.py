@@ -1,18 +1,17 @@
 """The search methods. To add one, write its file and give it a row."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._search.ascent import Tick
+from symlo._search.ascent import Climb, Tick
 from symlo._search.methods.basinhopping import basinhopping
 from symlo._search.methods.homotopy import homotopy
-from symlo._search.problem import Starts
-from symlo._search.run import Run
-from symlo._search.sphere import Sphere
-from symlo._search.starts import hosvd_starts
+from symlo._search.problem import Problem
+from symlo._search.starts import Starts, paper_starts, varied_starts
+from symlo._state.state import Modes
 
 
 class Method(NamedTuple):
@@ -20,19 +19,19 @@ class Method(NamedTuple):
 
     Attributes:
         default_starts: Their number, or None to go on until the optimum is sure.
-        local: Takes one start to an optimum of the free problem. None is the ascent, which takes
-            all starts at once and any problem.
+        local: Takes one start to an optimum of the paper's problem. None is the ascent, which
+            takes all starts at once and any problem.
         starts: Where to begin.
     """
 
     default_starts: int | None
-    local: Callable[[Sphere, Array, str, np.random.Generator, Tick], Run] | None = None
-    starts: Callable[[Any, np.random.Generator], Starts] = lambda problem, rng: problem.starts(rng)
+    local: Callable[[Problem, Array, str, np.random.Generator, Tick], Climb] | None = None
+    starts: Callable[[Problem, np.random.Generator, Sequence[Modes]], Starts] = varied_starts
 
 
 METHODS = {
     "auto": Method(None),
     "sphere": Method(16),
-    "homotopy": Method(6, homotopy, lambda sphere, rng: hosvd_starts(sphere.state, rng)),
+    "homotopy": Method(6, homotopy, paper_starts),
     "basinhopping": Method(1, basinhopping),
 }

@@ -5,11 +5,10 @@ import math
 
 import numpy as np
 
-from symlo._infra.blas import blas_at_most
-from symlo._infra.checks import Array
-from symlo._search.ascent import Tick
-from symlo._search.run import Run
-from symlo._search.sphere import Sphere
+from symlo._infra.checks import Array, unit_vectors
+from symlo._infra.threads import blas_at_most
+from symlo._search.ascent import Climb, Tick, evaluated
+from symlo._search.problem import Problem
 
 _MOST_HOPS, _HOPS_WITHOUT_GAIN = 300, 25  # The second ends nearly every search.
 _GAIN = 1e-9  # Above the error that these tolerances leave in the overlap.
@@ -19,8 +18,8 @@ _KICKS = 0.5, 3  # A kick of s/√N lowers the overlap by about exp(−s²/2).
 
 
 def basinhopping(
-    sphere: Sphere, start: Array, label: str, rng: np.random.Generator, tick: Tick
-) -> Run:
+    problem: Problem, start: Array, label: str, rng: np.random.Generator, tick: Tick
+) -> Climb:
     from scipy import optimize
 
     contractions, best, waited = 0, 0.0, 0
@@ -33,11 +32,11 @@ def basinhopping(
         if tick:
             tick(1)
         length = np.linalg.norm(x)
-        (overlap,), (gradient,) = sphere.evaluate((x / length).view(np.complex128)[None])
-        return -abs(overlap), -sphere.order * abs(overlap) / length * gradient.view(np.float64)
+        (overlap,), (gradient,), _ = problem.evaluate((x / length).view(np.complex128)[None])
+        return -abs(overlap), -problem.order * abs(overlap) / length * gradient.view(np.float64)
 
     def hop(x: Array) -> Array:
-        size = rng.uniform(*_KICKS) / math.sqrt(sphere.order * x.size)
+        size = rng.uniform(*_KICKS) / math.sqrt(problem.order * x.size)
         x = x / np.linalg.norm(x) + size * rng.standard_normal(x.size)
         return x / np.linalg.norm(x)
 
@@ -60,5 +59,6 @@ def basinhopping(
             callback=record,
             **{seeding: rng},
         )
-    f = np.ascontiguousarray(result.x).view(np.complex128)
-    return sphere.run(f, label, waited >= _HOPS_WITHOUT_GAIN, contractions, tuple(hops))
+    f = unit_vectors(np.ascontiguousarray(result.x).view(complex), len(start), "the last iterate")
+    end = Climb(label, 0, f, 0, waited >= _HOPS_WITHOUT_GAIN, contractions, tuple(hops))
+    return evaluated(problem, [end])[0]

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symlo._infra.blas import blas_at_most
-from symlo._infra.checks import Array
-from symlo._search.ascent import Tick
-from symlo._search.run import Run
-from symlo._search.sphere import Sphere
-from symlo._tensor.state import State
+from symlo._infra.checks import Array, unit_vectors
+from symlo._infra.threads import blas_at_most
+from symlo._search.ascent import Climb, Tick, evaluated
+from symlo._search.problem import Problem, aligning_phase
+from symlo._state.state import TensorState
 
 # These and the defaults of `penalty_homotopy` are the authors' own.
 _STAGES = 30
@@ -23,16 +22,22 @@ _LEAST_SIZE = 1e-100  # Of a component beside the peak, whose power p − 2 may 
 _MOST_GROWTH = 200  # Of log ‖f‖^N, which the box lets overflow at high orders.
 
 
-def homotopy(sphere: Sphere, start: Array, label: str, _: np.random.Generator, tick: Tick) -> Run:
-    start = sphere.aligned(start, sphere.state.contract(start[None], 0)[0])
-    exponents = np.linspace(2 * sphere.order, 2, _STAGES).tolist()
-    f, stages = penalty_homotopy(sphere.state, start, exponents, tick=tick)
+def homotopy(
+    problem: Problem, start: Array, label: str, _: np.random.Generator, tick: Tick
+) -> Climb:
+    state = problem.tensor
+    assert state is not None
+    start = start * aligning_phase(start, state.overlap([start[None]])[0], state.order)
+    exponents = np.linspace(2 * problem.order, 2, _STAGES).tolist()
+    f, stages = penalty_homotopy(state, start, exponents, tick=tick)
     contractions = sum(int(stage["contractions"]) for stage in stages)
-    return sphere.run(f, label, bool(stages[-1]["settled"]), contractions, tuple(stages))
+    f = unit_vectors(f, state.dim, "the last iterate")
+    end = Climb(label, 0, f, 0, bool(stages[-1]["settled"]), contractions, tuple(stages))
+    return evaluated(problem, [end])[0]
 
 
 def penalty_homotopy(
-    state: State,
+    state: TensorState,
     start: Array,
     exponents: Sequence[float],
     *,

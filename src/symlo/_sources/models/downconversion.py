@@ -10,14 +10,15 @@ from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources import flags
-from symlo._sources.auto import GridOrAuto, Ungridded, is_auto, outlined
+from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
 from symlo._sources.curves import Amplitude, Index
 from symlo._sources.flags import Command, Flag
-from symlo._sources.guide import Guide, GuideSource, Party
-from symlo._sources.guide_checks import check_matching, check_tables, outlines
+from symlo._sources.guide import Guide, GuidedParty, GuideSource
+from symlo._sources.guide_checks import check_matching, check_tables, plans
 from symlo._sources.joint import JointSource
 from symlo._sources.laboratory import absolute_grid, checked_pump
 from symlo._sources.model import auto_model
+from symlo._sources.plans import with_plan
 from symlo._sources.source import Source
 from symlo._sources.spectra import Curve, bandpass, frequency_of, in_nm
 
@@ -109,12 +110,12 @@ def downconversion(
         return JointSource(guide, grids)
 
     if is_auto(grid):
-        found = outlines(guide)
-        _check(guide, [np.linspace(*outline.window, _SAMPLES) for outline in found])
+        found = plans(guide)
+        _check(guide, [np.linspace(*plan.window, _SAMPLES) for plan in found])
         return Ungridded(counts, on, found)
     grids = list(map(absolute_grid, each(grid, "grid"), centres))
     _check(guide, [points - centre for points, centre in zip(grids, centres, strict=True)])
-    return on(*(outlined(x, lambda j=j: outlines(guide)[j]) for j, x in enumerate(grids)))  # type: ignore[misc]
+    return on(*(with_plan(x, lambda j=j: plans(guide)[j]) for j, x in enumerate(grids)))  # type: ignore[misc]
 
 
 def _for_each_party(value: Any, name: str, count: int) -> Sequence[Any]:
@@ -139,7 +140,7 @@ def _are_flat_lists(items: Sequence[Any]) -> bool:
     )
 
 
-def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) -> Party:
+def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) -> GuidedParty:
     centre = frequency_of(wavelength, "wavelength")
     passed = Amplitude(filter, centre, "filter")
     if not passed.band.limits[0] <= 0 <= passed.band.limits[1]:
@@ -147,7 +148,9 @@ def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) ->
             f"the filter lies at {in_nm(centre + passed.band.peak)}, and passes nothing at "
             f"the signal's wavelength, {in_nm(centre)}"
         )
-    return Party(checks.integer(photons, "photons"), passed, Index(index, centre, "signal_index"))
+    return GuidedParty(
+        checks.integer(photons, "photons"), passed, Index(index, centre, "signal_index")
+    )
 
 
 def _check(guide: Guide, points: Sequence[Array]) -> None:

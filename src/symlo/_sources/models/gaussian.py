@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symlo._grid.outline import Outline
+from symlo._grid.plan import GridPlan
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -48,10 +48,10 @@ def gaussian(photons: int, grid: GridOrAuto, correlation: float) -> Source | Ung
             raise ValueError("the source overflows: its grid points are too large")
         return _Gaussian(photons, x, True, Formula(x, log_factor + 0j, exponent, None), r)
 
-    return sampled(photons, grid, on, lambda: _outline(photons, r))
+    return sampled(photons, grid, on, lambda: _plan(photons, r))
 
 
-def _outline(photons: int, r: float) -> Outline:
+def _plan(photons: int, r: float) -> GridPlan:
     """A photon's spectrum is exp(−x²), and its pulse exp(−t²/v), with v = (Σ⁻¹)_ii.
 
     The LO is exp(−s·x²/2), with s between the inverse covariance's eigenvalues.
@@ -62,7 +62,7 @@ def _outline(photons: int, r: float) -> Outline:
     # The step aliases the photons' mean time first, if that is what lasts longest.
     span = max(2 * reach * math.sqrt(variance), 2 * math.sqrt(-math.log(_LOST) * along / photons))
     half_width = reach / math.sqrt(min(across, 1)) + math.pi / span
-    return Outline((-half_width, half_width), span, exact=True)
+    return GridPlan((-half_width, half_width), span, exact=True)
 
 
 def sum_exponent(photons: int, r: float) -> float:

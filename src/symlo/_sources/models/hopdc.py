@@ -8,10 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.advice import NoGrid
 from symlo._grid.features import Band, find_band
 from symlo._grid.frequencies import refuse_unless_frequencies
-from symlo._grid.outline import Outline
+from symlo._grid.plan import GridPlan
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -19,7 +18,7 @@ from symlo._sources.auto import GridOrAuto, Ungridded, sampled
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
 from symlo._sources.laboratory import reached
 from symlo._sources.model import model
-from symlo._sources.outlines import LOBES, delays, filtered_outline, first_window
+from symlo._sources.plans import LOBES, NoGrid, delays, filtered_plan, first_window
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
@@ -105,15 +104,15 @@ def phase_matched(
         is_real = exponent.imag == 0 and not factor.imag.any() and not any(phase)
         return Quadratic(photons, points, is_real, Formula(x, log_factor, exponent, matching))
 
-    def outline() -> Outline:
-        return replace(_outline(photons, scale, matching, exponent, filter), unit=unit)
+    def plan() -> GridPlan:
+        return replace(_plan(photons, scale, matching, exponent, filter), unit=unit)
 
-    return sampled(photons, grid, on, outline)
+    return sampled(photons, grid, on, plan)
 
 
-def _outline(
+def _plan(
     photons: int, scale: float, matching: tuple[float, ...], exponent: complex, filter: Filter
-) -> Outline:
+) -> GridPlan:
     reach, passed, pump = _REACH / scale, Band(), Band()
     if callable(filter):
         function = filter
@@ -152,8 +151,8 @@ def _outline(
     sizes = np.abs(pump_phase(s))
     s = s[sizes <= sizes.min() + LOBES + 2 * (scale * np.abs(window).max()) ** 2]
     span = float(np.ptp(np.r_[delays(pump_phase, (s[0], s[-1])), own]))
-    outline = filtered_outline(passed, pump, photons, window, span, (-reach, reach))
-    return replace(outline, unknown="the photons' spectrum decays too slowly: add a filter")
+    plan = filtered_plan(passed, pump, photons, window, span, (-reach, reach))
+    return replace(plan, unknown="the photons' spectrum decays too slowly: add a filter")
 
 
 def _filter_values(filter: Filter, grid: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symlo._grid.outline import Outline
+from symlo._grid.plan import GridPlan
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources import flags
@@ -65,12 +65,12 @@ def resonator(
     def on(points: Array) -> Source:
         return _Resonator(photons, points, False, centre, width, pump_width, amplitude)
 
-    def outline() -> Outline:
+    def plan() -> GridPlan:
         band, reach = amplitude.band, _WINDOW * width
         pumped = band.duration + _RING_DOWN / pump_width
         span = pumped + _RING_DOWN / width
         window = min(band.peak, 0) - reach, max(band.peak, 0) + reach
-        return Outline(
+        return GridPlan(
             window if abs(band.peak) < _REACH * width else (-reach, reach),
             span,
             centre,
@@ -82,7 +82,7 @@ def resonator(
             stretch=(_KNEE * width, pumped / span),
         )
 
-    return sampled(photons, grid if is_auto(grid) else absolute_grid(grid, centre), on, outline)
+    return sampled(photons, grid if is_auto(grid) else absolute_grid(grid, centre), on, plan)
 
 
 def _linewidth(value: float, name: str, centre: float, *, infinite: bool) -> float:

@@ -97,7 +97,7 @@ def _plan(
     return _core.Contraction(layout(order, dim), begin, begin + size, *kinds, count, threads)
 
 
-class _Host:
+class _CpuKernels:
     device = "cpu"
     workspace = 2**25  # About a last-level cache, and small beside any tensor that needs cutting.
 
@@ -157,4 +157,4 @@ class _Host:
         return _core.substitute(shape, piece.amplitudes, piece.begin, basis, get_threads())
 
 
-HOST: Kernels = _Host()
+HOST: Kernels = _CpuKernels()

@@ -1,12 +1,10 @@
-"""Between packed amplitudes and dense arrays, unique entries or functions, a chunk at a time."""
+"""Between packed amplitudes and dense arrays or unique entries, a chunk at a time."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
@@ -23,7 +21,6 @@ _CHUNK = 2**18  # Dense entries at a time: a few megabytes.
 _ROUNDING_ULPS, _LEAST_ROUNDING, _MOST_ROUNDING = 100, 1e-10, 2e-3
 _PRINTED_ROUNDING = 1e-3  # Values printed with three digits differ by this, and lose a millionth.
 _NOTHING = 1e-14  # The symmetric part that rounding leaves of an antisymmetric array.
-_SPOTS = 2048  # Comparing twice as many adds a few percent to a full chunk of tuples.
 
 
 def as_dense(array: Any) -> Any:
@@ -163,70 +160,3 @@ def weigh_samples(amplitudes: Array, order: int, grid: Array) -> Array:
     for part, tuples in tuple_chunks(order, grid.size):
         amplitudes[part] *= roots[tuples].prod(axis=1)
     return amplitudes
-
-
-class SymmetryCheck:
-    """A function of N coordinates that compares some of its values with those in other orders.
-
-    Of each call it takes the largest values, and others spread evenly among the rest.
-    """
-
-    def __init__(self, fn: Callable[..., ArrayLike]) -> None:
-        if not callable(fn):
-            raise TypeError(f"fn must be a function of the coordinates, not {type(fn).__name__}")
-        self._fn, self._random = fn, np.random.default_rng(0)
-        self._peak = self._change = self._precision = 0.0
-
-    def __call__(self, *coordinates: Array) -> ArrayLike:
-        originals = np.array(coordinates)  # fn may overwrite its arguments.
-        result = self._fn(*coordinates)
-        # A fault in the result is the caller's to report, and fn may refuse unsorted arguments.
-        with suppress(Exception), np.errstate(all="ignore"):
-            self._compare(originals, np.array(result))
-        return result
-
-    def _compare(self, coordinates: Array, values: Array) -> None:
-        sizes, step = np.abs(values), max(1, len(values) // _SPOTS)
-        spots = np.r_[np.argpartition(sizes, -len(sizes[::step]))[-_SPOTS:], : len(sizes) : step]
-        self._peak = max(self._peak, sizes.max())
-        self._precision = float(np.finfo(np.result_type(values, np.float32)).eps)
-        chosen = coordinates[:, spots]
-        for other in (chosen[::-1].copy(), self._random.permuted(chosen, axis=0)):
-            self._change = max(self._change, np.nanmax(np.abs(self._fn(*other) - values[spots])))
-
-    @property
-    def fault(self) -> str | None:
-        """What shows that the function is not symmetric, if it has lost half of its digits."""
-        if self._change <= math.sqrt(self._precision) * self._peak:
-            return None
-        return (
-            f"is not symmetric: exchanging its arguments changes it by {self._change:.2g}, "
-            f"where its values reach {self._peak:.2g}"
-        )
-
-
-def evaluate(fn: Callable[..., ArrayLike], grid: Array, tuples: Array) -> Array:
-    """The finite values of fn at the grid points of each row of indices, or one for all rows."""
-    values = checks.numeric(fn(*grid[np.ascontiguousarray(tuples.T)]), "the result of fn")
-    if values.shape not in ((), (len(tuples),)):
-        raise ValueError(
-            f"fn must be vectorised: for coordinates of shape ({len(tuples)},) "
-            f"it returned shape {values.shape}"
-        )
-    if not np.isfinite(values).all():
-        point = grid[tuples[np.argmin(np.isfinite(values))]].tolist()
-        raise ValueError(f"fn returned NaN or infinity at {point}: it must be finite")
-    return values
-
-
-def sample_function(fn: Callable[..., ArrayLike], order: int, grid: Array) -> Array:
-    """fn at every sorted tuple of grid points."""
-    entries: Array = np.empty(require_packed(order, grid.size, 8))
-    for part, tuples in tuple_chunks(order, grid.size):
-        values = evaluate(fn, grid, tuples)
-        if values.dtype.kind == "c" and entries.dtype.kind != "c":
-            done, entries = entries, np.empty(require_packed(order, grid.size, 16), np.complex128)
-            entries[: part.start] = done[: part.start]
-            del done
-        entries[part] = values
-    return entries

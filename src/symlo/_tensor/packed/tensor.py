@@ -16,12 +16,12 @@ from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor import abilities, counting
+from symlo._tensor.functions import SampledFunction
 from symlo._tensor.packed import blocks, packing, panels, sampling
 from symlo._tensor.packed.indexing import ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
-from symlo._tensor.protocol import Tensor, Traits, check_norm
+from symlo._tensor.protocol import JSA, AnyJSA, Axis, JointSpectrum, Tensor, Traits, check_norm
 
 DEVICES = ("cpu", "cuda")
 _MOST_SERIAL_MODES = 500  # With many more, diagonalising ρ is worth BLAS's threads.
@@ -111,13 +111,8 @@ class SymmetricTensor(Tensor):
         because each set of grid points is sampled in one order only. Spot checks warn if it is not.
         """
         order, points = check_order(order), sampling_grid(grid)
-        entries = packing.sample_function(checked := packing.SymmetryCheck(fn), order, points)
-        if checked.fault:
-            warn(
-                f"fn {checked.fault}. The tensor is that of fn with its arguments in the grid's "
-                "order, so its overlap is not that of fn",
-                SymloWarning,
-            )
+        entries = (function := SampledFunction(fn, [Axis(order, points.size, points)])).entries()
+        function.warn_if_asymmetric()
         return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
 
     @classmethod
@@ -176,9 +171,12 @@ class SymmetricTensor(Tensor):
             f"{self.amplitudes.dtype} amplitudes on {self.device}>"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[Any, ...]:
         array = np.asarray(self.amplitudes) if self.device == "cpu" else self.amplitudes
-        return _restore, (array, self._order, self._dim, self._grid)
+        return array, self._order, self._dim, self._grid
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        vars(self).update(vars(_restore(*state)))
 
     def norm(self) -> float:
         return self._piece.kernels.norm(self.amplitudes)
@@ -204,6 +202,24 @@ class SymmetricTensor(Tensor):
     def _transform(self, basis: Array) -> SymmetricTensor:
         with self._piece.kernels.active():
             return self._wrap(blocks.transform(self._piece, basis), self._order, basis.shape[1])
+
+
+def as_jsa(jsa: AnyJSA, grid: ArrayLike | None = None, symmetrize: bool = False) -> Any:
+    """A user's state. A dense array is packed as it is, or with a grid as samples of a function."""
+    if isinstance(jsa, JointSpectrum):
+        if grid is not None:
+            raise ValueError(
+                f"grid is for a dense array: a {type(jsa).__name__} gets its grid when it is made"
+            )
+        return jsa
+    if grid is None:
+        return SymmetricTensor.from_dense(jsa, symmetrize=symmetrize)
+    return SymmetricTensor.from_samples(jsa, grid, symmetrize)
+
+
+def as_tensor(jsa: JSA, symmetrize: bool = False) -> Tensor:
+    """The same, where only one pure state of identical photons will do."""
+    return jsa if isinstance(jsa, Tensor) else SymmetricTensor.from_dense(jsa, None, symmetrize)
 
 
 @abilities.amplitudes.register

@@ -14,16 +14,15 @@ from symlo._grid.frequencies import retiming
 from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.linalg import leading_eigenpairs, times
 from symlo._infra.memory import require_memory
+from symlo._tensor.functions import SampledFunction
 from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
-from symlo._tensor.parties import sampling
-from symlo._tensor.parties.members import Single
+from symlo._tensor.parties import packing
+from symlo._tensor.parties.amplitudes import along, fibres, monomials, norm_of, transform
 from symlo._tensor.parties.mixture import Mixture
-from symlo._tensor.parties.protocol import Axis, Composite, PartyState
-from symlo._tensor.parties.stack import Stack, fibres, norm_of, transform
-from symlo._tensor.protocol import check_norm
-from symlo._tensor.state import State, leading_eigenpairs
+from symlo._tensor.protocol import Axis, Composite, check_norm, party_index
 
 _UNLIKELY = 1e-15  # A smaller probability in a reduced state is the rounding error of its matrix.
 
@@ -83,7 +82,7 @@ class JointTensor(Composite):
                 "photon, and those of one party must have equal length"
             )
         axes = _axes(counts, [each.pop() for each in lengths], grids)
-        return cls(sampling.pack(dense, axes, symmetrize), counts, grids)
+        return cls(packing.pack(dense, axes, symmetrize), counts, grids)
 
     @classmethod
     def from_samples(
@@ -96,7 +95,7 @@ class JointTensor(Composite):
     ) -> JointTensor:
         """Take dense samples with one grid a party, apply √w for each index and normalise."""
         tensor = cls.from_dense(array, photons, grids=_grids(grids), symmetrize=symmetrize)
-        sampling.weigh(tensor._amplitudes, tensor._axes, entries=False)
+        packing.weigh(tensor._amplitudes, tensor._axes, entries=False)
         return tensor
 
     @classmethod
@@ -113,7 +112,9 @@ class JointTensor(Composite):
         """
         points = _grids(grids)
         axes = _axes(counts := _photons(photons, len(points)), list(map(len, points)), points)
-        return cls(sampling.weigh(sampling.sample(fn, axes), axes, entries=True), counts, points)
+        entries = (function := SampledFunction(fn, axes)).entries()
+        function.warn_if_asymmetric()
+        return cls(packing.weigh(entries, axes, entries=True), counts, points)
 
     @property
     def amplitudes(self) -> Array:
@@ -126,12 +127,14 @@ class JointTensor(Composite):
 
     def to_dense(self) -> Array:
         """The full NumPy array, with one axis for each photon."""
-        return sampling.unpack(self._amplitudes, self._axes)
+        return packing.unpack(self._amplitudes, self._axes)
 
     def overlap(self, modes: Sequence[ArrayLike]) -> complex:
         """η for one vector a party, with neither ψ nor the vectors normalised."""
-        stack = Stack(self._amplitudes[None], self._axes, 1.0)
-        return stack.overlap([f[None] for f in party_vectors(modes, self._axes, "modes")])[0]
+        vectors, array = party_vectors(modes, self._axes, "modes"), self._amplitudes
+        for f, axis in zip(vectors, self._axes, strict=True):
+            array = times(monomials(f.conj()[None], axis.photons), array.reshape(axis.size, -1))
+        return array[0, 0]
 
     def heralded(self, party: int) -> Mixture:
         """The state of the others, once this party is detected without resolving its spectrum."""
@@ -156,8 +159,8 @@ class JointTensor(Composite):
         array = self._amplitudes
         for party, (old, new) in enumerate(zip(self._axes, axes, strict=True)):
             if (phases := retiming(old.grid, new.grid)) is not None:
-                factors = phases[index_tuples(new.photons, new.dim)].prod(axis=1)
-                array = (fibres(array, party) * factors[:, None]).reshape(array.shape)
+                tuples = index_tuples(new.photons, new.dim)
+                array = along(array, party, phases[tuples].prod(axis=1))
         grids = [axis.grid for axis in axes]
         return self if array is self._amplitudes else JointTensor(array, self.photons, grids)
 
@@ -166,11 +169,6 @@ class JointTensor(Composite):
             f"<JointTensor: photons {self.photons}, dims {self.dims}, "
             f"{self._amplitudes.size:,} {self._amplitudes.dtype} amplitudes>"
         )
-
-    def _state(self) -> PartyState:
-        if len(self._axes) == 1:
-            return Single(State(_pure(self._amplitudes, self._axes)))
-        return Stack(self._amplitudes[None], self._axes, check_norm(self.norm()))
 
 
 def _traced(rows: Array, axes: tuple[Axis, ...]) -> Mixture:
@@ -195,13 +193,6 @@ def _pure(amplitudes: Array, axes: tuple[Axis, ...]) -> SymmetricTensor | JointT
     if len(axes) == 1:
         return SymmetricTensor(amplitudes, *axes[0])
     return JointTensor(amplitudes, photons, grids)
-
-
-def party_index(party: object, count: int) -> int:
-    index = checks.integer(party, "party", minimum=-count)
-    if index >= count:
-        raise ValueError(f"party must be from 0 to {count - 1}, not {index}")
-    return index % count
 
 
 def party_vectors(values: Any, axes: Sequence[Axis], name: str) -> list[Array]:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.compare import same_grid
+from symlo._grid.points import same_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.parties.members import Mixed, Single
-from symlo._tensor.parties.protocol import Axis, Composite, PartyState
-from symlo._tensor.protocol import Tensor
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.protocol import Axis, Composite, JointSpectrum, axes_of
 from symlo._tensor.sharded.tensor import ShardedTensor
-from symlo._tensor.state import JSA, State, as_tensor
-
-AnyJSA: TypeAlias = JSA | Composite
 
 
 class Mixture(Composite):
@@ -36,7 +32,7 @@ class Mixture(Composite):
     _phased: bool | Array = True
 
     def __init__(self, states: Iterable[Any], probabilities: ArrayLike) -> None:
-        if isinstance(states, Tensor | Composite | str) or not np.iterable(states):
+        if isinstance(states, JointSpectrum | str) or not np.iterable(states):
             raise TypeError(f"states must be a list of states, not one {type(states).__name__}")
         given = [as_jsa(state) for state in states]
         self._states: list[Any] = []
@@ -76,29 +72,6 @@ class Mixture(Composite):
 
     def __repr__(self) -> str:
         return f"<Mixture: {len(self._states)} states, photons {self.photons}, dims {self.dims}>"
-
-    def _state(self) -> PartyState:
-        present = np.flatnonzero(self._probabilities)
-        members = [party_state(self._states[m]) for m in present]
-        state = members[0] if len(members) == 1 else Mixed(members, self._probabilities[present])
-        state.axes = self._axes
-        return state
-
-
-def as_jsa(jsa: AnyJSA, grid: ArrayLike | None = None, symmetrize: bool = False) -> Any:
-    """`as_tensor`, which also lets parties and mixtures pass."""
-    if isinstance(jsa, Composite) and grid is not None:
-        raise ValueError(f"grid is for a dense array: a {type(jsa).__name__} has its own")
-    return jsa if isinstance(jsa, Composite) else as_tensor(jsa, grid, symmetrize)
-
-
-def party_state(jsa: Any) -> PartyState:
-    """The normalised view of any JSA."""
-    return jsa._state() if isinstance(jsa, Composite) else Single(State(jsa))
-
-
-def axes_of(jsa: Tensor | Composite) -> tuple[Axis, ...]:
-    return jsa._axes if isinstance(jsa, Composite) else (Axis(jsa.order, jsa.dim, jsa.grid),)
 
 
 def _shares(probabilities: ArrayLike, count: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._infra.linalg import times
 from symlo._tensor.products.arithmetic import WORKSPACE, Scale, power, slices, split_norms
 
 _TILE = 256  # terms, so that a tile of the Gram matrix stays in cache
@@ -112,10 +113,10 @@ class StoredFactors(Factors):
         return self._units[terms]
 
     def project(self, batch: Array) -> Array:
-        return _matmul(batch.conj(), self._units.T)
+        return times(batch.conj(), self._units.T)
 
     def combine(self, coefficients: Array) -> Array:
-        return _matmul(coefficients, self._units)
+        return times(coefficients, self._units)
 
     def squared_norm(self, weights: Array, order: int) -> tuple[float, float]:
         total = gross = 0.0
@@ -166,11 +167,3 @@ class StoredFactors(Factors):
 
     def fields(self) -> dict[str, Array]:
         return {"factors": self._factors}
-
-
-def _matmul(left: Array, right: Array) -> Array:
-    """left @ right, without the complex copy that NumPy would make of a real `right`."""
-    if np.iscomplexobj(left) and not np.iscomplexobj(right):
-        parts = np.concatenate([left.real, left.imag]) @ right
-        return parts[: len(left)] + 1j * parts[len(left) :]
-    return left @ right

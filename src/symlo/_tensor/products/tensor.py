@@ -26,7 +26,7 @@ from symlo._tensor.products.packing import pack, packing_cost
 from symlo._tensor.products.waves import WaveFactors
 from symlo._tensor.protocol import Tensor, Traits, check_norm
 
-_DOUBTFUL, _HOPELESS = 1e-10, 1e-6  # errors of ‖ψ‖²: the first spoils proofs, the second overlaps
+_SPOILS_PROOFS, _SPOILS_OVERLAPS = 1e-10, 1e-6  # These are relative errors of ‖ψ‖².
 _CORE_WORK = 4 * 10**9  # multiply-adds: a second or two
 _MOST_FLATTENED = 1200  # terms, whose number it cubes
 _MOST_PAIRED = 2000  # terms, whose pairs take a second to count photons in
@@ -93,8 +93,14 @@ class ProductSum(Tensor):
             self._scale = sizes[np.argmax((sizes / sizes[np.argmax(sizes.log)]).log)]
         self._logs = (sizes / self._scale).log
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self._saved_fields() | {"grid": self._grid}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set_up(state["_weights"], state["_factors"], state["_order"], state["_grid"])
+        if "_factors" in state:  # Earlier releases pickled the private attributes.
+            self._set_up(state["_weights"], state["_factors"], state["_order"], state["_grid"])
+        else:
+            vars(self).update(vars(self._from_saved(state)))
 
     def __repr__(self) -> str:
         return f"ProductSum(terms={len(self._weights)}, order={self.order}, dim={self.dim})"
@@ -165,7 +171,7 @@ class ProductSum(Tensor):
 
     def _scaled_norm(self) -> float:
         """‖ψ‖/_scale, once rounding is known to have left enough of it."""
-        if (error := self._rounding) > _DOUBTFUL:
+        if (error := self._rounding) > _SPOILS_PROOFS:
             net, gross = self._squared_norms
             if net > 0 and gross / net < self.order:
                 cause = f"powers as high as {self.order} magnify rounding errors"
@@ -173,7 +179,7 @@ class ProductSum(Tensor):
                 cause = "the terms cancel (the packed form does not suffer from this)"
             loss = f"may be wrong by a part in {1 / error:.0e}" if error < 0.1 else "is lost"
             message = f"the norm of this sum of products {loss}, because {cause}"
-            if error > _HOPELESS:
+            if error > _SPOILS_OVERLAPS:
                 raise ValueError(message)
             warn(message, AccuracyWarning)
         return math.sqrt(self._squared_norms[0])
@@ -305,6 +311,14 @@ class ProductSum(Tensor):
 
 abilities.amplitudes.register(ProductSum, ProductSum._amplitudes)
 abilities.hints.register(ProductSum, lambda tensor: tensor._best_factors.copy())
+
+
+@abilities.identical.register
+def _identical(tensor: ProductSum, other: Tensor) -> bool:
+    if not isinstance(other, ProductSum):
+        return False
+    mine, theirs = tensor._saved_fields(), other._saved_fields()
+    return mine.keys() == theirs.keys() and all(np.array_equal(mine[k], theirs[k]) for k in mine)
 
 
 @abilities.rescaled.register

@@ -6,9 +6,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from symlo._infra.blas import blas_at_most
 from symlo._infra.memory import available_bytes, format_bytes, require_memory
-from symlo._infra.threads import _allowed_cores, cpu_quota, get_threads, threads_at_most
+from symlo._infra.threads import (
+    _allowed_cores,
+    blas_at_most,
+    cpu_quota,
+    get_threads,
+    threads_at_most,
+)
 from symlo._tensor.sharded.team import Team, library
 
 

@@ -132,7 +132,7 @@ class ShardedTensor(Tensor):
                 return _restore(data, tensors)
 
 
-abilities.run.register(ShardedTensor, ShardedTensor._lead)
+abilities.runner.register(ShardedTensor, lambda tensor: tensor._lead)
 
 
 @abilities.sample.register

@@ -1,0 +1,174 @@
+"""The LOs that a pixelated pulse shaper can make from one laser."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symlo._grid.continuum import Continuum, mean_delay
+from symlo._grid.points import as_grid, grid_weights
+from symlo._infra import checks
+from symlo._infra.checks import Array
+from symlo._search.sets import Phases, Sphere
+
+Spectrum: TypeAlias = Callable[[Array], ArrayLike] | ArrayLike
+
+_DARK = 1e-140  # The square of a smaller share of the laser's peak would underflow.
+_UNUSED = 1e-10  # A pixel that gives less of the LO's amplitude holds only the search's rounding.
+_OVERSHOOT = 2  # An interpolated pixel stays within this factor of those on either side.
+_WING_POINTS, _WINGS = 512, 12  # Each wing is twice as wide as the last, out to 4000 windows.
+_FAINT = 1e-9  # A wing with this share of the laser's power is the last.
+
+
+@dataclass(frozen=True, eq=False)
+class Shaper:
+    """A laser's spectrum times one complex number for each pixel, for `optimize(within=…)`.
+
+    Each grid point belongs to the pixel that it lies in. Light outside the edges is blocked.
+
+    Args:
+        laser: Its amplitude, as a function of frequency or as samples on the JSA's grid.
+        edges: The m + 1 boundaries of the pixels in the grid's unit, ascending or descending.
+        phase_only: Whether every pixel passes all of its light.
+    """
+
+    laser: Spectrum
+    edges: ArrayLike
+    _: KW_ONLY
+    phase_only: bool = False
+
+    def __post_init__(self) -> None:
+        try:
+            edges = np.asarray(as_grid(self.edges))
+        except (ValueError, TypeError) as error:
+            raise type(error)(str(error).replace("grid", "edges")) from None
+        if len(edges) < 2:
+            raise ValueError("edges must hold at least the two boundaries of one pixel")
+        object.__setattr__(self, "edges", edges)
+
+
+class Laser:
+    """The amplitude at any frequency. Samples are interpolated, and are zero beyond their grid."""
+
+    def __init__(self, spectrum: Spectrum, grid: Array) -> None:
+        self._grid, self._function = grid, spectrum if callable(spectrum) else None
+        self.samples = (
+            self(np.array(grid)) if callable(spectrum) else checks.finite(spectrum, "laser")
+        )
+        if self.samples.shape != grid.shape:
+            raise ValueError(
+                f"laser must be a function, or have the grid's shape {grid.shape}, "
+                f"not {self.samples.shape}"
+            )
+        self.mode = self.samples * np.sqrt(grid_weights(grid))
+
+    def __call__(self, at: Array) -> Array:
+        if self._function is None:
+            return Continuum(self._grid, mean_delay(self._grid, self.mode)).spectrum(self.mode, at)
+        values = checks.finite(self._function(at.copy()), "the laser's spectrum")
+        if values.shape not in ((), at.shape):
+            raise ValueError(
+                f"laser must return its argument's shape {at.shape}, not {values.shape}"
+            )
+        return np.broadcast_to(values, at.shape)
+
+    def power_outside(self, low: float, high: float, inside: float) -> float:
+        """∫|laser|² beyond a range that holds `inside`. It is 0 for a model that never fades."""
+        total, width = 0.0, high - low
+        for wing in range(_WINGS if self._function else 0):
+            step = width * 2**wing / _WING_POINTS
+            offsets = width * (2**wing - 1) + step * (np.arange(_WING_POINTS) + 0.5)
+            try:
+                with np.errstate(all="ignore"):
+                    values = self(np.concatenate([low - offsets[::-1], high + offsets]))
+            except ValueError:  # A table has ended.
+                return total
+            total += (more := step * float(np.sum(np.abs(values) ** 2)))
+            if more <= _FAINT * (inside + total):
+                return total
+        return 0.0
+
+
+class PixelMask:
+    """A shaper on one party's grid.
+
+    Attributes:
+        lo_set: Its coordinates belong to the pixels that hold a grid point with light.
+    """
+
+    def __init__(self, shaper: Shaper, grid: Array) -> None:
+        self._grid, self._phase_only = grid, shaper.phase_only
+        self.edges = edges = np.asarray(shaper.edges)
+        self._laser = laser = Laser(shaper.laser, grid)
+        pixels = pixel_of(grid, edges)
+        if pixels.max() < 0:
+            raise ValueError(
+                f"the edges, from {edges.min():.6g} to {edges.max():.6g}, miss the grid, from "
+                f"{grid.min():.6g} to {grid.max():.6g}. They must be in the grid's unit"
+            )
+        light = laser.mode * (pixels >= 0)
+        if not light.any():
+            raise ValueError(
+                f"the laser has no light where the pixels meet the grid, between "
+                f"{grid[pixels >= 0].min():.6g} and {grid[pixels >= 0].max():.6g}"
+            )
+        light = light / np.abs(light).max()
+        self._lit = np.unique(pixels[np.abs(light) > _DARK])
+        columns = light[:, None] * (pixels[:, None] == self._lit)
+        moduli = np.linalg.norm(columns, axis=0)
+        columns, self._moduli = columns / moduli, moduli / np.linalg.norm(moduli)
+        self.lo_set = (
+            Phases(columns, self._moduli)
+            if shaper.phase_only
+            else Sphere(len(moduli), columns, np.diag(1 / self._moduli))
+        )
+
+    def settings(self, of_lit: Array) -> Array:
+        """The transmission of every pixel, from the settings that `lo_set` gives."""
+        sizes, settings = np.abs(of_lit), np.zeros(len(self.edges) - 1, np.complex128)
+        settings[self._lit] = of_lit / np.maximum(
+            sizes[sizes * self._moduli > _UNUSED].max(), sizes
+        )
+        self._fill(settings)
+        return settings
+
+    def realised(self, settings: Array, mode: Array) -> tuple[Array, float]:
+        """The vector that the real, continuous LO amounts to, and the mask's throughput."""
+        grid, edges, laser = self._grid, self.edges, self._laser
+        continuum = Continuum(grid, mean_delay(grid, mode))
+        at, weights = continuum.nodes(edges, np.linspace(edges[0], edges[-1], 4 * len(grid)))
+        unshaped = laser(at)
+        peak = np.abs(unshaped).max()
+        shaped = unshaped / peak * np.append(settings, 0)[pixel_of(at, edges)]
+        passed, offered = (float(weights @ np.abs(x) ** 2) for x in (shaped, unshaped / peak))
+        offered += laser.power_outside(at[0], at[-1], offered * peak**2) / peak**2
+        return continuum.vector(at, weights * shaped) / passed**0.5, float(passed / offered)
+
+    def _fill(self, settings: Array) -> None:
+        """Give the pixels that hold no grid point the LO's interpolated spectrum, in place."""
+        grid, edges, laser = self._grid, self.edges, self._laser
+        pixels, centres = pixel_of(grid, edges), (edges[1:] + edges[:-1]) / 2
+        inside, held = grid[pixels >= 0], np.unique(pixels[pixels >= 0])
+        empty = np.setdiff1d(np.arange(len(settings)), held)
+        if empty.size:
+            mode = (laser.samples * settings[pixels])[pixels >= 0] * np.sqrt(grid_weights(inside))
+            wanted = Continuum(inside, mean_delay(inside, mode)).spectrum(mode, centres[empty])
+            offered = laser(centres[empty])
+            after = np.searchsorted(held, empty)
+            sides = np.abs(settings[held[np.clip([after - 1, after], 0, len(held) - 1)]])
+            with np.errstate(all="ignore"):
+                sizes = np.nan_to_num(np.abs(wanted) / np.abs(offered))
+            sizes = np.minimum(sizes, _OVERSHOOT * sides.max(axis=0))
+            settings[empty] = sizes * np.exp(1j * (np.angle(wanted) - np.angle(offered)))
+        if self._phase_only:
+            settings[:] = np.exp(1j * np.angle(settings))
+        settings /= np.abs(settings).max()
+
+
+def pixel_of(points: Array, edges: Array) -> Array:
+    """The pixel that holds each point, or −1. The two outer edges count as inside."""
+    pixels = np.digitize(points, edges) - 1
+    pixels[points == edges[0]], pixels[points == edges[-1]] = 0, len(edges) - 2
+    return np.where(pixels < len(edges) - 1, pixels, -1)

@@ -1,0 +1,260 @@
+"""The one way to solve: a search over a set of LOs for each party, and the bounds on its result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symlo._bounds import rounding
+from symlo._bounds.proof import Bound, proof_gap
+from symlo._bounds.prover import Prover
+from symlo._infra.checks import Array
+from symlo._infra.linalg import adjoint, peak_phases, unit
+from symlo._infra.threads import blas_at_most
+from symlo._search import tuning
+from symlo._search.ascent import Climb, Tick, points_of
+from symlo._search.driver import Search, optima, ranked
+from symlo._search.methods import METHODS, Method
+from symlo._search.problem import Objective, Problem, aligning_phase
+from symlo._search.run import Run
+from symlo._search.sets import LOSet, Phases
+from symlo._state.state import Modes, Projection, State, TensorState
+
+_FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """Those of `optimize`. `starts` is their number, or unit rows for each party."""
+
+    rng: np.random.Generator
+    method: Method = METHODS["auto"]
+    starts: int | list[Array] | None = None
+    bound: str | None = "best"
+    budget: float = 1.0
+    tick: Tick = None
+
+
+class Solution(NamedTuple):
+    """What a solve found.
+
+    Attributes:
+        runs: One for each start. `best` is one of them.
+        modes: The best LO of each party.
+        settings: What makes each of them, if its set has settings.
+        noise: The residual that the sets' own derivatives leave.
+        free: If the LOs came from sets, the solution for free ones, without its bound.
+    """
+
+    runs: list[Run]
+    best: Run
+    modes: list[Array]
+    settings: list[Array | None]
+    noise: float
+    bound: Bound | None = None
+    free: "Solution | None" = None
+
+
+class _Searched(NamedTuple):
+    """A finished search for free LOs. Its costly bounds wait until they are asked for."""
+
+    problem: Problem
+    climbs: list[Climb]
+    best: Climb
+    prover: Prover | None
+
+    def optima(self) -> list[Array]:
+        """The LOs of the distinct optima, best first, as rows for each party."""
+        return self.problem.modes(points_of(optima(self.problem, self.climbs)))
+
+
+def solve(
+    state: State, sets: Sequence[LOSet] | None, objective: Objective | None, options: SolveOptions
+) -> Solution:
+    """Find the best LOs, and bound their overlap.
+
+    Without `sets` every LO is free, and without an `objective` the overlap is maximised.
+
+    Sets take up to three searches. The first is for free LOs. The second is for free LOs on the
+    part of the state in the sets' spans, which solves a linear set and bounds any other. The third
+    climbs within the sets themselves, from the optima of the other two.
+    """
+    if sets is None:
+        free = _search_freely(Problem(state, None, objective), options)
+        bound = free.prover.bound(_modes_of(free.problem, free.best)) if free.prover else None
+        return _solution(free.problem, free.climbs, free.best)._replace(bound=bound)
+
+    problem, default = Problem(state, sets), replace(options, method=METHODS["auto"], starts=None)
+    is_linear = all(problem.spheres)
+    _check_method(options.method, is_linear and isinstance(state, TensorState))
+    free = _search_freely(Problem(state), default)
+    # A span of all the modes is no constraint, and its own basis would only hide the grid.
+    spans = [s.span if s.span is not None and len(s.span) > s.size else None for s in sets]
+    if (part := state.project(spans)) is None:
+        raise ValueError("no LO of this set has any overlap with the state")
+    inner_options = options if is_linear else default
+    if (
+        part.state is state
+        and inner_options.starts is None
+        and inner_options.method is default.method
+    ):
+        inner = free
+    else:
+        if isinstance(inner_options.starts, list):
+            inner_options = replace(inner_options, starts=_in_bases(part, inner_options.starts))
+        warm_starts = _each(_in_bases(part, free.optima()))
+        inner = _search_freely(Problem(part.state), inner_options, warm_starts)
+
+    if is_linear:
+        modes = _from_bases(part, inner.problem.modes(points_of(inner.climbs)))
+        points = problem.points_near(modes, options.rng)
+        climbs = [c.lifted(x, part.norm) for c, x in zip(inner.climbs, points, strict=True)]
+    else:
+        warm_starts = _each(_from_bases(part, inner.optima())) + _each(free.optima())
+        climbs = _search_sets(problem, options, warm_starts, inner.best.eta * part.norm)
+    solution = _solution(problem, climbs, best := _nearest_of_best(problem, climbs))
+    bound = _bound_of_sets(problem, best.eta, free, inner, part.norm)
+    return solution._replace(bound=bound, free=_solution(free.problem, [free.best], free.best))
+
+
+def _check_method(method: Method, is_papers_problem: bool) -> None:
+    if method.local is not None and not is_papers_problem:
+        raise ValueError(
+            "the paper's methods search a sphere of LOs for one pure state of identical "
+            "photons: use method='auto' or method='sphere'"
+        )
+
+
+def _search_freely(
+    problem: Problem, options: SolveOptions, warm_starts: Sequence[Modes] = ()
+) -> _Searched:
+    """`warm_starts` are climbed last, unless the user chose the starts or the best is proven."""
+    _check_method(options.method, problem.tensor is not None)
+    prover = Prover(problem.state, options.bound, options.budget) if options.bound else None
+
+    def is_proven(climb: Climb) -> bool:
+        bound = prover.bound(_modes_of(problem, climb), quick=True).value if prover else 1.0
+        return bound - climb.eta <= proof_gap(climb.eta)
+
+    search, given = Search(problem, options.rng, is_proven, options.tick), options.starts
+    with blas_at_most(problem.state.traits.blas_threads):
+        climbs = search.run(
+            options.method, problem.join(given) if isinstance(given, list) else given
+        )
+        if warm_starts and given is None and not is_proven(ranked(climbs)[0]):
+            climbs += search.run(given=np.array([problem.join(modes) for modes in warm_starts]))
+    return _Searched(problem, climbs, ranked(climbs)[0], prover)
+
+
+def _search_sets(
+    problem: Problem, options: SolveOptions, warm_starts: list[Modes], ceiling: float
+) -> list[Climb]:
+    """The search ends early if the sets reach `ceiling`, the best that their spans have shown."""
+    given, goal = options.starts, ceiling - proof_gap(ceiling) / 2
+    search = Search(problem, options.rng, lambda climb: climb.eta >= goal, options.tick, ceiling)
+    if isinstance(given, list):
+        parts = [_fitted(*party, options.rng) for party in zip(problem.sets, given, strict=True)]
+    with blas_at_most(problem.state.traits.blas_threads):
+        starts = problem.join(parts) if isinstance(given, list) else given
+        return search.run(options.method, starts, warm_starts)
+
+
+def _fitted(lo_set: LOSet, modes: Array, rng: np.random.Generator) -> Array:
+    """The points of a set whose LOs are nearest to these rows.
+
+    For a family that takes a search: the nearest LO is the best one for a single photon in f.
+    """
+    if lo_set.is_invertible:
+        return lo_set.coordinates_of(lo_set.from_modes(modes), rng)
+    points = []
+    for f in modes:
+        problem = Problem(TensorState(f), [lo_set])
+        for count in (_FEW_STARTS, None):
+            best = _nearest_of_best(
+                problem, _search_sets(problem, SolveOptions(rng, starts=count), [], 1)
+            )
+            if 1 - best.eta <= proof_gap(1):
+                break
+        points.append(best.point)
+    return np.array(points)
+
+
+def _nearest_of_best(problem: Problem, climbs: list[Climb]) -> Climb:
+    """Of equal optima, the one nearest the user's parameters, since far ones may be aliases."""
+    best = ranked(climbs)[0]
+    level = best.eta * (1 - tuning.NOISE)
+    tied = [climb for climb in climbs if climb.eta >= level and climb.residual <= problem.noise]
+    return min(tied, key=lambda climb: float(np.linalg.norm(climb.point)), default=best)
+
+
+def _bound_of_sets(
+    problem: Problem, eta: float, free: _Searched, inner: _Searched, norm: float
+) -> Bound | None:
+    """The least of the bounds on the spans, on free LOs, and on any phase masks."""
+    if inner.prover is None or free.prover is None:
+        return None
+    state, allowance = problem.state, rounding.of_state(problem.state)
+    # An LO that is turned by a small angle changes the overlap by at most √N times that angle.
+    pairs = zip(state.axes, problem.sets, strict=True)
+    turned = sum(math.sqrt(axis.photons) * lo_set.span_error for axis, lo_set in pairs)
+    value, method = inner.prover.bound(_modes_of(inner.problem, inner.best))
+    # The part was cut from the unit state, and so has that state's absolute errors.
+    bounds = [Bound(min(value * norm + allowance + turned, 1), method)]
+    if bounds[0].value > free.best.eta:
+        bounds.append(free.prover.bound(_modes_of(free.problem, free.best)))
+    for party, lo_set in enumerate(problem.sets):
+        if isinstance(lo_set, Phases) and bounds[0].value > eta + proof_gap(eta):
+            # η² ≤ ⟨f|ρ|f⟩, which no phases can raise above the sum of its terms' moduli.
+            weights, modes = state.schmidt(party)
+            roots = lo_set.from_modes(modes.T).T * np.sqrt(weights)
+            square = lo_set.moduli @ np.abs(roots @ adjoint(roots)) @ lo_set.moduli
+            bounds.append(Bound(math.sqrt(square + lo_set.size * allowance), "moduli"))
+    return min(bounds)
+
+
+def _solution(problem: Problem, climbs: list[Climb], best: Climb) -> Solution:
+    """Turn climbs into runs, whose LOs have the phases that make the overlap positive."""
+    state, modes = problem.state, problem.modes(points_of(climbs))
+    overlaps = np.array([climb.overlap for climb in climbs])
+    # The first party makes up for the others. A mixture's overlap is positive whatever the phases.
+    phases = [peak_phases(f.T) for f in modes]
+    if state.members == 1:
+        for phase, axis in zip(phases[1:], state.axes[1:], strict=True):
+            overlaps = overlaps * phase.conj() ** axis.photons
+        pairs = zip(modes[0], overlaps.tolist(), strict=True)
+        first = [aligning_phase(f, overlap, state.axes[0].photons) for f, overlap in pairs]
+        phases[0] = np.array(first)
+    rows = np.hstack([f * phase[:, None] for f, phase in zip(modes, phases, strict=True)])
+    runs = []
+    for c, mode in zip(climbs, rows, strict=True):
+        mode = mode.real if state.traits.real and not mode.imag.any() else mode
+        runs.append(
+            Run(c.start, c.eta, mode.copy(), c.residual, c.converged, c.contractions, c.history)
+        )
+    k, parts = climbs.index(best), problem.split(best.point)
+    settings = [s.settings(x, p[k]) for s, x, p in zip(problem.sets, parts, phases, strict=True)]
+    ends = np.cumsum([axis.dim for axis in state.axes])[:-1]
+    return Solution(runs, runs[k], np.split(runs[k].mode.copy(), ends), settings, problem.noise)
+
+
+def _modes_of(problem: Problem, climb: Climb) -> list[Array]:
+    return [rows[0] for rows in problem.modes(climb.point[None])]
+
+
+def _each(modes: Modes) -> list[Modes]:
+    """From rows for each party to one vector a party for each row."""
+    return list(zip(*modes, strict=True))
+
+
+def _in_bases(part: Projection, modes: Modes) -> list[Array]:
+    """The nearest unit vectors in the bases, in their coordinates."""
+    pairs = zip(modes, part.bases, strict=True)
+    inside = [f if basis is None else f @ basis.conj() for f, basis in pairs]
+    return [unit(g + ~g.any(axis=1, keepdims=True)) for g in inside]
+
+
+def _from_bases(part: Projection, modes: Modes) -> list[Array]:
+    pairs = zip(modes, part.bases, strict=True)
+    return [g if basis is None else g @ basis.T for g, basis in pairs]

@@ -1,0 +1,143 @@
+"""A source's first guess at its grid, and the grid that follows from a guess."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symlo._grid.points import Grid
+from symlo._infra.checks import Array
+
+_FEWEST_POINTS = 24  # so that the tails can be judged, and the LO drawn
+# A stretched grid has no FFT, so it must be one that would be long, and save most of its points.
+_MOST_EVEN, _STRETCHED_SHARE = 400, 0.2
+_NEWTON_STEPS = 100  # Each gains at least a factor of two on the way out, and a few end it.
+_BIN = 1.3  # Tails are judged on two bins, each this much further out: several lobes of a sinc.
+_SLOWEST = 0.95  # A tail that falls less from bin to bin counts as falling by this.
+_MOST_BINS = 50  # It is followed no further.
+Range = tuple[float, float]
+EVERYWHERE = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    """All frequencies but `centre` are offsets from it.
+
+    Attributes:
+        window: It holds every lobe of a photon's spectrum, if not all of the tails.
+        span: The time that the state lasts, so that the step is 2π/span.
+        limits: A filter passes nothing beyond them.
+        known: The source is not defined beyond this range, for the reason `unknown`.
+        edges: The jumps of the filter. Cells end on them.
+        sum_edges: Those of the pump, in the sum over this many `photons`.
+        stretch: (knee, share), if beyond the knee the state lasts only that share of the span.
+        exact: Whether the guess is known to be good, and needs no trial.
+    """
+
+    window: Range
+    span: float
+    centre: float = 0.0
+    unit: str | None = None
+    limits: Range = EVERYWHERE
+    known: Range = EVERYWHERE
+    unknown: str = ""
+    edges: tuple[float, ...] = ()
+    sum_edges: tuple[float, ...] = ()
+    photons: int = 1
+    stretch: tuple[float, float] | None = None
+    exact: bool = False
+
+    @property
+    def least_span(self) -> float:
+        return 2 * math.pi * _FEWEST_POINTS / (self.window[1] - self.window[0])
+
+    @property
+    def count(self) -> float:
+        """About how many points `grid` has."""
+        return float(np.ptp(self._index(np.array(self.window))[0]))
+
+    @property
+    def is_erratic(self) -> bool:
+        """Whether the error falls unevenly, so that two grids may agree by chance."""
+        return len(self.edges) + len(self.sum_edges) > 2 or bool(self.edges and self.sum_edges)
+
+    def grid(self) -> Grid:
+        if self._stretched:
+            first, last = self._index(np.array(self.window))[0]
+            wanted = np.arange(math.floor(first), math.ceil(last)) + 0.5
+            x = np.zeros(len(wanted))
+            for _ in range(_NEWTON_STEPS):
+                index, density = self._index(x)
+                x += (wanted - index) / density
+            # With the map's own derivative as the weight, the error still falls exponentially.
+            return Grid(self.centre + x, 1 / density, self.unit)
+        step, anchors = 2 * math.pi / self.span, self.sum_edges or self.edges
+        if len(anchors) > 1:
+            step = (anchors[-1] - anchors[0]) / math.ceil((anchors[-1] - anchors[0]) / step)
+        origin = (anchors[0] + step / 2) / (self.photons if self.sum_edges else 1) if anchors else 0
+        low, high = ((end - origin) / step for end in self.window)
+        x = origin + step * np.arange(math.ceil(low), math.floor(high) + 1)
+        # An edge that the step could not be fitted to moves the wall between its two cells.
+        ends = walls(x)
+        for edge in self.edges:
+            if x[0] - step < edge < x[-1] + step:
+                ends[np.searchsorted(x, edge)] = edge
+        plain = np.allclose(np.diff(ends), step, rtol=1e-6, atol=0)
+        return Grid(self.centre + x, None if plain else np.diff(ends), self.unit)
+
+    @property
+    def _stretched(self) -> bool:
+        even = (self.window[1] - self.window[0]) * self.span / (2 * math.pi)
+        if self.stretch is None or self.edges or self.sum_edges:
+            return False
+        return even > (_MOST_EVEN if self.stretch[1] < _STRETCHED_SHARE else 4 * _MOST_EVEN)
+
+    def _index(self, x: Array) -> tuple[Array, Array]:
+        """The number of points between the centre and x, and its derivative."""
+        knee, share = self.stretch if self.stretch and self._stretched else (1, 1)
+        rate, fading = self.span / (2 * math.pi), 1 - share
+        index = share * x + fading * knee * np.arcsinh(x / knee)
+        return rate * index, rate * (share + fading / np.hypot(1, x / knee))
+
+
+def needed_window(x: Array, marginal: Array, lost: float) -> Range:
+    """The window beyond each end of which a spectrum has the probability `lost`.
+
+    Outside the ascending points x, it goes on falling by the power law that it shows last.
+    """
+    return -_needed_end(-walls(x)[::-1], marginal[::-1], lost), _needed_end(
+        walls(x), marginal, lost
+    )
+
+
+def walls(x: Array) -> Array:
+    """Where the cells of two or more points end."""
+    middles = (x[1:] + x[:-1]) / 2
+    return np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
+
+
+def tails(x: Array, marginal: Array) -> Range:
+    """The probability below and above the ascending points x, by those power laws."""
+    return _tail(-walls(x)[::-1], marginal[::-1])[0], _tail(walls(x), marginal)[0]
+
+
+def _needed_end(walls: Array, marginal: Array, lost: float) -> float:
+    tail, ratio, middle = _tail(walls, marginal)
+    if tail > lost:
+        bins = min(math.log(lost / tail) / math.log(ratio), _MOST_BINS)
+        return float(middle + (walls[-1] - middle) * _BIN**bins)
+    return float(walls[np.argmax(_beyond(marginal) + tail <= lost)])
+
+
+def _tail(walls: Array, marginal: Array) -> tuple[float, float, float]:
+    """The probability beyond the last wall, its ratio from bin to bin, and the median."""
+    beyond = _beyond(marginal)
+    middle = float(np.interp(-beyond[0] / 2, -beyond, walls))
+    both, outer = np.interp(middle + (walls[-1] - middle) / _BIN ** np.array([2, 1]), walls, beyond)
+    ratio = min(outer / (both - outer), _SLOWEST) if both > outer else _SLOWEST
+    # A slow tail looks quicker than it is, since the window cuts off the photon's partners too.
+    return outer * ratio / (1 - ratio) * (1 + ratio), ratio, middle
+
+
+def _beyond(marginal: Array) -> Array:
+    return np.append(np.cumsum(np.maximum(marginal, 0)[::-1])[::-1], 0)

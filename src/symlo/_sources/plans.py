@@ -1,0 +1,112 @@
+"""The plan of any source that has a pump, a filter and a phase mismatch."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from symlo._grid.features import Band, offsets
+from symlo._grid.plan import EVERYWHERE, GridPlan, Range
+from symlo._grid.points import Grid, relabelled
+from symlo._infra.checks import Array
+from symlo._infra.warnings import caught_warnings
+
+LOBES = 30.0  # radians of Δk·L: the first window holds five lobes of the sinc on either side
+_STEEP = 2  # A filter that goes dark within this many of its widths is taken whole.
+_SUMS, _THINNED = 17, 8  # The search for lobes tries so many S, and one offset in so many.
+_BEYOND, _APART = 1.1, 1.5  # ratios of offsets: just over those samples' own, and far over it
+_DELAYS = 33  # samples of a group delay
+
+Mismatch: TypeAlias = Callable[[Array, Array], Array]
+"""Δk·L, or NaN, for one photon at x and the sum S. Leading axes are ways to share the rest of S."""
+
+
+class NoGrid(ValueError):
+    """The source has no converged overlap."""
+
+
+def with_plan(grid: Array, make: Callable[[], GridPlan]) -> Grid:
+    """A user's grid, from which `source_plan` can find its source again.
+
+    Planning takes as long as a small solve, so it waits until a warning needs it.
+    """
+    points = relabelled(grid)
+    points._planner = cache(make)
+    return points
+
+
+def source_plan(grid: Array) -> GridPlan | str | None:
+    """The plan of the source that was built on this grid, or the reason why it can have none."""
+    try:
+        with caught_warnings():
+            return make() if (make := getattr(grid, "_planner", None)) else None
+    except NoGrid as reason:
+        return str(reason)
+    except Exception:  # A user's function need serve only on the user's own grid.
+        return None
+
+
+def first_window(
+    filter: Band, pump: Band, mismatch: Mismatch, photons: int, usable: Range
+) -> Range:
+    """What the filter passes, out to where no phase matching is left."""
+    steep = np.ptp(filter.limits) <= _STEEP * np.ptp(filter.core)
+    passed = filter.limits if steep else filter.core
+    low, high = max(passed[0], usable[0]), min(passed[1], usable[1])
+    if photons == 1:  # The pump is then its filter too.
+        low, high = max(low, pump.limits[0]), min(high, pump.limits[1])
+    distances, matched = _matched(pump, mismatch, photons, (low, high))
+    reach = _BEYOND * distances[matched].max()
+    first, last = max(low, -reach), min(high, reach)
+    # Where it gains little, a cut would only have to be undone.
+    return (first, last) if 0 < _STEEP * (last - first) < high - low else (low, high)
+
+
+def next_band(pump: Band, mismatch: Mismatch, photons: int, usable: Range) -> float:
+    """How far from the centre a second, separate band is phase-matched. It may be infinite."""
+    distances, matched = _matched(pump, mismatch, photons, usable)
+    found = distances[matched & (distances > 0)]
+    gaps = np.flatnonzero(found[1:] > _APART * found[:-1])
+    return float(found[gaps[0] + 1]) if gaps.size and matched[0] else math.inf
+
+
+def _matched(pump: Band, mismatch: Mismatch, photons: int, window: Range) -> tuple[Array, Array]:
+    """Ascending distances from the centre, and whether a photon there can be phase-matched."""
+    x = offsets(min(window[0], 0), max(window[1], 0))[::_THINNED]
+    s = np.linspace(0, photons, _SUMS)[:, None] * x
+    if np.isfinite(pump.core).all():
+        s = np.linspace(*pump.core, _SUMS)[:, None] + 0 * x
+    with np.errstate(all="ignore"):
+        y = mismatch(x, s)
+        sizes = np.where(np.isnan(y), math.inf, np.abs(y))
+        matched = sizes <= LOBES + 2 * sizes.min()
+        # A lobe may be narrower than the samples are apart, but the mismatch changes sign in it.
+        matched[..., 1:] |= y[..., 1:] * y[..., :-1] < 0
+        matched[..., 1:, :] |= y[..., 1:, :] * y[..., :-1, :] < 0
+    order = np.argsort(np.abs(x))
+    return np.abs(x)[order], matched.reshape(-1, len(x)).any(axis=0)[order]
+
+
+def delays(phase: Callable[[Array], Array], window: Range) -> Array:
+    """The slope of a phase across a window."""
+    x = np.linspace(*window, _DELAYS)
+    return np.diff(phase(x).real) / np.diff(x) if window[0] < window[1] else np.zeros(1)
+
+
+def filtered_plan(
+    filter: Band, pump: Band, photons: int, window: Range, span: float, known: Range = EVERYWHERE
+) -> GridPlan:
+    """`span` is what the guide adds to the durations of the filter's and the pump's pulses."""
+    span += filter.duration + pump.duration
+    edges = tuple(edge for edge in filter.edges if known[0] <= edge <= known[1])
+    return GridPlan(
+        window,
+        span,
+        limits=filter.limits,
+        known=known,
+        edges=edges,
+        sum_edges=pump.edges,
+        photons=photons,
+    )
