@@ -39,7 +39,7 @@ def measure(
     if "proofs" in parts and not size:
         yield from proofs.gaps()
     if "sources" in parts and not size:
-        yield from sources.against_reads((rounds + 3) // 4)
+        yield from sources.rows((rounds + 3) // 4)
     if "parties" in parts and not size:
         yield from parties.rows((rounds + 2) // 3)
     if "largest" in parts and not size:

@@ -8,6 +8,7 @@ import numpy as np
 
 import symlo
 from bench.timing import Row, best_times, checked
+from tests.laboratory import guide
 
 
 def _amplitude(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -47,21 +48,8 @@ def rows(rounds: int) -> Iterator[Row]:
 
 
 def _shaper(rounds: int) -> Iterator[Row]:
-    def silica(wavelength: np.ndarray) -> np.ndarray:
-        square = (1e6 * wavelength) ** 2
-        terms = (0.6961663, 0.0684043), (0.4079426, 0.1162414), (0.8974794, 9.896161)
-        return np.sqrt(1 + sum(b * square / (square - c**2) for b, c in terms))
-
-    jsa = symlo.downconversion(
-        3,
-        wavelength=1596e-9,
-        length=0.002,
-        signal_index=silica,
-        pump_index=silica,
-        poling="matched",
-        pump=symlo.pulse(532e-9, 60e-15, gdd=2e-27),
-        filter=symlo.bandpass(1596e-9, 120e-9),
-    )
+    make, keywords = guide(3, 1596e-9, 0.002, 60e-15, 120e-9, gdd=2e-27)
+    jsa = make(**keywords)
     laser, edges = symlo.pulse(1596e-9, 30e-15), np.linspace(*jsa.grid[[3, -4]], 641)
     sets = {
         "free": None,

@@ -8,26 +8,7 @@ import numpy as np
 
 import symlo
 from bench.timing import Row
-
-_SILICA = (0.6961663, 0.0684043), (0.4079426, 0.1162414), (0.8974794, 9.896161)  # Malitson 1965
-
-
-def _silica(wavelength: np.ndarray) -> np.ndarray:
-    square = (1e6 * wavelength) ** 2
-    return np.sqrt(1 + sum(b * square / (square - pole**2) for b, pole in _SILICA))
-
-
-def _guide() -> symlo.Tensor:
-    return symlo.downconversion(
-        3,
-        wavelength=1596e-9,
-        length=0.01,
-        signal_index=_silica,
-        pump_index=_silica,
-        poling="matched",
-        pump=symlo.pulse(532e-9, 100e-15),
-        filter=symlo.bandpass(1596e-9, 40e-9),
-    )
+from tests.laboratory import guide
 
 
 def _single_photons(count: int) -> symlo.Tensor:
@@ -39,8 +20,9 @@ def _single_photons(count: int) -> symlo.Tensor:
 def gaps() -> Iterator[Row]:
     """One solve each. A row fails unless its overlap is the known one."""
     many = symlo.gaussian(1000, np.linspace(-8, 8, 200), 0.1, form="products")
+    make, keywords = guide(3, 1596e-9, 0.01, 100e-15, 40e-9)
     cases = [
-        ("10 mm silica guide", _guide(), 0.47231),
+        ("10 mm silica guide", make(**keywords), 0.47231),
         ("seven single photons", _single_photons(7), math.sqrt(math.factorial(7) / 7**7)),
         ("Gaussian, r = 0.1", many, 0.43279),
     ]

@@ -1,4 +1,4 @@
-"""From a source's parameters to its overlap, with no grid given, in reads of a large array."""
+"""From a source's parameters to its overlap, with no grid given."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -22,16 +22,14 @@ def _proven_gaussian() -> float:
     return best.eta if best.proven else np.nan
 
 
-def against_reads(rounds: int) -> Iterator[Row]:
-    array = symlo.gaussian(6, np.linspace(-4, 4, 60), 0.8).amplitudes
-    jobs = {"read": lambda: array @ array, "proof": checked(_proven_gaussian, _GAUSSIAN, 1e-4)}
+def rows(rounds: int) -> Iterator[Row]:
+    """A row fails unless it reaches the known overlap, which it reports."""
+    jobs = {"proof": checked(_proven_gaussian, _GAUSSIAN, 1e-4)}
     for name, (make, keywords, eta) in SOURCES.items():
         jobs[name] = checked(partial(_overlap, make, keywords), eta, 2e-4)
     times = best_times(jobs, rounds)
-    unit = "reads at (6, 60)"
-    work, size = "Gaussian, automatic grid, proven", (6, symlo.gaussian(6, "auto", 0.8).dim)
-    yield Row(work, size, times["proof"], times["proof"] / times["read"], unit)
-    for name, (make, keywords, _) in SOURCES.items():
+    size = 6, symlo.gaussian(6, "auto", 0.8).dim
+    yield Row("Gaussian, automatic grid, proven", size, times["proof"], _GAUSSIAN, "overlap")
+    for name, (make, keywords, eta) in SOURCES.items():
         size = keywords["photons"], make(**keywords).dim
-        work = f"{name}, from parameters to η"
-        yield Row(work, size, times[name], times[name] / times["read"], unit)
+        yield Row(f"{name}, from parameters to η", size, times[name], eta, "overlap")

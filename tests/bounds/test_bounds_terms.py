@@ -332,12 +332,12 @@ def test_a_peak_that_the_estimated_modes_overlook(step):
 
 
 def test_a_box_that_was_set_aside_still_counts(monkeypatch):
-    """Loose ceilings keep the lesser peak's chart alive after the best one has been settled."""
+    """Loose ceilings keep the lesser peak's box alive after the best one has been settled."""
     boxes = covering._boxes
 
-    def loose(tensor, centres, charts, half_sides, allowance):
-        overlaps, ceilings = boxes(tensor, centres, charts, half_sides, allowance)
-        return overlaps, ceilings + (charts == 1) * (half_sides[0] > 0.01)
+    def loose(tensor, centres, pivots, half_sides, allowance):
+        overlaps, ceilings = boxes(tensor, centres, pivots, half_sides, allowance)
+        return overlaps, ceilings + (pivots == 1) * (half_sides[0] > 0.01)
 
     monkeypatch.setattr(covering, "_boxes", loose)
     proof = proof_of(symlo.ProductSum([4, 3], np.eye(2), 5))

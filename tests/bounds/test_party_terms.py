@@ -32,13 +32,12 @@ def test_a_peak_beyond_the_core_of_a_mixture(method, monkeypatch):
     """Two modes hold more photons than the third, but the third has the larger overlap."""
     monkeypatch.setattr(parties, "_MOST_ENTRIES", 160)
     monkeypatch.setattr(parties, "_CALL", 0)
-    spread = symlo.SymmetricTensor(np.eye(15)[3], 4, 3)  # Two photons in each of modes 0 and 1.
-    peak = symlo.SymmetricTensor(np.eye(15)[-1], 4, 3)
-    mixture = symlo.Mixture([spread, peak], [0.7, 0.3])
-    state = state_of(mixture)
-    assert state.estimate().core.norm ** 2 == pytest.approx(0.7)
+    # The members are |3, 1, 0⟩, |2, 2, 0⟩, |1, 3, 0⟩ and |0, 0, 4⟩.
+    states = [symlo.SymmetricTensor(np.eye(15)[k], 4, 3) for k in (1, 3, 6, 14)]
+    state = state_of(symlo.Mixture(states, [0.23, 0.23, 0.23, 0.31]))
+    assert state.estimate().core.norm ** 2 == pytest.approx(0.69)
     lesser = [np.array([1, 1, 0]) / 2**0.5]
-    assert 0.7 * 6 / 16 < 0.3 <= Prover(state, method).bound(lesser).value ** 2
+    assert Prover(state, method).bound(lesser).value ** 2 >= 0.31
 
 
 def test_the_modes_of_a_cut_core_do_not_stand_for_those_of_the_state(monkeypatch):

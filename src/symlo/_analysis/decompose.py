@@ -11,7 +11,7 @@ from symlo._analysis.solve import SolveOptions, solve
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
-from symlo._infra.memory import require_memory
+from symlo._infra.memory import fock_size, require_memory
 from symlo._state.deflated import Deflated
 from symlo._state.state import TensorState
 from symlo._tensor.abilities import collective
@@ -19,8 +19,8 @@ from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import JSA, Tensor
 
 _STORE_BELOW = 1e-3  # A rest this small has lost six digits in the difference of squares.
-_MOST_STORED = 2**22  # Entries, which take a second to compute.
-_LARGEST_LOG = 600  # Of a weight, with room to spare in a double.
+_MOST_STORED = 2**22  # This many entries take a second to compute.
+_LARGEST_LOG = 600  # A weight with this logarithm fits in a double, with room to spare.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def decompose(jsa: JSA, terms: int, *, seed: int = 0) -> Decomposition:
 def _greedy_terms(state: TensorState, seed: int) -> Iterator[tuple[float, Array, float]]:
     """(λ, z, the norm that is left) for the normalised state, until only rounding is left."""
     noise = 1e-15 * (state.order + 10) + state.traits.rounding
-    size = math.comb(state.dim + state.order - 1, state.order)
+    size = fock_size(state.order, state.dim)
     base, current, scale, share = state, state, 1.0, 1.0
     coefficients: list[float] = []
     modes: list[Array] = []

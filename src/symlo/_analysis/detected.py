@@ -13,9 +13,10 @@ from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
 
-_FAR = 1e20  # every density is zero out here, and squares of it still fit in a float
-_MARGIN = 7  # Beyond the classical turning point, where every density is below exp(−49).
-_STEPS, _STEPS_PER_PHOTON = 40_000, 50  # Across that range. Integrals then have errors near 1e-8.
+_FAR = 1e20  # Every density is zero this far out, and its square still fits in a float.
+_MARGIN = 7  # This far beyond the classical turning point, every density is below exp(−49).
+# With this many steps across that range, integrals have errors near 1e-8.
+_STEPS, _STEPS_PER_PHOTON = 40_000, 50
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,7 +70,7 @@ def homodyne(
         fringe = sum(share * eta for share, eta in itertools.compress(overlaps, phased))
     size = math.hypot(*(math.sqrt(share) * abs(eta) for share, eta in overlaps))
     overlap = overlaps[0][1] if len(overlaps) == 1 else complex(size)
-    probabilities[-1] = min(size**2, 1)  # known to full relative accuracy
+    probabilities[-1] = min(size**2, 1)  # This one is known to full relative accuracy.
     probabilities, coherence = _after_loss(probabilities, efficiency), 0j
     if epsilon is not None:
         vacuum = 1 / math.hypot(1, epsilon.real, epsilon.imag)

@@ -17,8 +17,9 @@ from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import AnyJSA, party_index
 
-_OVERSAMPLING = 10  # The usual choice for a randomized range finder.
-_KRYLOV_FROM = 40  # Modes for each vector of the block: its few steps then cost less than ρ.
+_OVERSAMPLING = 10  # This is the usual choice for a randomized range finder.
+# With this many modes for each vector of the block, a few Krylov steps cost less than forming ρ.
+_KRYLOV_FROM = 40
 _RESIDUAL = 1e-10
 
 

@@ -20,7 +20,8 @@ from symlo._state.state import TensorState
 from symlo._tensor.abilities import collective
 from symlo._tensor.protocol import JSA, Tensor
 
-_UNIFORM = 1e-6  # Of a step: more than a file's rounding, and too little to move a sum.
+# This share of a step is more than a file's rounding, and too little to move a sum.
+_UNIFORM = 1e-6
 _MOST_ROUNDS = 5  # A second is needed only if the search for both missed what that for one finds.
 
 

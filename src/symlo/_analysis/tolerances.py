@@ -19,8 +19,8 @@ from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, party_index
 
-_STEP = 0.05  # Of the error that changes the N-photon LO entirely, so that no dip is stepped over.
-_BATCH = 8  # Errors of each sign at a time, which share one read of the tensor.
+_STEP = 0.05  # A scan moves by this share of the error that would change the LO entirely.
+_BATCH = 8  # This many errors of each sign are tried together, in one read of the tensor.
 _PRECISION = 1e-9
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._bounds import prices, rounding, tuning
-from symlo._bounds.prices import Price, fock_size
+from symlo._bounds.prices import Price
 from symlo._bounds.proof import TensorProof
 from symlo._infra.checks import Array
 from symlo._infra.linalg import leading_eigenpairs
+from symlo._infra.memory import fock_size
 from symlo._tensor.packed.tensor import SymmetricTensor
 
 

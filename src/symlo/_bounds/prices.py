@@ -4,11 +4,11 @@ The unit is one pass over a number in memory, about a nanosecond of a core. The 
 rough counts of each step's passes and NumPy calls. A wrong one wastes time, and spoils no bound.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from symlo._bounds.tuning import PANEL
+from symlo._infra.memory import fock_size
 from symlo._tensor.counting import MOST_MOMENTS
 
 CALLS = 1e5  # The overhead of the few dozen NumPy calls in a small step.
@@ -19,11 +19,6 @@ KNAPSACK_PRICES = 150 * CALLS  # The search for the two prices of an uneven knap
 class Price(NamedTuple):
     work: float
     memory: float
-
-
-def fock_size(order: int, dim: int) -> int:
-    """C(dim + order − 1, order), however large."""
-    return math.comb(dim + order - 1, order)
 
 
 def product(count: float, itemsize: int) -> float:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from symlo._bounds.prices import fock_size
 from symlo._bounds.tuning import PANEL
 from symlo._infra.checks import Array
+from symlo._infra.memory import fock_size
 from symlo._tensor.packed import indexing
 
 

@@ -49,7 +49,7 @@ def _run(argv: Sequence[str] | None) -> bool:
 
     try:
         args = parser.parse(argv)
-    except SystemExit:  # after --help or --version
+    except SystemExit:  # It follows --help and --version.
         return False
     with ExitStack() as stack:
         speaks = commands.enter_job(args, stack)

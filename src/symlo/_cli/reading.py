@@ -32,7 +32,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     photons.add_argument(
         "--symmetrize", action="store_true", help="average a JSA over the orders of its axes"
     )
-    text = command.add_argument_group("where the content leaves a doubt")
+    text = command.add_argument_group("where the content is ambiguous")
     text.add_argument(
         "--layout",
         choices=LAYOUTS,

@@ -19,7 +19,7 @@ from symlo._sweep.journal import csv_line
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
 _SHOWN |= {"s2/m": ("fs2/mm",), "s/m": ("fs/mm",), "1/m": ("/mm",)}
-_MOST_SHOWN = 5000  # of a unit, before the next is taken: the mid-infrared is still in nm
+_MOST_SHOWN = 5000  # A larger number takes the next unit. So the mid-infrared is still in nm.
 
 
 def show(text: str) -> None:

@@ -19,7 +19,7 @@ from symlo._io.export.writing import optical_grid
 from symlo._io.laser_files import read_laser
 from symlo._tensor.protocol import axes_of
 
-_BYTES_PER_PIXEL = 500  # For the integrals over the real pixels.
+_BYTES_PER_PIXEL = 500  # The integrals over the real pixels take this much memory.
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:

@@ -11,12 +11,16 @@ from symlo._grid.points import bands
 from symlo._infra.checks import Array
 from symlo._infra.warnings import GridWarning, warn
 
-_LOST = 2e-4  # of the state, at each end: a fifth of what draws a warning
-_NEARLY = 0.2  # of the tolerance: such a window is mended too, since its estimate is rough
-_SAFETY = 1.5  # on a plan's span, which is meant to be refined
-_ROOM = 1 / 8  # of a window, left dark beyond a hard edge, so that the check sees the spectrum end
+# A proposed window may lose this probability at each end, a fifth of what draws a warning.
+_LOST = 2e-4
+# A window with this share of the tolerated error is widened too, since the estimate is rough.
+_NEARLY = 0.2
+_SAFETY = 1.5  # A plan's span is only a first guess, so a proposal is this much longer.
+# This share of a window stays dark beyond a hard edge, so that the check sees the light end.
+_ROOM = 1 / 8
 _MOST_GROWTH = 10  # A tail is followed to so many times the window, and an alias as many steps.
-_ON_WALL = 0.02  # of a step: an edge this close to a wall costs a 25th of what it might
+# An edge within this share of a step from a cell's end costs a 25th of what it might.
+_ON_WALL = 0.02
 
 
 def warn_of_jsa(

@@ -7,8 +7,9 @@ import numpy as np
 from symlo._grid.points import bands, grid_weights
 from symlo._infra.checks import Array
 
-_DEGREE = 5  # Nearly as good as a sinc where the grid is coarse, without its ringing at an edge.
-_SUBDIVISIONS = 8  # Of a cell, for integrals.
+# A spline of this degree is nearly as good as a sinc on a coarse grid, without its ringing.
+_DEGREE = 5
+_SUBDIVISIONS = 8  # An integral cuts each cell into this many pieces.
 
 
 def mean_delay(grid: Array, mode: Array) -> float:

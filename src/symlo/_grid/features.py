@@ -11,9 +11,10 @@ from symlo._infra.checks import Array
 # Offsets from the centre, as shares of the furthest. They find a band that is at least a 100th as
 # wide as its offset, at any scale.
 _SCAN = np.geomspace(1e-12, 1, 3000)
-_SAMPLES = 2**12  # across a band: as many as the largest automatic grid has
-_CORE, _DARK = 1e-4, 1e-10  # of the peak power: where a band roughly ends, and where it surely has
-_LEAST_JUMP = 1e-3  # of the peak amplitude: a smaller one costs η less than 1e-4 on any usable grid
+_SAMPLES = 2**12  # A band gets as many samples as the largest automatic grid has.
+# A band roughly ends at the first share of its peak power, and surely at the second.
+_CORE, _DARK = 1e-4, 1e-10
+_LEAST_JUMP = 1e-3  # A jump of less of the peak amplitude costs η under 1e-4 on any usable grid.
 _HALVINGS = 40  # They place a jump to 1e-12 of the distance between two samples.
 # The share of a pulse's energy that its duration leaves out. A hard edge gives it tails of 1/t²,
 # which cells that end on the edge need not follow.

@@ -8,7 +8,7 @@ import numpy as np
 from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 
-_FEWEST_POINTS = 24  # so that the tails can be judged, and the LO drawn
+_FEWEST_POINTS = 24  # With fewer, the tails could not be judged nor the LO drawn.
 # A stretched grid has no FFT, so it must be one that would be long, and save most of its points.
 _MOST_EVEN, _STRETCHED_SHARE = 400, 0.2
 _NEWTON_STEPS = 100  # Each gains at least a factor of two on the way out, and a few end it.

@@ -16,7 +16,7 @@ _GAP = 2.5
 # A grid is orderly if most steps are within this ratio of the next. Among random points such long
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
-_JITTER = 8  # roundings of the largest point: what linspace and a change of unit leave
+_JITTER = 8  # linspace and a change of unit leave up to this many roundings of the largest point.
 _SAME_POINT = 1e-6  # This share of a step is more than a file's rounding, and changes no overlap.
 
 

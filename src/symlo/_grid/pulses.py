@@ -10,8 +10,8 @@ from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 
-_SAMPLES = 2001  # in time, which place a half maximum to a part in a thousand
-_OPTICAL = 1e14  # rad/s, or 19 µm
+_SAMPLES = 2001  # This many times place a half maximum to a part in a thousand.
+_OPTICAL = 1e14  # Light has more rad/s than this, which is 19 µm.
 
 
 def is_laboratory(grid: Array | None) -> bool:

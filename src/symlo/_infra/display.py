@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_SHOWN = 6  # Numbers of an array.
+_MOST_SHOWN = 6  # An array is shown with at most this many of its numbers.
 
 
 class Displayed:

@@ -5,14 +5,18 @@ import os
 import sys
 from pathlib import Path
 
-_MOST_ENTRIES = 2**59  # so that a byte count of complex entries fits in 63 bits
+_MOST_ENTRIES = 2**59  # The bytes of this many complex entries can be counted in 63 bits.
 _ALWAYS_FITS = 2**24
+
+
+def fock_size(order: int, dim: int) -> int:
+    """The number of ways to put `order` photons into `dim` modes, however large."""
+    return math.comb(dim + order - 1, order)
 
 
 def packed_size(order: int, dim: int) -> int:
     """C(dim + order − 1, order). Raises MemoryError if 64 bits cannot address that many."""
-    smaller = min(order, dim - 1)
-    size = math.comb(dim + order - 1, smaller) if smaller < 64 else _MOST_ENTRIES + 1
+    size = fock_size(order, dim) if min(order, dim - 1) < 64 else _MOST_ENTRIES + 1
     if size > _MOST_ENTRIES:
         raise MemoryError(
             f"a packed tensor of {order} photons on {dim} points is too large for any memory: "

@@ -46,7 +46,8 @@ def warn(message: str, category: type[SymloWarning]) -> None:
     if (caught := _collector.get()) is not None:
         caught.append(category(message))
         return
-    inside = PACKAGE + os.sep, functools.__file__  # whose dispatch lies between our frames
+    # Single dispatch puts its own frames between ours.
+    inside = PACKAGE + os.sep, functools.__file__
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1

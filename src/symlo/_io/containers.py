@@ -20,8 +20,8 @@ _COMPLEX_FIELDS = (("r", "i"), ("re", "im"), ("real", "imag"))
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 # A slab of the array crosses many chunks, each of which should be unpacked once. Slots are prime.
 _CHUNK_CACHE = {"rdcc_nbytes": 2**27, "rdcc_nslots": 100_003}
-_ENTRIES_PER_BYTE = 2048  # twice what deflate can reach
-_ALWAYS_PLAUSIBLE = 2**24  # entries, which take too little memory to do harm
+_ENTRIES_PER_BYTE = 2048  # This is twice what deflate can reach.
+_ALWAYS_PLAUSIBLE = 2**24  # This many entries take too little memory to do harm.
 _MOST_ATTRIBUTE_LINKS = 100  # Or else the links and the attributes of one object would multiply.
 
 
@@ -187,7 +187,7 @@ def _matlab_hdf5_entry(item: Any) -> _Entry | None:
     if not hasattr(item, "shape"):
         return None
     if item.attrs.get("MATLAB_empty"):
-        return _Entry((), None, "empty")  # the dataset holds its dimensions
+        return _Entry((), None, "empty")  # The dataset holds only its dimensions.
     if not kind.startswith(_MATLAB_NUMBERS) or "MATLAB_object_decode" in item.attrs:
         return _Entry(item.shape[::-1], None, kind)
     return replace(_array_entry(item, item.shape[::-1]), backwards=True)
@@ -231,7 +231,7 @@ def _check_dataset(name: str, dataset: Any, file_bytes: int) -> str | None:
         raise RefusedError(f"{name!r} is stored with a scale or an offset: save its true values")
     if _missing_filters(dataset):
         with suppress(ImportError):
-            importlib.import_module("hdf5plugin")  # which registers Blosc, LZ4, Zstandard and more
+            importlib.import_module("hdf5plugin")  # It registers Blosc, LZ4, Zstandard and more.
     if dataset.chunks:
         chunks = math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
         if missing := chunks - dataset.id.get_num_chunks():

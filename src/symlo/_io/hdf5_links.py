@@ -6,7 +6,7 @@ from typing import Any
 
 from symlo._io.arrays.variables import LONGEST_NAME, check_count, check_name
 
-_MOST_HOPS = 16  # soft links in one path, as in HDF5 itself
+_MOST_HOPS = 16  # One path may pass this many soft links, as in HDF5 itself.
 _MOST_PATHS = 200_000  # Links between groups can multiply without end. This many take a second.
 _MATLAB_INSIDES = ("#refs#", "#subsystem#")  # These groups hold the contents of cells and objects.
 

@@ -34,7 +34,7 @@ _BASE_SECONDS, _SECONDS_PER_BYTE = 5, 2e-5
 _BASE_MEMORY, _MEMORY_PER_BYTE = 2**31, 2**15
 # Windows has no such limits, and macOS ignores the one on memory. There the parent keeps watch.
 _SYSTEM_ENFORCES = sys.platform == "linux"
-_WATCH_SECONDS = 0.05  # between looks, in which a parser can fill about 100 MB
+_WATCH_SECONDS = 0.05  # Between two checks, a parser can fill about 100 MB.
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def _reader(file_bytes: int) -> Iterator[Call]:
                     return
         finally:
             child.kill()
-            with suppress(OSError), child:  # closes the pipes and reaps the child
+            with suppress(OSError), child:  # This closes the pipes and reaps the child.
                 pass
     with Container() as container:
         yield partial(_call, container)
@@ -111,7 +111,7 @@ def _call(container: Container, method: str, *arguments: Any) -> Any:
         raise ValueError(str(error)) from None
     except MemoryError as error:
         raise MemoryError(f"the file is too large to read, or is damaged ({error})") from None
-    except Exception as error:  # the parsers report damage with almost every type
+    except Exception as error:  # The parsers report damage with almost every type.
         raise ValueError(
             f"the file is truncated, damaged or in a form that cannot be read ({error})"
         ) from None

@@ -10,7 +10,7 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 
-_CHUNK = 2**18  # Entries in a piece: a few megabytes.
+_CHUNK = 2**18  # A piece of this many entries takes a few megabytes.
 
 
 @dataclass(frozen=True)

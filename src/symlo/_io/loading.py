@@ -31,7 +31,7 @@ _STAND_INS = {
     ),
     rb"\x1f\x8b|BZh9|\xfd7zXZ|\x28\xb5\x2f\xfd": "is compressed: unpack it first",
 }
-_HEAD = 2048  # bytes, which hold the comments that may precede a web page's first tag
+_HEAD = 2048  # This many bytes hold the comments that may precede a web page's first tag.
 _READING = ("grid", "symmetrize", "distinguishable", "intensity", "unit", "layout", "columns")
 _OPTIONS = {
     "an archive of symlo": ("mmap", "symmetrize"),
@@ -162,7 +162,7 @@ def _format(path: Path, file: BinaryIO) -> str:
             return "hdf5"
     suffix = path.suffix.lower()
     if suffix == ".mat" and 0 in head[:4]:
-        return "matlab"  # version 4 has no signature
+        return "matlab"  # Version 4 has no signature.
     if suffix in (".npy", ".npz", ".h5", ".hdf5") or head.startswith(
         (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
     ):

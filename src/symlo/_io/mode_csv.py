@@ -16,7 +16,7 @@ def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
     if not isinstance(optimum, Optimum):
         raise TypeError(f"optimum must be a result of optimize, not {type(optimum).__name__}")
     lo = optimum._parties[party]
-    field = lo.spectrum + 0j  # adding zero clears the signed zeros that would flip a phase
+    field = lo.spectrum + 0j  # Adding zero clears the signed zeros that would flip a phase.
     if delay := time_zero(lo.grid):
         field *= np.exp(1j * delay * (lo.grid - lo.grid[field.size // 2]))  # type: ignore[index]
     grid = np.arange(field.size) if lo.grid is None else lo.grid

@@ -35,10 +35,11 @@ GridOrAuto: TypeAlias = ArrayLike | Literal["auto"]
 _PROMISED, _LAST_CHANGE, _TAILS = 1e-4, 3e-5, 6e-5
 _FINER = 1.3
 _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is cheap if it works.
-_LEAST_WIDENING = 1.15  # over what a tail's power law asks for, so that one more trial is enough
+# A window grows this much more than its tail asks for, so that one more trial is enough.
+_LEAST_WIDENING = 1.15
 _WIDENINGS = 8, 2, 1.3  # It is trusted as far as the first. The others use up what work is left.
 _WIDE = "the photons' spectrum decays too slowly, or not at all: add a filter, or narrow it"
-_SLIP = 0.05  # Of the span. A mean time that is not folded over moves far less between two grids.
+_SLIP = 0.05  # Between two grids, a mean time moves by less of the span, unless it is folded over.
 _TOO_LATE = (
     "the photons come so late or so early that no grid of a usable size shows when: η is right, "
     "but the LO's delay is not. Take the delay out of the phases of the pump and the filter"

@@ -19,7 +19,7 @@ from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor, check_norm
 
 FORMS = ("packed", "products", "auto")
-_UPLOADED = 2**21  # entries at a time: enough to hide the cost of starting a copy
+_UPLOADED = 2**21  # A copy of this many entries hides the cost of starting it.
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from symlo._tensor.products.factors import Factors
 from symlo._tensor.products.waves import WaveFactors
 from symlo._tensor.protocol import check_norm
 
-_ALWAYS_PACKED = 2**14  # entries: so few are quicker than any FFT
-_DARK = 1e-15  # of its peak, where G is lost in the rounding of an FFT
+_ALWAYS_PACKED = 2**14  # This few entries are quicker than any FFT.
+_DARK = 1e-15  # Below this share of its peak, G is lost in the rounding of an FFT.
 _WORTH_DROPPING = 0.6  # If more of the terms count, picking them out costs more than it saves.
-_UNEVEN = 50  # times as many pack on an uneven grid, where the series is long and may not exist
+# An uneven grid packs this many times as much, since its series is long or does not exist.
+_UNEVEN = 50
 
 
 class Convolution(Sampled):

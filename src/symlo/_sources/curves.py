@@ -17,7 +17,8 @@ from symlo._sources.spectra import TWO_PI_C, WAVELENGTHS, Curve, called, columns
 
 _REACH = -0.99, 4  # Functions are searched over these offsets, as shares of the centre.
 _CUT_OFF = 1e-2  # A table that ends above this share of its peak amplitude leaves light out.
-_SLOPE_STEP = 1e-4  # of the centre: rounding and the third derivative cost 1e-19 s/m each
+# With this share of the centre as a step, rounding and the third derivative cost 1e-19 s/m each.
+_SLOPE_STEP = 1e-4
 _VACUUM = 1e-7  # An index this close to 1 is that of a formula in µm, which was given m.
 _MOST_CHANGE = 0.5  # An index that has moved by this share is near a resonance of its formula.
 

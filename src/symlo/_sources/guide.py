@@ -23,10 +23,12 @@ from symlo._sources.profile import Profile, transform
 from symlo._sources.series import likely_range
 from symlo._sources.spectra import Curve
 
-_NO_LIGHT = 1e-15  # of the peak amplitude. Below it, an index is not asked for.
-_INTERPOLATED = 1e-11  # the error of a wave between the rows, times its amplitude
-_DIGITS = np.arange(1.0, 27, 2)  # amplitudes exp(−d), down to that error
-_LONGEST_PERIOD = 0.1  # in m. In µm, every period is longer.
+_NO_LIGHT = 1e-15  # No index is asked for where less of the peak amplitude is left.
+_INTERPOLATED = 1e-11  # A wave between the rows may have this error, times its amplitude.
+# The waves are sorted by the amplitudes exp(−d), down to that error.
+_DIGITS = np.arange(1.0, 27, 2)
+# No poling has a longer period in m, and every period in µm is a larger number.
+_LONGEST_PERIOD = 0.1
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from symlo._sources.series import likely_range
 from symlo._sources.spectra import in_nm
 
 _UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
-_VALLEY = 0.85  # of the way to a second band, where the mismatch is still large
-_PROBES = 2048  # sets of frequencies, which find a lobe that takes a 200th of the light
+_VALLEY = 0.85  # At this share of the way to a second band, the mismatch is still large.
+_PROBES = 2048  # This many sets of frequencies find a lobe that takes a 200th of the light.
 # Less of the nonlinearity than this adds up only past the third lobe of a sinc. A chirped grating
 # spreads it thin on purpose.
 _MATCHED, _MATCHED_BY_GRATING = 0.1, 0.01

@@ -16,7 +16,7 @@ from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.products.arithmetic import slices
 from symlo._tensor.protocol import check_norm
 
-_CHUNK = 2**15  # entries at a time, so that the temporaries stay in cache
+_CHUNK = 2**15  # The temporaries for this many entries stay in cache.
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,12 @@ from symlo._grid.points import Grid, relabelled
 from symlo._infra.checks import Array
 from symlo._infra.warnings import caught_warnings
 
-LOBES = 30.0  # radians of Δk·L: the first window holds five lobes of the sinc on either side
+LOBES = 30.0  # The first window reaches this Δk·L, which is five lobes of the sinc on either side.
 _STEEP = 2  # A filter that goes dark within this many of its widths is taken whole.
 _SUMS, _THINNED = 17, 8  # The search for lobes tries so many S, and one offset in so many.
-_BEYOND, _APART = 1.1, 1.5  # ratios of offsets: just over those samples' own, and far over it
-_DELAYS = 33  # samples of a group delay
+# The first ratio of two offsets is just over that of neighbouring samples, and the second far over.
+_BEYOND, _APART = 1.1, 1.5
+_DELAYS = 33  # A group delay is sampled at this many points.
 
 Mismatch: TypeAlias = Callable[[Array, Array], Array]
 """Δk·L, or NaN, for one photon at x and the sum S. Leading axes are ways to share the rest of S."""

@@ -15,10 +15,10 @@ from symlo._tensor.products.arithmetic import WORKSPACE, slices
 
 # On a panel of so many Gauss nodes, a wave that turns by so many radians is interpolated to 1e-14.
 _NODES, _TURN = 24, 10
-_SAMPLES = 2**18 + 1  # of a function, which find domains down to 40 nm in a guide of 1 cm
+_SAMPLES = 2**18 + 1  # This many samples find domains down to 40 nm in a guide of 1 cm.
 _ROUGH, _MOST_SPLITS = 1e-11, 16  # A panel is halved while it may cost this share of ∫|g|.
-_MOST_TURN = 2e6  # radians of mismatch that can be integrated in a second or two
-_TAYLOR = 20  # terms, which give exp(y) to 1e-15 for |y| ≤ √2
+_MOST_TURN = 2e6  # This many radians of mismatch can be integrated in a second or two.
+_TAYLOR = 20  # This many terms give exp(y) to 1e-15 for |y| ≤ √2.
 _POINTS, _WEIGHTS = legendre.leggauss(_NODES)
 _MOMENTS = legendre.legvander(_POINTS, _NODES - 1) * _WEIGHTS[:, None] * (np.arange(_NODES) + 0.5)
 

@@ -13,7 +13,8 @@ from symlo._sources.source import Source
 from symlo._tensor.packed.indexing import layout
 from symlo._tensor.products.factors import Factors
 
-_ALWAYS_PACKED = 3  # photons: the series has more terms than their tensor has entries
+# Up to this many photons, the series has more terms than the tensor has entries.
+_ALWAYS_PACKED = 3
 _MOST_PACKED = 2**23  # A usual series, of 10⁵ terms on 60 points, costs as much to contract.
 
 

@@ -12,8 +12,8 @@ from symlo._tensor.packed.indexing import index_tuples, root_multinomials
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.products.arithmetic import slices
 
-_CHUNK = 2**17  # indices at a time, so that the temporaries stay in cache
-_SPOTS = 1024  # entries that stand for all: a source that differs at none of them hardly differs
+_CHUNK = 2**17  # The temporaries for this many indices stay in cache.
+_SPOTS = 1024  # Two sources that agree at this many entries hardly differ anywhere.
 
 
 class Sampled(Source):

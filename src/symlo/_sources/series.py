@@ -18,14 +18,16 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._tensor.products.chirps import ChirpFactors
 
-_DIGITS = 35.0  # amplitudes below exp(−35) = 6e-16 are neglected
-_KAISER = 38.0  # a fade of length L has side lobes below 1e-15 beyond the frequency 2·38/L
-_DROPPED = 1e-14  # the share of the coefficients' 2-norm that may be left out
-_FADES = np.geomspace(1e-3, 10, 41)  # lengths to try, over that of the range: the optimum is broad
+_DIGITS = 35.0  # Amplitudes below exp(−35) = 6e-16 are neglected.
+_KAISER = 38.0  # A fade of length L has side lobes below 1e-15 beyond the frequency 2·38/L.
+_DROPPED = 1e-14  # This share of the coefficients' 2-norm may be left out.
+# Fades of these shares of the range are tried. The optimum is broad.
+_FADES = np.geomspace(1e-3, 10, 41)
 _RATES = np.geomspace(1e-4, 1e5, 120)  # Any rate gives a Chernoff bound, and these a tight one.
-_ALIASED = 1e-10  # the same for a function of unknown band: a spline's series falls no faster
-_MOST_DOUBLINGS = 8  # to 37,000 terms a row
-_BYTES_PER_SAMPLE = 500  # for the series, and for the lattice of differences in its norm
+# A function of unknown band may lose this share, since a spline's series falls no faster.
+_ALIASED = 1e-10
+_MOST_DOUBLINGS = 8  # That makes up to 37,000 terms in a row.
+_BYTES_PER_SAMPLE = 500  # The series takes this much, with the lattice of differences in its norm.
 
 
 class Formula(NamedTuple):

@@ -19,7 +19,8 @@ TWO_PI_C = 2 * math.pi * LIGHT_SPEED
 """A vacuum wavelength times its angular frequency."""
 WAVELENGTHS = 1e-8, 1e-2
 """In m: from the extreme ultraviolet to microwaves. In µm or nm, all of optics lies above."""
-_LONGEST_PULSE, _MOST_GDD = 1e-3, 1e-12  # in s and s². In ps or ps², hardly any is so small.
+# These are in s and s². Hardly any value in ps or ps² is so small.
+_LONGEST_PULSE, _MOST_GDD = 1e-3, 1e-12
 SHAPES = ("gaussian", "sech")
 
 

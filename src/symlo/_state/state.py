@@ -12,6 +12,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases
+from symlo._infra.memory import fock_size
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.products.arithmetic import times_exp
@@ -266,7 +267,7 @@ class TensorState(State):
         weights, modes = leading_eigenpairs(sample.density)
         beyond = np.cumsum(weights[:0:-1])  # Any of the N photons can be outside the core.
         rank = 1 + np.count_nonzero(self.order * beyond >= _AIMED_LOSS * (weights[0] - weights[1]))
-        size = math.comb(rank + self.order - 1, self.order)
+        size = fock_size(self.order, int(rank))
         if rank > sample.most_modes or size > self.traits.core_limit:
             return super()._estimated()
         if core := self.project([modes[:, :rank]]):

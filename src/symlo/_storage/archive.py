@@ -21,10 +21,11 @@ _LATER_FIELDS = {"grid_weights": 2, "parties": 2, "party": 2, "grid_time_zero": 
 VERSION = max(_LATER_FIELDS.values())
 
 _ALIGNMENT = 64
-_PADDING = struct.Struct("<HHH")  # an extra field as zipalign writes it: tag, length, alignment
+# This extra field has a tag, a length and an alignment, as zipalign writes it.
+_PADDING = struct.Struct("<HHH")
 _PADDING_TAG = 0xD935
 _ZIP64_FIELD_BYTES = 20
-_MEMBER_OVERHEAD = 1024  # a generous allowance for headers, padding and the directory
+_MEMBER_OVERHEAD = 1024  # This is generous for headers, padding and the directory.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def write_archive(path: FilePath, fields: Mapping[str, object]) -> None:
                 np.lib.format.write_array_header_1_0(member, header)
                 for piece in stream.pieces:
                     member.write(np.ascontiguousarray(piece, dtype).view(np.uint8).data)
-            info.extra = b""  # the directory at the end needs no padding
+            info.extra = b""  # The directory at the end needs no padding.
 
 
 def _version(path: str, value: object) -> int:

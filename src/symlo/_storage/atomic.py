@@ -15,7 +15,7 @@ from symlo._infra.memory import format_bytes
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _OPEN_FILES_STAY = os.name == "nt"  # Windows cannot replace a file that is open or mapped.
-_WAITS = (0, 0.05, 0.2, 1)  # In seconds. A virus scanner holds a new file for a moment.
+_WAITS = (0, 0.05, 0.2, 1)  # A virus scanner may hold a new file for this many seconds.
 
 
 def as_path(path: object) -> Path:
@@ -29,7 +29,7 @@ def as_path(path: object) -> Path:
 def require_disk(folder: FilePath, count: int, what: str) -> None:
     """Raise OSError if `what`, which takes `count` bytes, cannot be written in `folder`."""
     usage = shutil.disk_usage(folder)
-    if usage.total and count > usage.free:  # some network file systems report no size at all
+    if usage.total and count > usage.free:  # Some network file systems report no size at all.
         raise OSError(
             errno.ENOSPC,
             f"{what} needs {format_bytes(count)} of disk space, "

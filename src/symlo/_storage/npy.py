@@ -19,7 +19,7 @@ BLOCK_BYTES = 2**22
 LOCAL_HEADER = struct.Struct("<26xHH")
 """The fixed part of a zip member's header, which ends in the lengths of its name and extras."""
 
-_DEFLATE_RATIO = 1032  # the most that deflate can compress
+_DEFLATE_RATIO = 1032  # Deflate can compress by no more than this.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -80,7 +80,7 @@ class StoredArray:
 
     def verify(self) -> None:
         """Check the data against its checksum, if it has one."""
-        if self.offset != self._header_bytes:  # only a bare .npy begins the file
+        if self.offset != self._header_bytes:  # Only a bare .npy begins the file.
             for _ in self.blocks():
                 pass
 
@@ -147,7 +147,8 @@ def open_npz(file: BinaryIO) -> dict[str, StoredArray]:
     with _damage_reported():
         archive = zipfile.ZipFile(file)
         for info in archive.infolist():
-            archive.open(info).close()  # compares the name with that in the member's own header
+            # This compares the name with that in the member's own header.
+            archive.open(info).close()
             if (name := _array_name(info)) is None:
                 continue
             if name in arrays:

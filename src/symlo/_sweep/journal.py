@@ -13,7 +13,8 @@ from symlo._sweep.lock import locked
 
 Row: TypeAlias = dict[str, Any]
 
-_LONGEST_HEADER = 2**16  # bytes, so that a huge file of something else is not read whole
+# With this limit in bytes, a huge file of something else is not read whole.
+_LONGEST_HEADER = 2**16
 
 
 def _boolean(text: str) -> bool:

@@ -31,7 +31,7 @@ def _installed() -> set[Path]:
     found = set()
     for package in distributions():
         origin = package.read_text("direct_url.json") or ""
-        by_conda = "conda" in (package.read_text("INSTALLER") or "")  # which builds from folders
+        by_conda = "conda" in (package.read_text("INSTALLER") or "")  # It builds from folders.
         if by_conda or not re.search('"(dir|vcs)_info"', origin):
             # A Linux distribution's packages have no record.
             record = package.read_text("RECORD") or package.read_text("top_level.txt")

@@ -21,8 +21,8 @@ from symlo._tensor.packed.tensor import SymmetricTensor, _restore
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Composite
 
-_DEPTH = 200  # References followed in a row. Each takes one of Python's 1000 frames.
-_BLOCK = 2**20  # Entries hashed at a time, so that no large array is copied whole.
+_DEPTH = 200  # At most this many references are followed: each takes one of Python's 1000 frames.
+_BLOCK = 2**20  # This many entries are hashed at a time, so that no large array is copied whole.
 
 
 def describe(value: object) -> Any:

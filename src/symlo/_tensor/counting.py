@@ -12,8 +12,8 @@ from symlo._tensor.protocol import Tensor
 
 # Moments magnify rounding errors by about 3^N/4: to 1e-14 at N = 4, and to 1e-10 at N = 12.
 _FEW_PHOTONS, MOST_MOMENTS = 4, 12
-_BLOCK = 2**21  # the most entries that are split in one go
-_CACHED = 2**16  # entries in one product, which then stay in cache
+_BLOCK = 2**21  # At most this many entries are split in one go.
+_CACHED = 2**16  # A product of this many entries stays in cache.
 _NEGLIGIBLE = 1e-40  # A branch this unlikely is lost in the rounding of any amplitude.
 _DARK = 1e-150  # Two modes with less of f may have lost their ratio to underflow.
 _MOST_KEPT_SPIN = 100  # The eigenvectors up to this many photons take 3 MB in all.

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.memory import fock_size
 
 
 def check_norm(norm: float) -> float:
@@ -57,7 +58,7 @@ class Axis(NamedTuple):
     @property
     def size(self) -> int:
         """The number of packed amplitudes."""
-        return math.comb(self.dim + self.photons - 1, self.photons)
+        return fock_size(self.photons, self.dim)
 
     def over(self, basis: Array | None) -> Axis:
         return self if basis is None else Axis(self.photons, basis.shape[1], None)

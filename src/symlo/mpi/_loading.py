@@ -21,7 +21,7 @@ from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._making import allocate, checked
 
 _FLAGS = ("symmetrize", "distinguishable", "intensity")
-_CRC_POLYNOMIAL, _CRC_ONE = 0xEDB88320, 1 << 31  # with the bits reversed, as zip has them
+_CRC_POLYNOMIAL, _CRC_ONE = 0xEDB88320, 1 << 31  # Their bits are reversed, as zip has them.
 
 
 def load(path: FilePath, *, comm: Any = None, **options: Any) -> Any:

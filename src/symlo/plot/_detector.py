@@ -42,7 +42,7 @@ def quadrature(
     """
     expect(statistics, Homodyne, "statistics", "the result of homodyne")
     photons = statistics.photon_probabilities.size - 1
-    reach = math.sqrt(2 * photons + 1) + 2  # past the classical turning point
+    reach = math.sqrt(2 * photons + 1) + 2  # That is past the classical turning point.
     x = np.linspace(-reach, reach, 401 + 12 * photons)
     density = statistics.quadrature(x, checks.real(phase, "phase"))
     ax = axes_or_new(ax)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DARK = 1e-2  # Behind a smaller transmission, a phase means nothing to the eye.
-_MARGIN = 2  # Past the classical turning point, where the Wigner function has faded.
+_MARGIN = 2  # This far past the classical turning point, the Wigner function has faded.
 _PIXELS, _PIXELS_PER_PHOTON, _MOST_PIXELS = 201, 4, 601  # A few for each ring.
 
 

@@ -12,11 +12,12 @@ import numpy as np
 from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.cores import Core, Cores
 from symlo._bounds.descent import EigenTracker, LowRank, descend
-from symlo._bounds.prices import Price, fock_size
+from symlo._bounds.prices import Price
 from symlo._bounds.proof import ProofBudget, TensorProof
 from symlo._bounds.split import Split, halves, occupations
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint
+from symlo._infra.memory import fock_size
 
 
 def quickly(proof: TensorProof) -> None:

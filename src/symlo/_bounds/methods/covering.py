@@ -13,8 +13,8 @@ from symlo._tensor.packed.tensor import SymmetricTensor
 def cover(proof: TensorProof, dims: range, *, moduli: bool = False) -> None:
     """Halve boxes of LOs until none can hold a better one, or the budget is spent.
 
-    Up to a factor, an LO has one component equal to 1 and the others in the unit disc. A box is a
-    choice of that component and a range for the real and imaginary part of each other one.
+    Up to a factor, an LO has one component equal to 1, the pivot, and the others in the unit disc.
+    A box is a choice of the pivot and a range for the real and imaginary part of each other one.
 
     Args:
         dims: Nothing is done unless the state lives in this many modes.
@@ -30,21 +30,21 @@ def cover(proof: TensorProof, dims: range, *, moduli: bool = False) -> None:
     amplitudes = np.abs(core.amplitudes) if moduli else core.amplitudes
     tensor = SymmetricTensor._wrap(amplitudes, core.order, dim)
     box_work = prices.box(core.order, len(amplitudes))
-    centres, charts = np.full((dim, dim - 1), 0.5 * moduli, complex), np.arange(dim)
+    centres, pivots = np.full((dim, dim - 1), 0.5 * moduli, complex), np.arange(dim)
     half_sides = np.tile([0.5, 0.0] if moduli else [1.0, 1.0], dim - 1)
     settled = 0.0
-    while 0 < 2 * len(charts) <= min(budget.work / box_work, budget.memory / (64 * dim)):
-        budget.work -= 2 * (prices.CALLS + len(charts) * box_work)
+    while 0 < 2 * len(pivots) <= min(budget.work / box_work, budget.memory / (64 * dim)):
+        budget.work -= 2 * (prices.CALLS + len(pivots) * box_work)
         axis = int(half_sides.argmax())
         half_sides[axis] /= 2
         step = (half_sides * (np.arange(len(half_sides)) == axis)).view(complex)
-        centres, charts = np.vstack([centres - step, centres + step]), np.tile(charts, 2)
+        centres, pivots = np.vstack([centres - step, centres + step]), np.tile(pivots, 2)
 
-        overlaps, ceilings = np.empty((2, len(charts)))
-        for begin in range(0, len(charts), tuning.BOXES):
+        overlaps, ceilings = np.empty((2, len(pivots)))
+        for begin in range(0, len(pivots), tuning.BOXES):
             part = slice(begin, begin + tuning.BOXES)
             overlaps[part], ceilings[part] = _boxes(
-                tensor, centres[part], charts[part], half_sides, proof.rounding
+                tensor, centres[part], pivots[part], half_sides, proof.rounding
             )
         proof.record(core.widen(max(settled, ceilings.max())), "covering")
         if not moduli:
@@ -55,16 +55,16 @@ def cover(proof: TensorProof, dims: range, *, moduli: bool = False) -> None:
         alive = ceilings**2 > proof.goal**2 - truncation
         # A box that is set aside may still hold the best LO, so its ceiling stays in the bound.
         settled = max(settled, ceilings.max(where=~alive, initial=0))
-        centres, charts = centres[alive], charts[alive]
+        centres, pivots = centres[alive], pivots[alive]
 
 
 def _boxes(
-    tensor: SymmetricTensor, centres: Array, charts: Array, half_sides: Array, allowance: float
+    tensor: SymmetricTensor, centres: Array, pivots: Array, half_sides: Array, allowance: float
 ) -> tuple[Array, Array]:
     """The overlap at each centre, and the most that the best can be if it lies in that box."""
     order, dim = tensor.order, tensor.dim
-    vectors = np.ones((len(charts), dim), complex)
-    vectors[np.arange(dim) != charts[:, None]] = centres.ravel()
+    vectors = np.ones((len(pivots), dim), complex)
+    vectors[np.arange(dim) != pivots[:, None]] = centres.ravel()
     norms = np.linalg.norm(vectors, axis=1)
     overlaps = np.abs(tensor.overlap(vectors / norms[:, None]))
 

@@ -22,8 +22,9 @@ from symlo._bounds.rounding import top_eigenvalue
 from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint
+from symlo._infra.memory import fock_size
 
-_COLUMNS = 128  # Of the dense form, built at a time: enough for BLAS, and small beside the form.
+_COLUMNS = 128  # The dense form is built this many columns at a time, which keeps BLAS busy.
 
 
 def prove(proof: TensorProof) -> None:
@@ -39,7 +40,7 @@ def prove(proof: TensorProof) -> None:
         return
     resumed = False
     # A better overlap, found since the block was made, may have changed the size of the core.
-    size = prices.fock_size(cores.order // 2, wanted) ** 2
+    size = fock_size(cores.order // 2, wanted) ** 2
     if start is not None and can_close and start.point.size == size:
         crowded = start.count >= tuning.CROWDED and budget.scale <= 1
         if crowded and proof.bound.value > eta * (1 + tuning.CROWDED_EXCESS):

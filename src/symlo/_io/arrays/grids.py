@@ -21,7 +21,7 @@ from symlo._state.state import TensorState
 from symlo._tensor.packed.tensor import as_tensor
 
 _EXACTLY_EVEN = 1 + 1e-4  # Even wavelengths make frequencies more uneven than this, over 0.1 nm.
-_ASYMMETRIC = 1e-3  # of the peak, which is more than printing a symmetric array leaves
+_ASYMMETRIC = 1e-3  # Printing a symmetric array leaves less than this share of its peak.
 _ALIKE = 1e-2  # Swapping weights that differ by this share moves η by about its square.
 MOST_ALIKE = 16  # More arrays of one shape than this are a series of runs.
 _NONE = "If its points are evenly spaced and in order, grid=False (--no-grid) uses none"
@@ -188,7 +188,7 @@ class AxisFinder:
             if marks[0].isdigit() and any(map(str.isdigit, own)):
                 continue
             if marks == "x y z" and names.leaf(self.name).lower() == "z":
-                family = family[::-1]  # as plotting programs take z(x, y)
+                family = family[::-1]  # Plotting programs take z(x, y) in this order.
             shapes = [self.variables[name].shape for name in family]
             if sorted(np.argmax(shape) for shape in shapes) == list(range(len(family))):
                 family.sort(key=lambda name: np.argmax(self.variables[name].shape))

@@ -13,7 +13,8 @@ from symlo._io.guess import names
 from symlo._io.options import ANGLES, LoadOptions, are_names
 from symlo._io.samples import DISTINGUISH, Samples, check_edges
 
-_WIDEST_TABLE = 6  # Four coordinates and two parts. A matrix this narrow may be a table.
+# A matrix this narrow may be a table of four coordinates, a real part and an imaginary part.
+_WIDEST_TABLE = 6
 _JSA = "a JSA, which holds numbers and has one axis for each photon"
 
 
@@ -42,7 +43,8 @@ def read_samples(variables: Variables, options: LoadOptions) -> Samples:
             axes = finder.guessed(jsa.scales[: len(shape)])
         except ValueError:
             if not {v.axes for v in others.values()} & {(n,) for n in shape}:
-                _check_bare(name, jsa, shape, variables, options)  # the likelier fault
+                # This is the likelier fault, so it is named first.
+                _check_bare(name, jsa, shape, variables, options)
             raise
     elif isinstance(options.grid, str) or are_names(options.grid):
         axes = AxisFinder(variables, name, shape, parts).named(options.grid)

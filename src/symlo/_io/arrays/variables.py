@@ -12,9 +12,10 @@ from symlo._io.lazy import Lazy
 TEXT = "numbers as text"
 """The description of a vector such as ["1555.75 nm", …]."""
 
-_MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # so that a message stays readable
+_MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # A longer list would make a message unreadable.
 MOST_ARRAYS = 4000  # That is a thousand runs with their grids, which take seconds to search.
-LONGEST_NAME = 256  # characters, with those of its groups: more than any file's own name can have
+# A name with its groups may have this many characters, more than a file's name can.
+LONGEST_NAME = 256
 LONGEST_LABEL = 1000  # Only so many characters of a label are read, as many arrays may share it.
 
 

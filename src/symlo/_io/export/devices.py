@@ -15,10 +15,12 @@ from symlo._io.export.masks import Made, Target
 GHZ = 2e9 * math.pi
 WAVESHAPERS = {"C": (191_250, 196_274), "L": (186_350, 191_000), "C+L": (187_275, 196_274)}
 """The first and the last row of the usual models, in GHz."""
-_RESOLUTION = 10  # A WaveShaper's in GHz, which is also the least width of a run of one port.
+# A WaveShaper resolves this many GHz, which is also the least width of a run of one port.
+_RESOLUTION = 10
 _RUN = np.ones(_RESOLUTION + 1)  # These rows span that width even from the first to the last.
-_MARGIN = 2 * len(_RUN)  # Rows beside the LO: room for a widened run, its blur and a blocked run.
-_BLOCKED = 60.0  # dB. The port decides, but a reader that ignores it should see no light either.
+# This many rows beside the LO leave room for a widened run, its blur and a blocked run.
+_MARGIN = 2 * len(_RUN)
+_BLOCKED = 60.0  # The port blocks a row. This many dB make it dark for a reader that ignores ports.
 
 
 class Rows(NamedTuple):

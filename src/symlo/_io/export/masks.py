@@ -13,7 +13,7 @@ from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 
 _SAME_LASER = 1e-6  # The part of an LO that its pixels and its own laser leave unexplained.
-_LEVELS = 200  # Candidates for the transmission that counts as 0 dB.
+_LEVELS = 200  # This many transmissions are tried as the one that counts as 0 dB.
 _NEGLIGIBLE = 1e-5  # A loss of fidelity that is gladly paid for more light.
 
 

@@ -21,8 +21,8 @@ from symlo._storage.atomic import FilePath, as_path, atomic_write
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, party_index
 
-_OPTICAL = 1e4 * GHZ, 3e6 * GHZ  # From 30 µm to 100 nm.
-_NARROWEST = 1e4  # rad/s. A narrower grid with a centre is a scaled one, as that of `gaussian` is.
+_OPTICAL = 1e4 * GHZ, 3e6 * GHZ  # Light lies between 30 µm and 100 nm.
+_NARROWEST = 1e4  # A grid that spans fewer rad/s is a scaled one, as that of `gaussian` is.
 _NOTICEABLE = 5e-3  # A share of η. A device's calibration costs about as much.
 _NEGLIGIBLE = _NOTICEABLE / 10
 _ANY_BAND = np.array([0, np.inf])

@@ -8,17 +8,18 @@ from symlo._infra.checks import Array
 # The largest step of a grid over its smallest: one that is even but for rounding or a change of
 # unit, one that is stretched a little, or a lot, and one beyond which it is rather a decay.
 EVEN, GENTLE, SMOOTH, DECAYING = 1.05, 2, 10, 1e6
-_SAME_POINT = 1e-3  # of a step: two axes may be rounded differently, or be in single precision
+_SAME_POINT = 1e-3  # Two copies of an axis may differ by this share of a step, through rounding.
 _LEAST_EDGE = 4  # Fewer values than this are evenly spaced by chance.
 _BREAK = 4  # A smooth matrix does not change this many times more in its first row than its next.
 # Over the spacing, the weights of Simpson's, Gauss's and Clenshaw's rules stay within these.
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 2
-_NOISE = 0.2  # Of the peak. A subtracted background leaves less below zero, and a sinc's lobe more.
+# A subtracted background dips less than this share of the peak below zero, and a sinc's lobe more.
+_NOISE = 0.2
 _PRINTED = 1e-3  # The relative rounding of a number that was printed with few digits.
 _LEAST_PHASE_MAP = 8  # A matrix with fewer rows or columns looks like anything by chance.
 _JUMP = 0.9  # Where a phase wraps it changes by this share of its peak, unlike a resolved JSA.
-_UNFADED = 0.1  # Of the peak. Half of the edge exceeds this for phases up to the third order.
-_SPREAD = 0.3  # Of the peak. The median is 0.5 for a phase that wraps often, and 0.2 for noise.
+_UNFADED = 0.1  # For phases up to the third order, half of the edge exceeds this share of the peak.
+_SPREAD = 0.3  # The median is 0.5 of the peak for a phase that wraps often, and 0.2 for noise.
 _GROWTH = 1.2  # The edge of a linear phase is 1.7 times its inside, and that of a flat top 1.
 
 
@@ -86,7 +87,8 @@ def is_cut_from(short: Array, long: Array) -> bool:
         return False
     kept = np.abs(long[:, None] - short).min(axis=1) <= _SAME_POINT * np.diff(long).min()
     at_one_end = np.count_nonzero(np.diff(kept)) == 1
-    regular = np.unique(np.diff(np.flatnonzero(kept))).size == 1  # a coarser or narrower window
+    # That is a coarser or a narrower window.
+    regular = np.unique(np.diff(np.flatnonzero(kept))).size == 1
     return bool(kept.sum() == short.size and (at_one_end or not regular))
 
 

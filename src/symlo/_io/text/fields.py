@@ -148,7 +148,7 @@ def quick_row(line: str, delimiter: str | None, decimal: str) -> list[Any] | Non
     return row if row and cmath.isfinite(sum(row)) else None
 
 
-@lru_cache(maxsize=1024)  # a table repeats its coordinates
+@lru_cache(maxsize=1024)  # A table repeats its coordinates.
 def _parts(field: str) -> tuple[str | None, str | None]:
     found = _NUMBER.fullmatch(field) if len(field) < 1000 else None
     return (found["real"], found["imag"]) if found else (None, None)

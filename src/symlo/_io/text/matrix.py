@@ -60,7 +60,7 @@ def guess(sheet: Sheet, options: LoadOptions) -> Points:
             )
         return bare(sheet, options)
     if (rows, width) == (3, 2) and (numbers[0] == 2).all():
-        return _points(numbers[1:], sheet.lines[1:])  # below its shape, which fills a row
+        return _points(numbers[1:], sheet.lines[1:])  # The first row holds only the shape.
     if top is not None and rows < width:
         evenness = EVEN if top.size < _FEW else GENTLE
         if not (are_indices(top) or (top.size > 2 and is_grid(top, evenness))):

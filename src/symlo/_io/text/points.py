@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._infra.memory import fock_size
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.axes import FileAxis, given_axes
 from symlo._io.guess import numbers
@@ -16,7 +17,7 @@ from symlo._io.options import LoadOptions, are_names
 from symlo._io.samples import DISTINGUISH, Samples
 from symlo._tensor.packed.indexing import ranks
 
-_SAME_COORDINATE = 1e-7  # of the span: columns may be rounded differently
+_SAME_COORDINATE = 1e-7  # Columns may differ by this share of their span, through rounding.
 _SAME_AS_GIVEN = 1e-6  # A file's coordinates are the user's grid, printed with seven digits.
 _RARE = 4  # A coordinate that is this many times rarer than the others is a slip.
 
@@ -92,7 +93,7 @@ def gather(coordinates: Array, parts: dict[str, Array], lines: Array, labels: li
     shape = tuple(points.size for points in used)
     if count == math.prod(shape) and min(shape) > 1:
         rows = rows.reshape(shape)
-    elif unique and count == math.comb(grid.size + order - 1, order):
+    elif unique and count == fock_size(order, grid.size):
         rows = rows[np.argsort(ranks(indices, grid.size))]
     else:
         raise ValueError(_missing(grid, indices, lines[rows], used, unique))
@@ -132,7 +133,7 @@ def _missing(grid: Array, indices: Array, lines: Array, used: list[Array], uniqu
         indices = np.sort(indices, axis=1)
         by_point = np.lexsort(indices.T[::-1])
         indices, lines = indices[by_point], lines[by_point]
-        total = math.comb(dim + order - 1, order)
+        total = fock_size(order, dim)
     else:
         if max(map(len, used)) == dim:
             used = [np.arange(dim)] * order

@@ -211,7 +211,7 @@ def _looks_cut(last: str, peers: list[str]) -> bool:
     forms, end = set(map(form, peers)), form(last)
     shortest = min(map(len, forms))
     if len(forms) == 1 and (len(peers) >= 8 or re.search("[eEdD]", peers[0])):
-        return len(end) < shortest  # a fixed format
+        return len(end) < shortest  # The format has a fixed width.
     if all(re.search(r"[ijI]\)?$", peer) for peer in peers) and len(peers) >= 8:
         return not re.search(r"[ijI]\)?$", last)
     if re.search(r"[eEdD]-0$", last):

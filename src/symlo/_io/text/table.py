@@ -127,7 +127,7 @@ def _split_headings(sheet: Sheet) -> Iterator[list[str]]:
         for delimiter in dict.fromkeys((sheet.delimiter, *fields.DELIMITERS)):
             if delimiter is None:
                 yield re.split(r"\s{2,}", line.strip())
-                line = re.sub(r"(?<!\s)\s++(?=[(\[])", "", line)  # a unit stays with its name
+                line = re.sub(r"(?<!\s)\s++(?=[(\[])", "", line)  # A unit stays with its name.
             yield fields.split(line, delimiter)
 
 

@@ -11,7 +11,7 @@ from symlo._search.ascent import Climb, Tick, evaluated
 from symlo._search.problem import Problem
 
 _MOST_HOPS, _HOPS_WITHOUT_GAIN = 300, 25  # The second ends nearly every search.
-_GAIN = 1e-9  # Above the error that these tolerances leave in the overlap.
+_GAIN = 1e-9  # A smaller gain may be only the error that a local search leaves in the overlap.
 _TOLERANCES = {"maxiter": 1000, "ftol": 1e-12, "gtol": 1e-8}
 _TEMPERATURE = 0.05  # A usual difference between the overlaps of neighbouring optima.
 _KICKS = 0.5, 3  # A kick of s/√N lowers the overlap by about exp(−s²/2).

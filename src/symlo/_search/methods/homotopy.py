@@ -16,10 +16,12 @@ _STAGES = 30
 _BOX = 5.0  # For N ≥ 3 the objective is unbounded without one.
 _NEARLY_FEASIBLE, _TIGHTENING = 1e-2, 5.0
 _ON_THE_PATH = {"ftol": 1e-8, "gtol": 1e-8}
-_AT_THE_END = {"ftol": 1e-13, "gtol": 1e-8}  # Unlike theirs, so that the overlap is converged.
+# The last stage is tighter than the paper's, so that the overlap is converged.
+_AT_THE_END = {"ftol": 1e-13, "gtol": 1e-8}
 
-_LEAST_SIZE = 1e-100  # Of a component beside the peak, whose power p − 2 may be negative.
-_MOST_GROWTH = 200  # Of log ‖f‖^N, which the box lets overflow at high orders.
+# No component counts as less than this share of the peak, since its power p − 2 may be negative.
+_LEAST_SIZE = 1e-100
+_MOST_GROWTH = 200  # log ‖f‖^N is cut off here, since the box would let it overflow at high orders.
 
 
 def homotopy(

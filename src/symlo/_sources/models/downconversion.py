@@ -22,8 +22,8 @@ from symlo._sources.plans import with_plan
 from symlo._sources.source import Source
 from symlo._sources.spectra import Curve, bandpass, frequency_of, in_nm
 
-_LONGEST = 1e6  # m
-_SAMPLES = 513  # of a window, for the checks that come before there is a grid
+_LONGEST = 1e6  # No guide has this many metres.
+_SAMPLES = 513  # Before there is a grid, the checks take this many samples of a window.
 
 _FLAGS = (
     flags.PHOTONS,

@@ -26,9 +26,9 @@ from symlo._sources.spectra import called
 
 Filter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike] | None
 
-_REACH = 1e6  # in x: how far a filter or a pump is looked for
-_SUMS = 1025  # samples of S, for its phase-matched range
-_DIVERGES = 4  # photons, from which ∫sinc²(Q) does
+_REACH = 1e6  # A filter or a pump is looked for out to this x.
+_SUMS = 1025  # This many samples of S find its phase-matched range.
+_DIVERGES = 4  # From this many photons on, ∫sinc²(Q) diverges.
 
 _FLAGS = (
     PHOTONS,

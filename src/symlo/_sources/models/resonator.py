@@ -18,11 +18,12 @@ from symlo._sources.model import auto_model
 from symlo._sources.source import Source
 from symlo._sources.spectra import Curve, frequency_of
 
-_RING_DOWN = 17  # lifetimes, after which a field has fallen to 2e-4: the first refining goes on
-_WINDOW = 12  # linewidths on either side, in which the tails show their power law
-_REACH = 100  # linewidths: a photon is found further out once in 300 times, even without a pump
-_KNEE = 2  # linewidths, beyond which a photon leaves at once
-_FINEST = 1e-11  # of the frequency: a double holds a narrower line to fewer than five digits
+# After this many lifetimes a field has fallen to 2e-4. Refining the grid goes further.
+_RING_DOWN = 17
+_WINDOW = 12  # Within this many linewidths, the tails show their power law.
+_REACH = 100  # A photon lies beyond this many linewidths once in 300 times, even without a pump.
+_KNEE = 2  # A photon beyond this many linewidths leaves at once.
+_FINEST = 1e-11  # A double holds a line of less of the frequency to fewer than five digits.
 
 _FLAGS = (
     flags.PHOTONS,

@@ -16,7 +16,7 @@ from symlo._sources.source import Source
 # Grids in m, nm, 1/cm, THz or GHz stay below this, and no source of light is that narrow in rad/s.
 _LEAST_DETUNING = 1e6
 _UNFELT = 1e-4  # Below this scaled frequency, dispersion moves the phase by less than 1e-8.
-_OPTICAL = 1e14  # in rad/s or in Hz: the frequency of light, and hardly a whole band's detuning
+_OPTICAL = 1e14  # In rad/s or in Hz, this is a frequency of light, and hardly a detuning.
 _PLANES = ("middle", "exit")
 
 _FLAGS = (

@@ -13,10 +13,10 @@ import numpy as np
 
 from symlo import _core
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_memory
+from symlo._infra.memory import fock_size, packed_size, require_memory
 from symlo._tensor.packed.kernels import Piece
 
-_MOST_SPLIT_ORDER = 500  # Beyond it, binomial weights overflow.
+_MOST_SPLIT_ORDER = 500  # With more photons, binomial weights overflow.
 _WAITING = 12  # Horner's rule holds so many partial sums of each degree: see substitute.cpp.
 
 
@@ -159,7 +159,7 @@ def _widest_step(order: int, dim: int, rank: int, with_input: bool) -> int:
     # The count is log-concave in the number moved, so it peaks where its ratio passes 1.
     peak = (order * (rank - 1) - (dim - 1)) // max(dim + rank - 2, 1) + 1
     moved = min(max(peak, 0 if with_input else 1), order)
-    return math.comb(rank + moved - 1, moved) * math.comb(dim + order - moved - 1, order - moved)
+    return fock_size(moved, rank) * fock_size(order - moved, dim)
 
 
 def _cut_out(piece: Piece, offset: int, order: int, dim: int) -> Piece:

@@ -9,8 +9,8 @@ from symlo import _core
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 
-_KEPT_LAYOUTS = 16  # Those of a tensor and its cores. Each is only a small table.
-_CHUNK = 2**19  # Indices: enough to hide a Python call, and few enough to stay in cache.
+_KEPT_LAYOUTS = 16  # This is enough for a tensor and its cores, and each is only a small table.
+_CHUNK = 2**19  # This many indices hide the cost of a Python call, and still stay in cache.
 
 layout = lru_cache(maxsize=_KEPT_LAYOUTS)(_core.Layout)
 

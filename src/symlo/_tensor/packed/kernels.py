@@ -17,7 +17,8 @@ from symlo._infra.threads import get_threads
 from symlo._tensor.packed.indexing import index_tuples, layout, occupations
 
 _KEPT_PLANS = 32  # A solve uses up to four for the tensor, and as many for each of its cores.
-_LEAST_BATCH, _FULL_BATCH = 3, 8  # From the first on, a plan for a kernel's whole pass is quicker.
+# From the first size on, a plan for the second, a kernel's whole pass, is quicker.
+_LEAST_BATCH, _FULL_BATCH = 3, 8
 
 
 @dataclass(frozen=True, eq=False)

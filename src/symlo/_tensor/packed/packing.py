@@ -15,7 +15,7 @@ from symlo._tensor.packed.indexing import layout, root_multinomials, tuple_chunk
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.protocol import check_norm
 
-_CHUNK = 2**18  # Dense entries at a time: a few megabytes.
+_CHUNK = 2**18  # This many dense entries are handled at a time, which takes a few megabytes.
 # Asymmetry that is rounding: this many units in the last place of the array's type, but no less
 # than a long computation in double precision leaves, and no more than two units in half precision.
 _ROUNDING_ULPS, _LEAST_ROUNDING, _MOST_ROUNDING = 100, 1e-10, 2e-3

@@ -17,10 +17,11 @@ from symlo._tensor.packed.indexing import occupations, ranks, size_table, tuples
 from symlo._tensor.packed.kernels import Piece
 
 # Work is counted in the multiply-adds of ρ. These ratios were measured from (3, 400) to (10, 18).
-_GATHER = 25  # For each entry of the flattening.
-_TERM, _SUM = 2, 12  # For a multiply-add of Horner's rule, and for adding up one of its products.
+_GATHER = 25  # Gathering one entry of the flattening costs this much.
+# A multiply-add of Horner's rule costs the first, and adding up one of its products the second.
+_TERM, _SUM = 2, 12
 _LEAST_WORK = 5e8  # A cheaper ρ takes a few hundredths of a second, and is simply formed.
-_MOST_CORE = 2**19  # Entries. The core's own ρ and its search should cost next to nothing.
+_MOST_CORE = 2**19  # With this many entries, a core's own ρ and its search cost next to nothing.
 
 _SEGMENTS, _SHORTEST_SEGMENT = 2**17, 128  # Their sums take a megabyte, and a read's time.
 _ROOT = 3  # A square root leaves the tails a few times too light, and a higher one is noisy.

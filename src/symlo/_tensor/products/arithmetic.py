@@ -15,7 +15,7 @@ WORKSPACE = 2**20
 """The number of entries that a temporary array aims to stay under."""
 LOG_ZERO = -1e100
 """Stands for log 0. It is finite, so that a product with it makes no NaN."""
-_MODERATE = 400  # So many doublings, or their square, leave a number in range.
+_MODERATE = 400  # This many doublings, or twice as many, leave a number in range.
 _BEYOND_RANGE = 10**4  # No double survives this many doublings or halvings.
 
 

@@ -13,8 +13,8 @@ from symlo._tensor.products.arithmetic import (
 )
 from symlo._tensor.products.factors import Factors
 
-_TILE = 128  # terms, so that a pair of tiles stays in cache through all its powers
-_NEGLIGIBLE = 1e-20  # a pair of terms that adds less to a probability is lost in rounding
+_TILE = 128  # A pair of tiles of this many terms stays in cache through all its powers.
+_NEGLIGIBLE = 1e-20  # A pair of terms that adds less to a probability is lost in rounding.
 
 
 def photon_statistics(factors: Factors, weights: Array, order: int, f: Array) -> Array:

@@ -10,8 +10,8 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import times
 from symlo._tensor.products.arithmetic import WORKSPACE, Scale, power, slices, split_norms
 
-_TILE = 256  # terms, so that a tile of the Gram matrix stays in cache
-_NEGLIGIBLE = 1e-40  # far below rounding, even when added up over all pairs
+_TILE = 256  # A tile of the Gram matrix of this many terms stays in cache.
+_NEGLIGIBLE = 1e-40  # This is far below rounding, even when added up over all pairs.
 
 
 class Factors(ABC):

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_memory, require_packed
+from symlo._infra.memory import fock_size, packed_size, require_memory, require_packed
 from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.products.arithmetic import LOG_ZERO, WORKSPACE, log_abs, slices
 
-_EXPONENTIAL_COST = 60  # in multiply-adds of a matrix product
+_EXPONENTIAL_COST = 60  # An exponential costs this many multiply-adds of a matrix product.
 
 
 def packing_cost(terms: int, order: int, dim: int) -> int:
     """The work of `pack`, in multiply-adds of a matrix product."""
     head = _head_length(order)
-    tables = math.comb(head + dim - 1, head) + math.comb(order - head + dim - 1, order - head)
-    return terms * (math.comb(order + dim - 1, order) + _EXPONENTIAL_COST * tables)
+    tables = fock_size(head, dim) + fock_size(order - head, dim)
+    return terms * (fock_size(order, dim) + _EXPONENTIAL_COST * tables)
 
 
 def pack(chunks: Iterable[tuple[Array, Array]], order: int, dim: int, real: bool) -> Array:

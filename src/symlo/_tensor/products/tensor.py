@@ -13,7 +13,7 @@ from symlo._grid.points import as_grid
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
+from symlo._infra.memory import fock_size, require_memory
 from symlo._infra.warnings import AccuracyWarning, warn
 from symlo._tensor import abilities, counting
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
@@ -27,10 +27,10 @@ from symlo._tensor.products.waves import WaveFactors
 from symlo._tensor.protocol import Tensor, Traits, check_norm
 
 _SPOILS_PROOFS, _SPOILS_OVERLAPS = 1e-10, 1e-6  # These are relative errors of ‖ψ‖².
-_CORE_WORK = 4 * 10**9  # multiply-adds: a second or two
-_MOST_FLATTENED = 1200  # terms, whose number it cubes
-_MOST_PAIRED = 2000  # terms, whose pairs take a second to count photons in
-_HINTS = 16  # as many as a search starts from at once
+_CORE_WORK = 4 * 10**9  # This many multiply-adds take a second or two.
+_MOST_FLATTENED = 1200  # The flattening costs the cube of the number of terms.
+_MOST_PAIRED = 2000  # Counting photons in the pairs of this many terms takes a second.
+_HINTS = 16  # A search starts from about this many at once.
 _HINT_WORK, _MOST_RANKED = 10**8, 256  # Ranking the factors must cost less than one ascent.
 _SMALL_POWER = 12  # Up to it, only overlaps that rounding would hide anyway can underflow.
 _IN_RANGE = 200  # Under exp(±200), a norm's square and its products with samples are doubles too.
@@ -150,7 +150,7 @@ class ProductSum(Tensor):
             if packing_cost(len(self._weights) + 8, self.order, rank + 1) > _CORE_WORK:
                 break
             rank += 1
-        return math.comb(self.order + rank - 1, rank - 1)
+        return fock_size(self.order, rank)
 
     @cached_property
     def _unit_weights(self) -> Array:
@@ -189,7 +189,7 @@ class ProductSum(Tensor):
         scaled = _rescaled(self)[0]
         weights = scaled._weights / check_norm(scaled.norm())
         tensor = self._from_factors(weights, scaled._factors, self.order, self.grid)
-        tensor._squared_norms = scaled._squared_norms  # they do not depend on the scale
+        tensor._squared_norms = scaled._squared_norms  # They do not depend on the scale.
         return tensor
 
     def _coefficients(self, units: Array, exponent: int) -> tuple[Array, Array | float]:

@@ -18,11 +18,14 @@ from symlo._infra.memory import require_memory
 from symlo._tensor.products.arithmetic import WORKSPACE, power, slices, split_norms
 from symlo._tensor.products.factors import Factors
 
-_LARGEST_PHASE = 1e90  # of a step or a point: their products must stay doubles
-_PANEL = 32  # values of S in one product for ρ. Few, so that a narrow G leaves most columns out.
-_DELAYS = np.linspace(0.02, 0.98, 16)  # shares of the energy: a guide's best LO may be at an end
-_IN_CACHE = 2**15  # coefficients. An FFT gains nothing from a larger batch.
-_FFT_WORK = 8  # multiply-adds of a matrix product, for each entry and each halving of an FFT
+_LARGEST_PHASE = 1e90  # The product of a step and a point must stay a double.
+# A product for ρ takes only this many values of S, so that a narrow G skips most columns.
+_PANEL = 32
+# Hints arrive at these shares of the energy, since a guide's best LO may be at an end.
+_DELAYS = np.linspace(0.02, 0.98, 16)
+_IN_CACHE = 2**15  # An FFT gains nothing from a batch of more coefficients.
+# For each entry and each halving, an FFT costs this many multiply-adds of a matrix product.
+_FFT_WORK = 8
 
 
 class WaveFactors(Factors):

@@ -15,7 +15,7 @@ from symlo._tensor.packed.indexing import index_tuples, ranks
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.team import Team
 
-_ENTRY_BYTES = 64  # Complex entries in two panels and in two messages, which are held together.
+_ENTRY_BYTES = 64  # A complex entry is held in two panels and in two messages at once.
 
 
 class Panels:
@@ -26,7 +26,8 @@ class Panels:
         with team.step():
             ends = (piece.begin, piece.begin + piece.amplitudes.size)
             held = [_rows_before(piece.order, piece.dim, offset) for offset in ends]
-        self._held = team.gather(held)  # by rank, first or end row, and column
+        # Its axes are the rank, the first or the end row, and the column.
+        self._held = team.gather(held)
         self._owned = self._held[:, :, -1]
         self.rows = range(*self._owned[team.rank].tolist())
         self._step = max(1, int(team.gather(HOST.workspace).min()) // (_ENTRY_BYTES * piece.dim))

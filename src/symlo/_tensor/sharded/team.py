@@ -18,17 +18,15 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 
-# Entries in one message. MPI allocates buffers of that size on its own, and before MPI 4 no count
-# or offset may reach 2³¹.
+# One message holds at most this many entries. MPI allocates buffers of that size on its own, and
+# before MPI 4 no count or offset may reach 2³¹.
 _CHUNK = 2**20
-_SPIN = 1e-3  # Seconds of polling before the first nap: ranks in step meet well within it.
-_NAP_SHARE, _LONGEST_NAP = (
-    0.02,
-    1e-3,
-)  # A nap adds at most this share, and these seconds, to a wait.
-_HEAD_START = 2  # Seconds in which rank 0 can report an error that all ranks met.
-_FORWARDING = 0.2  # Seconds for the launcher to pass on output, which it drops at an abort.
-_ROUNDING = 1e-10  # Of an argument's largest entry: what unlike hosts may differ by.
+_SPIN = 1e-3  # A rank polls this many seconds before it sleeps. Ranks in step meet sooner.
+# Sleeping adds at most this share, and this many seconds, to a wait.
+_SLEEP_SHARE, _LONGEST_SLEEP = 0.02, 1e-3
+_HEAD_START = 2  # Rank 0 gets this many seconds to report an error that all ranks met.
+_FORWARDING = 0.2  # The launcher gets this many seconds to pass on output before an abort.
+_ROUNDING = 1e-10  # Unlike hosts may differ by this share of an argument's largest entry.
 _SHARED = "_raised_on_every_rank"
 
 
@@ -189,11 +187,11 @@ def _wait(request: Any, patient: bool = False) -> None:
     began = time.perf_counter()
     while not request.Test():
         if patient and (waited := time.perf_counter() - began) > _SPIN:
-            time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+            time.sleep(min(_SLEEP_SHARE * waited, _LONGEST_SLEEP))
         elif hasattr(os, "sched_yield"):
             os.sched_yield()
         else:
-            time.sleep(0)  # which is how Windows yields
+            time.sleep(0)  # That is how Windows yields.
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -41,7 +41,7 @@ class ShardedTensor(Tensor):
     def __init__(self, shard: Shard, grid: Array | None) -> None:
         super().__init__(shard.piece.order, shard.piece.dim, grid)
         self._shard = shard
-        self._leader: _Leader | None = None  # set on rank 0, while the others serve it
+        self._leader: _Leader | None = None  # Rank 0 has one while the others serve it.
         self._label = 0
 
     @property

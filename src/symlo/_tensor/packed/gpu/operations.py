@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SMALLEST_WORKSPACE, _LARGEST_WORKSPACE, _LARGEST_PANEL = 2**22, 2**31, 2**28
 # cuBLAS may add the terms of a product one by one. Short ones keep ρ accurate for the bounds.
 _LONGEST_SUM = 2**15
-_VALUES_PER_PARTIAL = 4096  # so that a block adds far more values than it has threads
+_VALUES_PER_PARTIAL = 4096  # A block then adds far more values than it has threads.
 _MOST_EXACT_ORDER = 64  # Up to here, one table for each order of a descent still fits in the cache.
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
