@@ -638,7 +638,7 @@ def test_the_flags(npz, capsys):
 
 
 def test_the_docs_show_the_rules():
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
     assert [
         row
         for row in (*names.WORDS.values(), names.ENDINGS, *names.PARTIES)
