@@ -70,13 +70,17 @@ nav:
       - MPI: mpi.md
       - C, C++ and Fortran: embedding.md
   - Methods:
+      - How the search works: search-method.md
       - Bounds and proofs: bounds.md
+      - How grids are chosen and checked: grid-method.md
       - Sums of products: products.md
+      - How the GPU, MPI and C code work: scale-method.md
       - Performance: performance.md
       - Architecture: architecture.md
   - Reference:
       - Python API: api.md
       - Command line: command-line.md
+      - File formats and rules: format.md
       - The authors' scripts: compat.md
       - Troubleshooting: troubleshooting.md
       - Bibliography: bibliography.md

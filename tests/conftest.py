@@ -10,7 +10,7 @@ settings.load_profile("quick")
 
 # Any warning fails a test. One whose grid is poor on purpose says which warning it expects.
 EXPECTED_WARNINGS = {
-    "coarse_grid": "the result depends on the grid. (?!the real mask)",
+    "coarse_grid": "(at .*)?the result depends on the grid. (?!the real mask)",
     "wide_pixels": "the result depends on the grid. the real mask",
 }
 

@@ -97,6 +97,8 @@ def test_the_command_line_shares_it(tmp_path, capsys):
     assert main(["solve", str(tmp_path / "pair.npz"), "--json", "--output", f"{tmp_path}/lo"]) == 0
     for party, listed in enumerate(json.loads(capsys.readouterr().out)["parties"]):
         assert listed["lo"]["delay_fs"] == pytest.approx(1e15 * TRUE_DELAYS[party], abs=5)
+        own = np.array(listed["spectrum"]["real"]) + 1j * np.array(listed["spectrum"]["imag"])
+        assert arrival(own) + listed["time_zero"] == pytest.approx(TRUE_DELAYS[party], abs=1e-15)
         *_, real, imag = np.loadtxt(tmp_path / f"lo.party{party}.csv", delimiter=",", skiprows=1).T
         assert arrival(real + 1j * imag) == pytest.approx(TRUE_DELAYS[party], abs=1e-15)
 

@@ -11,7 +11,7 @@ import numpy as np
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
-from symlo._grid.frequencies import check_time_zeros
+from symlo._grid.frequencies import check_time_zeros, time_zero
 from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._io.export.masks import Mask
@@ -37,11 +37,11 @@ def solution(
         if masks:
             names = ("delay", "eta", "throughput", "band")
             fields["masks"] = [{name: getattr(mask, name) for name in names} for mask in masks]
-        if best.grid is not None and pulses.is_laboratory(best.grid):
-            fields["lo"] = pulses.figures(best.grid, best.mode)
-        for party, listed in zip(best.parties, fields["parties"], strict=True):
-            if party.grid is not None and pulses.is_laboratory(party.grid):
-                listed["lo"] = pulses.figures(party.grid, party.mode)
+        owners: list[Optimum | Party] = [best, *best.parties]
+        for owner, listed in zip(owners, [fields, *fields["parties"]], strict=True):
+            if owner.grid is not None and pulses.is_laboratory(owner.grid):
+                listed["lo"] = pulses.figures(owner.grid, owner.mode)
+                listed["time_zero"] = time_zero(owner.grid)
         if check is not None:
             changes = ("window_change", "step_change", "converged")
             fields["grid_convergence"] = {name: getattr(check, name) for name in changes}

@@ -1,4 +1,4 @@
-"""The project's file format: a versioned .npz, uncompressed and aligned. See docs/files.md."""
+"""The project's file format: a versioned .npz, uncompressed and aligned. See docs/format.md."""
 
 import math
 import struct

@@ -1,4 +1,4 @@
-"""What the names of arrays and columns say. docs/files.md shows the two tables."""
+"""What the names of arrays and columns say. docs/format.md shows the two tables."""
 
 import re
 from collections.abc import Iterable, Iterator
