@@ -79,6 +79,7 @@ def climbs():
     return [(jsa, noise(rng, jsa.dim, real)) for jsa in states for real in (True, False)]
 
 
+@pytest.mark.filterwarnings("ignore::symlo.GridWarning")  # The grids are coarse on purpose.
 @pytest.mark.parametrize(("jsa", "start"), climbs())
 def test_the_ascents_take_the_same_steps(jsa, start):
     (run,) = symlo.optimize(jsa, method="sphere", starts=start, bound=None).runs
