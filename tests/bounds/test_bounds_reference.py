@@ -145,6 +145,7 @@ def test_guides_of_three_photons(name, points):
     assert best.proven
 
 
+@pytest.mark.coarse_grid
 @pytest.mark.slow
 def test_triplets_whose_optimum_ties_with_its_mirror_image():
     best = symlo.optimize(symlo.gaussian(3, np.linspace(-4, 4, 60), 0.995))

@@ -43,12 +43,14 @@ def test_the_reference_optima_are_reached(cupy, case):
     assert_reached(case)
 
 
+@pytest.mark.coarse_grid
 @pytest.mark.gpu
 @pytest.mark.parametrize("case", [c for c in CASES if not is_quick(c)], ids=label)
 def test_the_large_reference_optima_are_reached(real_gpu, case):
     assert_reached(case)
 
 
+@pytest.mark.coarse_grid
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [c for c in CASES if label(c) in SLOW], ids=label)
 def test_larger_reference_optima_are_reached_on_the_emulation(machine, case):
