@@ -12,6 +12,7 @@ from fixtures.release_1 import make as first
 from fixtures.release_2 import make as second
 
 import symlo
+from symlo import compat
 from symlo._cli import main
 
 
@@ -165,3 +166,10 @@ def test_a_sweep_from_the_command_line_resumes(release, value, tmp_path, capsys)
     after = Path(file).read_text()
     assert after.startswith((folder(release) / "command_sweep.csv").read_text())
     assert after.count("\n") == capsys.readouterr().out.count("\n") == 4
+
+
+def test_results_of_the_authors_scripts_still_open():
+    *values, seeds = compat.load_results(folder(second) / "compat.results")
+    *expected, expected_seeds = second.compat_results()
+    assert values == expected
+    assert np.array_equal(seeds, expected_seeds)

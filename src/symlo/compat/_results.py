@@ -32,7 +32,8 @@ def save_results(df: Any, params: Any, seeds: Any, filename: FilePath) -> None:
     skeleton = json.dumps(_skeleton((df, params, seeds), arrays)).encode()
     (path := _FOLDER / as_path(filename)).parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as file:
-        np.savez(file, skeleton=np.frombuffer(skeleton, np.uint8), **arrays)
+        # Released files hold the skeleton under this name, so it must not change.
+        np.savez(file, outline=np.frombuffer(skeleton, np.uint8), **arrays)
 
 
 def load_results(filename: FilePath) -> tuple[Any, Any, Any]:
@@ -47,7 +48,7 @@ def load_results(filename: FilePath) -> tuple[Any, Any, Any]:
         try:
             file.seek(0)
             arrays = {name: stored.read() for name, stored in open_npz(file).items()}
-            df, params, seeds = _rebuild(json.loads(arrays["skeleton"].tobytes()), arrays)
+            df, params, seeds = _rebuild(json.loads(arrays["outline"].tobytes()), arrays)
         except (ValueError, LookupError, TypeError) as error:
             raise ValueError(f"{path} is damaged, or not from save_results ({error})") from None
     return df, params, seeds
