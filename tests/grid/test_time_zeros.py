@@ -120,6 +120,14 @@ def test_guides_of_two_lengths_meet_on_one_clock():
     assert heard == pytest.approx(np.linalg.norm(true_pair(0.012) @ RIGHT[0].conj()) ** 2, abs=1e-6)
 
 
+def test_photons_heralded_from_two_guides_meet_on_one_clock():
+    lengths = 0.01, 0.012
+    photons = [ktp_pair(FINE, length=length).heralded(0) for length in lengths]
+    stacked = np.vstack([true_pair(length) for length in lengths]) / 2**0.5
+    best = symlo.optimize(symlo.Mixture(photons, [1, 1]))
+    assert best.eta == pytest.approx(np.linalg.norm(stacked, 2), abs=1e-6)
+
+
 def test_samples_of_a_function_do_not_inherit_a_time_zero(tmp_path):
     def still(*omega):
         return np.exp(-sum(((w - CENTRE) / 3e12) ** 2 for w in omega))

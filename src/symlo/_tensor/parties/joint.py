@@ -10,17 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.frequencies import retiming
 from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import leading_eigenpairs, times
 from symlo._infra.memory import require_memory
 from symlo._tensor.functions import SampledFunction
-from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.parties import packing
-from symlo._tensor.parties.amplitudes import along, fibres, monomials, norm_of, transform
+from symlo._tensor.parties.amplitudes import fibres, monomials, norm_of, transform
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import Axis, Composite, check_norm, party_index
 
@@ -153,16 +151,6 @@ class JointTensor(Composite):
         grids = [None if j == party else grid for j, grid in enumerate(self.grids)]
         array = transform(self._amplitudes, party, self._axes[party], basis)
         return JointTensor(array, self.photons, grids)
-
-    def _on_time_zeros_of(self, axes: tuple[Axis, ...]) -> JointTensor:
-        """The same state on these grids, which have the same points."""
-        array = self._amplitudes
-        for party, (old, new) in enumerate(zip(self._axes, axes, strict=True)):
-            if (phases := retiming(old.grid, new.grid)) is not None:
-                tuples = index_tuples(new.photons, new.dim)
-                array = along(array, party, phases[tuples].prod(axis=1))
-        grids = [axis.grid for axis in axes]
-        return self if array is self._amplitudes else JointTensor(array, self.photons, grids)
 
     def __repr__(self) -> str:
         return (

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._grid.frequencies import retiming
 from symlo._grid.points import same_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor import abilities
+from symlo._tensor.packed.indexing import index_tuples
+from symlo._tensor.packed.tensor import SymmetricTensor, as_jsa
+from symlo._tensor.parties.amplitudes import along
 from symlo._tensor.protocol import Axis, Composite, JointSpectrum, axes_of
 from symlo._tensor.sharded.tensor import ShardedTensor
 
@@ -49,8 +53,7 @@ class Mixture(Composite):
         self._probabilities = np.array(shares)
         self._probabilities.flags.writeable = False
         self._axes = _common_axes([axes_of(state) for state in self._states])
-        if len(self._axes) > 1:
-            self._states = [state._on_time_zeros_of(self._axes) for state in self._states]
+        self._states = [_on_time_zeros_of(state, self._axes) for state in self._states]
 
     @property
     def _has_phase(self) -> Array:
@@ -102,3 +105,18 @@ def _common_axes(each: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
             )
         common = tuple(a if b.grid is None else b for a, b in zip(axes, common, strict=True))
     return common
+
+
+def _on_time_zeros_of(state: Any, axes: tuple[Axis, ...]) -> Any:
+    """The same pure state on these grids, which have the same points."""
+    each = [retiming(old, axis.grid) for old, axis in zip(state.grids, axes, strict=True)]
+    if all(phases is None for phases in each):
+        return state
+    is_joint = isinstance(state, Composite)
+    array = state.amplitudes if is_joint else abilities.amplitudes(state)
+    for party, (phases, axis) in enumerate(zip(each, axes, strict=True)):
+        if phases is not None:
+            array = along(array, party, phases[index_tuples(axis.photons, axis.dim)].prod(axis=1))
+    if is_joint:
+        return type(state)(array, state.photons, [axis.grid for axis in axes])
+    return SymmetricTensor(array, *axes[0])
