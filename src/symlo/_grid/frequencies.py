@@ -78,7 +78,12 @@ def retiming(old: Array | None, new: Array | None) -> Array | None:
     before, after = (getattr(grid, "time_zero", None) for grid in (old, new))
     if new is None or before is None or after is None or before == after:
         return None
-    return np.exp(1j * (before - after) * (new - new[len(new) // 2]))
+    return delay_phases(new, before - after)
+
+
+def delay_phases(grid: Array, delay: float) -> Array:
+    """The factors that delay a vector on this grid, and leave its middle point's phase alone."""
+    return np.exp(1j * delay * (grid - grid[len(grid) // 2]))
 
 
 def check_time_zeros(grids: Sequence[Any]) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symlo._analysis.optimum import Optimum
-from symlo._grid.frequencies import time_zero
+from symlo._grid.frequencies import delay_phases, time_zero
 from symlo._storage import FilePath, atomic_write
 
 
@@ -17,9 +17,9 @@ def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
         raise TypeError(f"optimum must be a result of optimize, not {type(optimum).__name__}")
     lo = optimum._parties[party]
     field = lo.spectrum + 0j  # Adding zero clears the signed zeros that would flip a phase.
-    if delay := time_zero(lo.grid):
-        field *= np.exp(1j * delay * (lo.grid - lo.grid[field.size // 2]))  # type: ignore[index]
     grid = np.arange(field.size) if lo.grid is None else lo.grid
+    if delay := time_zero(grid):
+        field *= delay_phases(grid, delay)
     columns = (grid, np.abs(field), np.angle(field), field.real, field.imag)
     with atomic_write(path) as file:
         file.write(b"grid,amplitude,phase,real,imag\n")

@@ -145,9 +145,8 @@ def local_oscillator(
     ax = axes_or_new(ax)
     (x, name, unit), root = abscissa(lo.grid, dim), np.sqrt(widths(lo.grid, dim))
     unwound = np.ones(dim)
-    if lo.grid is not None and is_laboratory(
-        lo.grid
-    ):  # A delay would only hide the shape under fringes.
+    if lo.grid is not None and is_laboratory(lo.grid):
+        # A delay would only hide the shape under fringes.
         unwound = np.exp(-1j * mean_delay(lo.grid, lo.mode) * (lo.grid - lo.grid[0]))
     marker = "o" if dim <= 12 else ""
     curves: list[tuple[Array, str, dict[str, Any]]]

@@ -134,10 +134,8 @@ class Rescaling:
         def represented(tensor: Array) -> Array:
             return _symmetric_part(self._weighted(r[:, None, None] * tensor))
 
-        target, diagonal = (
-            _on_each_photon(inverse, self._psi),
-            (r[:, None, None] + r[:, None] + r) / 3,
-        )
+        target = _on_each_photon(inverse, self._psi)
+        diagonal = (r[:, None, None] + r[:, None] + r) / 3
         self._rows = rows = target / diagonal
         if len(squares):
             spread = 0 if fully else abs(1 - self.mean / self.top)

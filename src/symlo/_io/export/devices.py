@@ -124,8 +124,7 @@ class MaskFormat(NamedTuple):
 
 
 FORMATS = {
-    ".csv": MaskFormat(
-        table_rows, table_lines, 120
-    ),  # A laser is dark below that, in any laboratory.
+    # Beyond 120 dB a laser is dark, in any laboratory.
+    ".csv": MaskFormat(table_rows, table_lines, 120),
     ".wsp": MaskFormat(waveshaper_rows, waveshaper_lines, 30, 40),  # It is calibrated to 30 dB.
 }
