@@ -8,18 +8,20 @@ from symlo import _core
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
-# Any warning fails a test. One whose grid is poor on purpose says which warning it expects.
+# Any warning fails a test. One whose input is poor on purpose says which warning it expects.
 EXPECTED_WARNINGS = {
-    "coarse_grid": "(at .*)?the result depends on the grid. (?!the real mask)",
-    "wide_pixels": "the result depends on the grid. the real mask",
+    "coarse_grid": "(at .*)?the result depends on the grid. (?!the real mask):symlo.GridWarning",
+    "wide_pixels": "the result depends on the grid. the real mask:symlo.GridWarning",
+    "high_gain": "epsilon is .* too large for the state:symlo.AccuracyWarning",
+    "conditional": "these figures are conditional:symlo.SymloWarning",
 }
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        for marker, message in EXPECTED_WARNINGS.items():
+        for marker, warning in EXPECTED_WARNINGS.items():
             if item.get_closest_marker(marker):
-                item.add_marker(pytest.mark.filterwarnings(f"ignore:{message}:symlo.GridWarning"))
+                item.add_marker(pytest.mark.filterwarnings(f"ignore:{warning}"))
 
 
 @pytest.fixture

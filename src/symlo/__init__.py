@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING
 from symlo._analysis.bounds import truncation_error, upper_bound
 from symlo._analysis.convergence import GridConvergence, grid_convergence
 from symlo._analysis.decompose import Decomposition, decompose
-from symlo._analysis.homodyne import Homodyne, homodyne
+from symlo._analysis.detected import Homodyne, JointHomodyne
+from symlo._analysis.homodyne import homodyne
 from symlo._analysis.hosvd import HOSVD, hosvd
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum, Party
 from symlo._analysis.pump import BestPump, best_pump
 from symlo._analysis.sets import Family
 from symlo._analysis.shaper import Shaper
+from symlo._analysis.squeezing import squeezing
 from symlo._analysis.tolerances import Tolerances, tolerances
 from symlo._grid.points import Grid
 from symlo._infra.public import publish as _publish
@@ -58,6 +60,7 @@ __all__ = [
     "GridConvergence",
     "GridWarning",
     "Homodyne",
+    "JointHomodyne",
     "JointTensor",
     "Mask",
     "Mixture",
@@ -89,6 +92,7 @@ __all__ = [
     "resonator",
     "save",
     "set_threads",
+    "squeezing",
     "sweep",
     "tolerances",
     "truncation_error",

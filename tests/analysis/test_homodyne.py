@@ -54,6 +54,7 @@ def wigner_of(rho, x, p):
 
 @pytest.mark.parametrize(("order", "dim"), [(1, 3), (2, 3), (3, 1), (3, 3), (4, 2), (5, 3), (7, 2)])
 @pytest.mark.parametrize(("efficiency", "epsilon"), [(1, None), (0.7, None), (0.8, 0.5 - 0.3j)])
+@pytest.mark.high_gain
 def test_against_fock_space(order, dim, efficiency, epsilon):
     rng = np.random.default_rng([order, dim])
     weights, factors, f = (
@@ -170,6 +171,7 @@ def test_densities_of_a_thousand_photons(efficiency):
     assert seen.quadrature(1e300) == seen.wigner(-1e300, 1e300) == 0
 
 
+@pytest.mark.high_gain
 def test_the_wigner_function_has_the_quadratures_as_marginals():
     seen = symlo.homodyne(symlo.ProductSum([1j], [[1]], 801), [1], efficiency=0.999, epsilon=2)
     across, step = np.linspace(-46, 46, 3001, retstep=True)
@@ -190,6 +192,7 @@ def test_shapes_follow_the_arguments():
         seen.quadrature(1j)
 
 
+@pytest.mark.high_gain
 def test_the_limits_of_efficiency_and_epsilon():
     def probabilities(**options):
         return symlo.homodyne(np.eye(2), [1, 0], **options).photon_probabilities

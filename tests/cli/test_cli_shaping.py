@@ -151,6 +151,7 @@ def test_the_projection_of_parties_and_mixtures(rng, photons):
 
 
 @pytest.mark.wide_pixels
+@pytest.mark.high_gain
 def test_the_pictures_of_a_mask_and_of_a_wigner_function():
     best = symlo.optimize(JSA, within=symlo.Shaper(LASER, CENTRE + UNIT * np.arange(-3, 4)))
     ax = symlo.plot.mask(best, Figure().subplots())

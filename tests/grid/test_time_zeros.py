@@ -110,6 +110,7 @@ def test_a_family_is_told_of_its_time_zero():
     assert best.settings[1] + PAIR.grids[1].time_zero == pytest.approx(TRUE_DELAYS[1], abs=2e-14)
 
 
+@pytest.mark.conditional
 def test_guides_of_two_lengths_meet_on_one_clock():
     short, long = (ktp_pair(FINE, length=length) for length in (0.01, 0.012))
     eta = symlo.optimize(symlo.Mixture([short, long], [1, 1]), bound=None)

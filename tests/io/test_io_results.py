@@ -96,6 +96,7 @@ def test_hosvd(again, mmap):
 
 
 @pytest.mark.parametrize("epsilon", [None, 0.3j])
+@pytest.mark.high_gain
 def test_homodyne(again, best, epsilon):
     result = symlo.homodyne(source(), best.mode, efficiency=0.9, epsilon=epsilon)
     assert_same(again(result), result)

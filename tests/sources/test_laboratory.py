@@ -175,6 +175,7 @@ def test_a_model_of_ones_own(grid, rng, tmp_path):
         assert np.array_equal(copy.contract(rows[0]), jsa.contract(rows[0]))
 
 
+@pytest.mark.conditional
 def test_many_terms_count_photons_by_their_moments(monkeypatch):
     packed, products = (triplet(EVEN, form=form) for form in ("packed", "products"))
     monkeypatch.setattr("symlo._tensor.products.tensor._MOST_PAIRED", 1)
@@ -182,6 +183,7 @@ def test_many_terms_count_photons_by_their_moments(monkeypatch):
     assert_close(*(symlo.homodyne(jsa, f).photon_probabilities for jsa in (packed, products)), 1e-9)
 
 
+@pytest.mark.conditional
 def test_many_photons_agree_between_the_forms():
     given = SOURCES["twelve photons"][1] | {
         "photons": 40,

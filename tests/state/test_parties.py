@@ -209,6 +209,7 @@ def test_a_search_in_the_core_finds_an_optimum_that_the_leading_modes_miss(rng):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.high_gain
 def test_a_mixture_is_one_more_party(rng, order):
     states = [random_dense(rng, order, 4, m > 0) for m in range(3)]
     shares = np.array([0.5, 0.2, 0.3])
@@ -308,6 +309,7 @@ def test_a_heralded_member_takes_only_its_own_part_of_the_fringe(rng, share, tmp
 
 
 @pytest.mark.coarse_grid
+@pytest.mark.high_gain
 def test_parties_and_their_results_are_saved(rng, tmp_path):
     grids = symlo.Grid([1, 2, 4], [1, 1, 2], "rad/s"), None
     joint = JointTensor.from_dense(random_joint(rng, (1, 2), (3, 2)), (1, 2), grids=grids)
@@ -351,7 +353,7 @@ ON_GRID = [symlo.gaussian(2, np.arange(3) + shift, 0) for shift in (0, 0.5)]
         (lambda: Mixture([PAIR, PAIR], [1, -1]), ValueError, "not negative"),
         (lambda: Mixture([PAIR, np.eye(2)], [1, 1]), ValueError, "same photons"),
         (lambda: Mixture(ON_GRID, [1, 1]), ValueError, "another grid"),
-        (lambda: symlo.homodyne(PAIR, ([1, 0], [1, 0, 0])), ValueError, "party="),
+        (lambda: symlo.homodyne(PAIR, [1, 0]), ValueError, "one vector for each of the 2"),
         (lambda: symlo.decompose(PAIR, 1), TypeError, "not a JointTensor"),
         (lambda: symlo.best_pump(PAIR.heralded(0)), TypeError, "not a Mixture"),
         (lambda: symlo.optimize(PAIR, method="homotopy"), ValueError, "method='auto'"),

@@ -65,7 +65,8 @@ def grid_convergence(
         factor: How many times as many points the other two grids have. A packed tensor grows
             by up to factor^N.
         tolerance: The largest change of the overlap that counts as converged.
-        **options: Passed to `optimize`. Here `bound` defaults to None.
+        **options: Passed to `optimize`. Here `bound` defaults to None. With an `objective`, the
+            changes are those of its value.
     """
     if not callable(source):
         raise TypeError(
@@ -98,7 +99,7 @@ def grid_convergence(
     for warning in caught:
         if not isinstance(warning, GridWarning):
             warn(str(warning), type(warning))
-    window, step = wider.eta - base.eta, finer.eta - base.eta
+    window, step = wider.value - base.value, finer.value - base.value
     converged = max(abs(window), abs(step)) <= tolerance
     return GridConvergence(base.eta, window, step, converged, base, wider, finer)
 

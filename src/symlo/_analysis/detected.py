@@ -12,11 +12,14 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.memory import require_memory
+from symlo._state.number_states import Recurrence, negativity_weights, reach, wigner_terms
 
 _FAR = 1e20  # Every density is zero this far out, and its square still fits in a float.
-_MARGIN = 7  # This far beyond the classical turning point, every density is below exp(−49).
-# With this many steps across that range, integrals have errors near 1e-8.
+# With this many steps from 0 to where a state has faded, integrals have errors near 1e-8.
 _STEPS, _STEPS_PER_PHOTON = 40_000, 50
+_MOST_RINGS = (
+    300  # The roots of W cost N³, which beyond this many photons is more than those steps.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +31,12 @@ class Homodyne(Displayed):
     Attributes:
         photon_probabilities: P₀…P_N, with the vacuum and the losses included.
         coherence: c, the only term that depends on the LO's phase. It is 0 without `epsilon`.
-        overlap: The complex overlap η of the normalised N-photon state with the LO. For a mixture
-            it is √(Σ p_m |η_m|²).
+        overlap: The complex overlap η of the normalised N-photon state with the LO, after any
+            `transmission`. For a mixture it is √(Σ p_m |η_m|²).
         efficiency: The detector's efficiency.
         epsilon: The amplitude of the N-photon state beside the vacuum, or None if it is alone.
+        conditional: Whether the figures hold only given that every photon passed a filter or a
+            loss of the source. A weak source's fringe is right all the same.
     """
 
     photon_probabilities: Array = field(repr=False)
@@ -39,6 +44,7 @@ class Homodyne(Displayed):
     overlap: complex
     efficiency: float
     epsilon: complex | None
+    conditional: bool = False
 
     def quadrature(self, x: ArrayLike, phase: ArrayLike = 0) -> Any:
         """The probability density of x_θ = (A·exp(−iθ) + A†·exp(iθ))/√2, for θ = `phase`.
@@ -48,7 +54,7 @@ class Homodyne(Displayed):
         """
         x, phase = _coordinates(x=x, phase=phase)
         order = len(self.photon_probabilities) - 1
-        h = _Recurrence(-(x**2) / 2 - math.log(math.pi) / 4)
+        h = Recurrence(-(x**2) / 2 - math.log(math.pi) / 4)
         vacuum = h.value
         density = self.photon_probabilities[0] * vacuum**2
         for m, probability in enumerate(self.photon_probabilities[1:], 1):
@@ -64,12 +70,7 @@ class Homodyne(Displayed):
         """
         x, p = _coordinates(x=x, p=p)
         order, square = len(self.photon_probabilities) - 1, x**2 + p**2
-        # The terms are (−1)^m·L_m(2r²)·exp(−r²), with L the Laguerre polynomials.
-        term = _Recurrence(-square)
-        total = self.photon_probabilities[0] * term.value
-        for m, probability in enumerate(self.photon_probabilities[1:], 1):
-            term.advance((2 * square + 1 - 2 * m) / m, 1 - 1 / m)
-            total = total + probability * term.value
+        total = sum(map(np.multiply, self.photon_probabilities, wigner_terms(order, square)))
         with np.errstate(divide="ignore"):
             size = (order * np.log(2 * square) - math.lgamma(order + 1)) / 2 - square
         total = total + 2 * (self.coherence * np.exp(size - 1j * order * np.arctan2(p, x))).real
@@ -77,8 +78,14 @@ class Homodyne(Displayed):
 
     @property
     def negativity(self) -> float:
-        """The integral of the Wigner function's negative part, as a positive number."""
+        """The integral of the Wigner function's negative part, as a positive number.
+
+        With `epsilon` it is that of a first-order model. A real pair source has none at any gain.
+        """
         order, r = len(self.photon_probabilities) - 1, self._positions()
+        if not self.coherence and 0 < order <= _MOST_RINGS:
+            weights = negativity_weights(self.photon_probabilities[None])[0]
+            return max(float(weights @ self.photon_probabilities), 0.0)
         # At each radius W = mean + swing·cos(Nθ − arg c), whose negative part has a closed form.
         angles = (cmath.phase(self.coherence) + np.array([[0], [math.pi]])) / order
         crest, trough = self.wigner(r * np.cos(angles), r * np.sin(angles))
@@ -93,12 +100,7 @@ class Homodyne(Displayed):
         It is z²/(4|ε|²η²T^N), which holds for a weak source. A scan of the phase takes twice as
         many. It is infinite where there is no fringe.
         """
-        sigmas = checks.real(sigmas, "sigmas", positive=True)
-        if self.epsilon is None:
-            raise ValueError("shots counts the fringe of a weak source: give homodyne its epsilon")
-        vacuum = math.hypot(1, abs(self.epsilon))
-        fringe = abs(self.coherence) * vacuum * vacuum
-        return (sigmas / 2 / fringe) * (sigmas / 2 / fringe) if fringe else math.inf
+        return _shots(sigmas, self.coherence, self.epsilon)
 
     def sample(self, count: int, phase: ArrayLike = 0, seed: int = 0) -> Array:
         """Simulated readings of the quadrature, at one phase or at one for each reading."""
@@ -124,12 +126,54 @@ class Homodyne(Displayed):
         """The middles of even steps from 0 to where the state has faded."""
         order = len(self.photon_probabilities) - 1
         count = _STEPS + _STEPS_PER_PHOTON * order
-        return (np.arange(count) + 0.5) * (math.sqrt(2 * order + 1) + _MARGIN) / count
+        return (np.arange(count) + 0.5) * reach(order) / count
 
     def _figures(self) -> dict[str, object]:
-        more = {"photon_probabilities": self.photon_probabilities, "negativity": self.negativity}
-        weak = {"shots to 5σ": self.shots(5)} if self.epsilon else {}
-        return super()._figures() | more | weak
+        figures = super()._figures() | {"photon_probabilities": self.photon_probabilities}
+        if self.epsilon is None:
+            return figures | {"negativity": self.negativity}
+        return figures | {"shots to 5σ": self.shots(5)}
+
+
+@dataclass(frozen=True, eq=False)
+class JointHomodyne(Displayed):
+    """What one detector for each party sees, when their readings x_j are taken together.
+
+    The fringe is in the mean of Π_j h_(N_j)(x_j)/h_0(x_j), with h the Hermite functions. That mean
+    is 2·Re(c·exp(−iΣN_j·θ_j)) at the LOs' phases θ_j. For a pair the product is 2·x₁·x₂.
+
+    Attributes:
+        coherence: c, between the vacuum and all photons in their LOs' modes. It is 0 without
+            `epsilon`.
+        overlap: The complex overlap η with all the LOs, as in `Homodyne`.
+        photons: The number N_j in each party.
+        efficiency: That of each detector.
+        epsilon: The amplitude of the state beside the vacuum, or None if it is alone.
+        conditional: As in `Homodyne`, for any party.
+    """
+
+    coherence: complex
+    overlap: complex
+    photons: tuple[int, ...]
+    efficiency: tuple[float, ...]
+    epsilon: complex | None
+    conditional: bool = False
+
+    def shots(self, sigmas: float) -> float:
+        """As `Homodyne.shots`, with T^N the product of each party's T_j^N_j."""
+        return _shots(sigmas, self.coherence, self.epsilon)
+
+    def _figures(self) -> dict[str, object]:
+        return super()._figures() | {"shots to 5σ": None if self.epsilon is None else self.shots(5)}
+
+
+def _shots(sigmas: float, coherence: complex, epsilon: complex | None) -> float:
+    sigmas = checks.real(sigmas, "sigmas", positive=True)
+    if epsilon is None:
+        raise ValueError("shots counts the fringe of a weak source: give homodyne its epsilon")
+    vacuum = math.hypot(1, abs(epsilon))
+    fringe = abs(coherence) * vacuum * vacuum
+    return (sigmas / 2 / fringe) * (sigmas / 2 / fringe) if fringe else math.inf
 
 
 def _coordinates(**arguments: ArrayLike) -> list[Array]:
@@ -145,28 +189,3 @@ def _coordinates(**arguments: ArrayLike) -> list[Array]:
             f"{names} must broadcast, but have the shapes {shapes}: for every pair, pass x[:, None]"
         ) from None
     return [np.clip(array, -_FAR, _FAR) for array in arrays]
-
-
-class _Recurrence:
-    """y_m = a·y_(m−1) − b·y_(m−2), with its scale kept apart.
-
-    For many photons y_0 underflows at points where y_N is of order 1.
-    """
-
-    def __init__(self, log_first: Array) -> None:
-        self._log_first = log_first
-        self._previous, self._current = np.zeros_like(log_first), np.ones_like(log_first)
-        self._doublings, self._scale = np.zeros_like(log_first), np.exp(log_first)
-
-    @property
-    def value(self) -> Array:
-        return self._current * self._scale
-
-    def advance(self, a: Array, b: float) -> None:
-        self._previous, self._current = self._current, a * self._current - b * self._previous
-        if np.abs(self._current).max(initial=0) > 2.0**300:
-            shift = np.maximum(np.frexp(self._current)[1], 0)
-            self._previous = np.ldexp(self._previous, -shift)
-            self._current = np.ldexp(self._current, -shift)
-            self._doublings = self._doublings + shift
-            self._scale = np.exp(self._log_first + math.log(2) * self._doublings)

@@ -1,5 +1,6 @@
 """The best local oscillator, and how sure we are of it."""
 
+import math
 import numbers
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,23 +10,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._analysis.arguments import starting_modes
+from symlo._analysis.objectives import Goal, checked_objective, solve_statistics
 from symlo._analysis.optimum import Optimum, Party
 from symlo._analysis.sets import lo_sets
 from symlo._analysis.shaper import PixelMask
 from symlo._analysis.solve import Solution, SolveOptions, solve
+from symlo._analysis.transmission import Passed, Transmission, checked_efficiency
 from symlo._bounds import prover
-from symlo._bounds.proof import Bound, proof_gap
+from symlo._bounds.proof import Bound, value_gap
 from symlo._grid import advice, check
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.display import overlap_text
 from symlo._infra.memory import require_memory
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, warn
 from symlo._search.methods import METHODS
+from symlo._search.run import Run
 from symlo._search.sets import LOSet
+from symlo._search.statistics import Detection
 from symlo._search.tuning import CONVERGED_RESIDUAL
 from symlo._sources.plans import source_plan
+from symlo._state.number_states import LEAST_NEGATIVITY
 from symlo._state.state import State, state_of
 from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
@@ -48,6 +55,9 @@ def optimize(
     grid: ArrayLike | None = None,
     symmetrize: bool = False,
     within: Any = None,
+    transmission: Any = None,
+    objective: str | ArrayLike = "overlap",
+    efficiency: float = 1.0,
 ) -> Optimum:
     """Find the unit vector f that maximises |η(f)| = |ψ·conj(f)^N|/‖ψ‖, and bound that maximum.
 
@@ -67,42 +77,52 @@ def optimize(
         symmetrize: Whether to use the symmetric part of a dense array.
         within: The set of LOs to search: an n×m array for the span of its columns, a `Shaper`, a
             `Family` or "gaussian". With several parties it is a tuple, with None for a free one.
+        transmission: The amplitude t, with |t| ≤ 1, of all that lies between the source and the
+            detector: a number, a function of ω, a table or samples, or a tuple with one for each
+            party. It is loss, so η² is then the chance that all photons arrive in the LO's mode.
+        objective: "overlap", or for one party "negativity" to maximise `Homodyne.negativity`, or
+            N + 1 weights to maximise Σ w_m·P_m. These two are taken after all loss.
+        efficiency: That of the detector, for those two objectives. It does not enter η.
     """
     checks.choice(method, "method", METHODS)
     if bound is not None:
         checks.choice(bound, "bound method", prover.METHODS)
     checks.real(budget, "budget", positive=True)
-    rng, state = checks.generator(seed), state_of(as_jsa(jsa, grid, symmetrize))
-    options = SolveOptions(rng, METHODS[method], _given_starts(starts, state), bound, budget)
+    efficiency = checked_efficiency(efficiency)
+    rng, source = checks.generator(seed), state_of(as_jsa(jsa, grid, symmetrize))
+    is_overlap = isinstance(objective, str) and objective == "overlap"
+    goal = "overlap" if is_overlap else checked_objective(objective, source)
+    loss = Transmission(transmission, source.axes)
+    options = SolveOptions(rng, METHODS[method], _given_starts(starts, source), bound, budget)
+    passed = Passed.of(source, loss.samples)
+    state, detection = passed.state, None
     sets, masks = (None, []) if within is None else lo_sets(within, state)
     with progress_bar("solving") if progress else nullcontext() as bar:
-        solution = solve(
-            state, sets, None, options if bar is None else replace(options, tick=bar.update)
-        )
+        options = options if bar is None else replace(options, tick=bar.update)
+        if is_overlap:
+            solution = solve(state, sets, None, options)
+        else:
+            loss.warn_if_conditional([0])
+            solution, detection = solve_statistics(passed, sets, goal, efficiency, options)
 
-    best, eta = solution.best, min(solution.best.eta, 1.0)
-    if not (converged := eta > 0 and best.residual <= max(CONVERGED_RESIDUAL, solution.noise)):
-        warn(
-            f"the search stopped at overlap {eta:.6g} with a residual of {best.residual:.1e}, "
-            "short of a stationary point",
-            ConvergenceWarning,
-        )
-    parties, fidelity = [], 1.0
-    for axis, schmidt, f, settings in zip(
-        state.axes, state.estimate().parties, solution.modes, solution.settings, strict=True
-    ):
-        weights = 1.0 if axis.grid is None else grid_weights(axis.grid)
-        parties.append(Party(axis.photons, f, f / np.sqrt(weights), axis.grid, settings))
-        fidelity *= min(float(abs(np.vdot(schmidt.modes[:, 0], f)) ** 2), 1.0)
+    converged, found = _is_converged(solution), solution.bound
+    parties, fidelity = _parties(state, solution)
     realised_eta = None
     if any(masks):
-        parties, realised_eta = _with_real_pixels(state, parties, masks, eta)
-    _check_grids(state, solution, sets)
-    found = _credible(solution.bound, eta)
-    ceiling = float(found.value) if found else 1.0
+        parties, realised_eta = _with_real_pixels(passed, parties, masks, solution.best, detection)
+    loss.check_use(None, dict(enumerate(solution.modes)))
+    _check_grids(passed, solution, sets)
+    if passed.norm != 1:
+        solution = solution.scaled(passed.norm)
+    best, eta = solution.best, min(solution.best.eta, 1.0)
+    value = eta if best.value is None else best.value
+    if found and not detection:
+        found = found._replace(value=passed.bound(found.value))
+    found = _credible(found, value)
+    ceiling = float(found.value) if found else _largest_value(goal)
     return Optimum(
         eta=eta,
-        eigenvalue=float(state.unnormalised(eta)),
+        eigenvalue=float(source.unnormalised(eta)),
         mode=np.concatenate([party.mode for party in parties]),
         spectrum=np.concatenate([party.spectrum for party in parties]),
         grid=parties[0].grid if len(parties) == 1 else None,
@@ -110,7 +130,7 @@ def optimize(
         residual=best.residual,
         upper_bound=ceiling,
         bound_method=found.method if found else None,
-        proven=ceiling - eta <= proof_gap(eta),
+        proven=ceiling - value <= value_gap(goal, value),
         fidelity=fidelity,
         converged=converged,
         method=method,
@@ -118,7 +138,38 @@ def optimize(
         parties=tuple(parties) if sets or len(parties) > 1 else (),
         free_eta=max(min(solution.free.best.eta, 1.0), eta) if solution.free else None,
         realised_eta=realised_eta,
+        objective=goal,
+        value=value,
+        efficiency=efficiency,
+        transmission=np.concatenate(loss.samples) if loss.is_lossy else None,
     )
+
+
+def _is_converged(solution: Solution) -> bool:
+    """It warns if not."""
+    best = solution.best
+    has_slope = best.value is not None or best.eta > 0
+    if has_slope and best.residual <= max(CONVERGED_RESIDUAL, solution.noise):
+        return True
+    reached = f"overlap {best.eta:.6g}" if best.value is None else f"the value {best.value:.6g}"
+    warn(
+        f"the search stopped at {reached} with a residual of {best.residual:.1e}, "
+        "short of a stationary point",
+        ConvergenceWarning,
+    )
+    return False
+
+
+def _parties(state: State, solution: Solution) -> tuple[list[Party], float]:
+    """The record of each LO, and their joint fidelity with the leading Schmidt modes."""
+    parties, fidelity = [], 1.0
+    for axis, schmidt, f, settings in zip(
+        state.axes, state.estimate().parties, solution.modes, solution.settings, strict=True
+    ):
+        weights = 1.0 if axis.grid is None else grid_weights(axis.grid)
+        parties.append(Party(axis.photons, f, f / np.sqrt(weights), axis.grid, settings))
+        fidelity *= min(float(abs(np.vdot(schmidt.modes[:, 0], f)) ** 2), 1.0)
+    return parties, fidelity
 
 
 def _given_starts(starts: Any, state: State) -> int | list[Array] | None:
@@ -133,7 +184,11 @@ def _given_starts(starts: Any, state: State) -> int | list[Array] | None:
 
 
 def _with_real_pixels(
-    state: State, parties: list[Party], masks: list[PixelMask | None], eta: float
+    passed: Passed,
+    parties: list[Party],
+    masks: list[PixelMask | None],
+    best: Run,
+    detection: Detection | None,
 ) -> tuple[list[Party], float]:
     """The parties with the setting of every pixel, and the overlap that real pixels would give."""
     parties, modes = list(parties), [party.mode for party in parties]
@@ -142,40 +197,55 @@ def _with_real_pixels(
             settings = mask.settings(party.settings)
             modes[k], throughput = mask.realised(settings, party.mode)
             parties[k] = replace(party, settings=settings, edges=mask.edges, throughput=throughput)
-    realised = min(float(abs(state.overlap([f[None] for f in modes])[0])), 1.0)
-    if abs(realised - eta) > _REALISED * eta:
+    eta = passed.norm * min(float(abs(passed.state.overlap([f[None] for f in modes])[0])), 1.0)
+    name, real, ideal = "realised_eta", eta, passed.norm * best.eta
+    if detection and best.value is not None:
+        name, real, ideal = "of the objective", detection.values(modes[0][None])[0], best.value
+    if abs(real - ideal) > _REALISED * abs(ideal) + LEAST_NEGATIVITY * bool(detection):
         warn(
-            f"the result depends on the grid: the real mask gives about {realised:.4f} "
-            f"(realised_eta), not {eta:.4f}. To optimise for the real pixels, give the source a "
-            "grid with several points in each, which holds all the light between the edges",
+            f"the result depends on the grid: the real mask gives about {overlap_text(real)} "
+            f"({name}), not {overlap_text(ideal)}. To optimise for the real pixels, give the "
+            "source a grid with several points in each, which holds all the light between the edges",
             GridWarning,
         )
-    return parties, realised
+    return parties, eta
 
 
-def _check_grids(state: State, solution: Solution, sets: list[LOSet] | None) -> None:
+def _check_grids(passed: Passed, solution: Solution, sets: list[LOSet] | None) -> None:
     """Warn of a grid that does not hold the JSA with its free LO, or the LO of a family.
 
     A span's LO is defined on the grid, and `realised_eta` accounts for the steps of a shaper's.
+    Behind a transmission the grid must still hold the whole source, whose norm enters η.
     """
-    for party, (photons, _, grid) in enumerate(state.axes):
-        weights, modes = schmidt = state.estimate().parties[party]
-        if grid is None or check.was_chosen_for(grid, weights):
+    for party, (photons, _, grid) in enumerate(passed.source.axes):
+        if grid is None:
             continue
-        free = (solution.free or solution).modes[party]
-        errors = check.grid_errors(grid, photons, free, weights, modes)
+        weights, modes = schmidt = passed.source.estimate().parties[party]
+        if check.was_chosen_for(grid, weights):
+            continue
+        free = solution.free or solution
+        is_matched = passed.state is passed.source and free.best.value is None
+        lo = free.modes[party] if is_matched else modes[:, 0]
+        errors = check.grid_errors(grid, photons, lo, weights, modes)
         if max(errors) > check.TOLERANCE:
             advice.warn_of_jsa(grid, photons, schmidt.spectrum, errors, source_plan(grid))
         elif sets and not sets[party].is_invertible:
             advice.warn_of_lo(grid, check.grid_errors(grid, photons, solution.modes[party]))
 
 
-def _credible(found: Bound | None, eta: float) -> Bound | None:
-    if found is None or found.value >= eta:
+def _credible(found: Bound | None, value: float) -> Bound | None:
+    if found is None or found.value >= value:
         return found
     warn(
-        f"the bound {found.value:.15g} lies under an overlap that was reached, so it is "
+        f"the bound {found.value:.15g} lies under a value that was reached, so it is "
         "discarded. Did the amplitudes change during the solve?",
         AccuracyWarning,
     )
     return None
+
+
+def _largest_value(goal: Goal) -> float:
+    """The bound that needs no proof."""
+    if isinstance(goal, tuple):
+        return max(goal)
+    return 1.0 if goal == "overlap" else math.inf

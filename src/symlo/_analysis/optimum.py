@@ -1,8 +1,12 @@
 """What `optimize` returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from symlo._grid.points import condition_of
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._search.run import Run
@@ -39,18 +43,18 @@ class Optimum(Displayed):
     parties' vectors end to end, and `grid` is None.
 
     Attributes:
-        eta: The overlap, from 0 to 1.
-        eigenvalue: eta·‖ψ‖.
+        eta: The overlap of `mode`, from 0 to 1, after any `transmission`.
+        eigenvalue: eta·‖ψ‖. For a source of its true size that is ε·η, the strength of the fringe.
         mode: The unit LO vector f, with the phase that makes the overlap real and positive.
         spectrum: mode/√w, the LO as a function of frequency. Without a grid it equals `mode`.
         grid: The tensor's grid, or None.
         order: The number of photons.
-        residual: ‖ψ·conj(f)^(N−1) − ηf‖.
-        upper_bound: No LO of the set searched has a larger overlap.
-            It is 1 if the bounds were skipped.
+        residual: ‖ψ·conj(f)^(N−1) − ηf‖, or for another objective the slope that is left of it.
+        upper_bound: No LO of the set searched has a larger `value`. If the bounds were skipped, it
+            is 1 for the overlap, the largest weight, or infinite for the negativity.
         bound_method: The bound that gave `upper_bound`, or None if they were skipped.
-        proven: Whether upper_bound − eta is at most 1e-8, and at most a millionth of eta, so that
-            `mode` is a global optimum.
+        proven: Whether upper_bound − value is at most 1e-8, and at most a millionth of the value,
+            so that `mode` is a global optimum.
         fidelity: |⟨u₀|f⟩|², with u₀ the leading HOSVD mode.
         converged: Whether residual ≤ 1e-10.
         method: The `method` that was asked for.
@@ -59,6 +63,10 @@ class Optimum(Displayed):
         free_eta: If the LO was chosen from a set, the overlap of the best free one.
         realised_eta: The overlap of a shaper's LO as a function of continuous frequency, with its
             pixels where they really lie and all the light that they pass.
+        objective: What was maximised: "overlap", "negativity", or a tuple of weights.
+        value: Its value, which for the overlap is `eta`.
+        efficiency: That of the detector, as it was given. It enters `value`, but never `eta`.
+        transmission: Its amplitude at each entry of `mode`, or None if there was no loss.
     """
 
     eta: float
@@ -78,6 +86,30 @@ class Optimum(Displayed):
     parties: tuple[Party, ...] = field(default=(), repr=False)
     free_eta: float | None = None
     realised_eta: float | None = None
+    objective: str | tuple[float, ...] = "overlap"
+    value: float = math.nan
+    efficiency: float = 1.0
+    transmission: Array | None = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"value": state["eta"]} | state)  # Earlier releases had no objective.
+
+    @property
+    def _transmissions(self) -> tuple[Array, ...] | None:
+        """That of each party."""
+        if self.transmission is None:
+            return None
+        return tuple(np.split(self.transmission, np.cumsum(list(map(len, self.modes)))[:-1]))
+
+    @property
+    def _gap(self) -> float:
+        """How far the bound lies above what was reached."""
+        return self.upper_bound - (self.eta if self.objective == "overlap" else self.value)
+
+    @property
+    def _quantity(self) -> str:
+        """The name of what was maximised."""
+        return self.objective if isinstance(self.objective, str) else "weighted sum"
 
     @property
     def _parties(self) -> tuple[Party, ...]:
@@ -117,6 +149,10 @@ class Optimum(Displayed):
             "photons": tuple(party.photons for party in self._parties),
             "points": tuple(len(mode) for mode in self.modes),
             "eta": self.eta,
+            **({} if self.objective == "overlap" else {self._quantity: self.value}),
+            "conditional": "given that every photon passed the source's filter and loss"
+            if any(map(condition_of, self.grids))
+            else None,
             "upper bound": self.bound_method and f"{self.upper_bound:.8g} ({self.bound_method})",
             "proven": self.proven,
             "free eta": self.free_eta,

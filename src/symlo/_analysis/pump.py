@@ -88,7 +88,7 @@ def _best_pump(jsa: JSA, seed: int, **options: Any) -> BestPump:
         with caught_warnings() as caught:
             optimum = optimize(pumped, seed=seed, **options)
         signal, starts = optimum.eigenvalue / state.norm, [optimum.mode[None]]
-        if signal <= best.eta * (1 + tuning.SAME_VALUE):
+        if signal <= (best.value or 0) * (1 + tuning.SAME_VALUE):
             break
     for warning in caught:
         warn(str(warning), type(warning))

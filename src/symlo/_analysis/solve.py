@@ -1,5 +1,6 @@
 """The one way to solve: a search over a set of LOs for each party, and the bounds on its result."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, peak_phases, unit
 from symlo._infra.threads import blas_at_most
 from symlo._search import tuning
-from symlo._search.ascent import Climb, Tick, points_of
+from symlo._search.ascent import Climb, Tick, points_of, scaled_history
 from symlo._search.driver import Search, optima, ranked
 from symlo._search.methods import METHODS, Method
 from symlo._search.problem import Objective, Problem, aligning_phase
@@ -27,7 +28,10 @@ _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a
 
 @dataclass(frozen=True)
 class SolveOptions:
-    """Those of `optimize`. `starts` is their number, or unit rows for each party."""
+    """Those of `optimize`. `starts` is their number, or unit rows for each party.
+
+    `warm_starts` are promising LOs for an objective other than the overlap.
+    """
 
     rng: np.random.Generator
     method: Method = METHODS["auto"]
@@ -35,6 +39,7 @@ class SolveOptions:
     bound: str | None = "best"
     budget: float = 1.0
     tick: Tick = None
+    warm_starts: Sequence[Modes] = ()
 
 
 class Solution(NamedTuple):
@@ -56,6 +61,20 @@ class Solution(NamedTuple):
     bound: Bound | None = None
     free: "Solution | None" = None
 
+    def scaled(self, norm: float) -> "Solution":
+        """With the overlaps of a state of this norm. The bound is left to the caller."""
+        runs = {
+            run: replace(
+                run,
+                eta=run.eta * norm,
+                residual=run.residual * (norm if run.value is None else 1),
+                history=scaled_history(run.history, norm if run.value is None else 1),
+            )
+            for run in self.runs
+        }
+        free = self.free and self.free.scaled(norm)
+        return self._replace(runs=list(runs.values()), best=runs[self.best], free=free)
+
 
 class _Searched(NamedTuple):
     """A finished search for free LOs. Its costly bounds wait until they are asked for."""
@@ -75,14 +94,16 @@ def solve(
 ) -> Solution:
     """Find the best LOs, and bound their overlap.
 
-    Without `sets` every LO is free, and without an `objective` the overlap is maximised.
+    Without `sets` every LO is free. An `objective` takes the overlap's place, and gets no bound.
 
     Sets take up to three searches. The first is for free LOs. The second is for free LOs on the
     part of the state in the sets' spans, which solves a linear set and bounds any other. The third
     climbs within the sets themselves, from the optima of the other two.
     """
+    if objective is not None:
+        return _solve_for(objective, state, sets, options)
     if sets is None:
-        free = _search_freely(Problem(state, None, objective), options)
+        free = _search_freely(Problem(state), options)
         bound = free.prover.bound(_modes_of(free.problem, free.best)) if free.prover else None
         return _solution(free.problem, free.climbs, free.best)._replace(bound=bound)
 
@@ -117,6 +138,24 @@ def solve(
     solution = _solution(problem, climbs, best := _nearest_of_best(problem, climbs))
     bound = _bound_of_sets(problem, best.eta, free, inner, part.norm)
     return solution._replace(bound=bound, free=_solution(free.problem, [free.best], free.best))
+
+
+def _solve_for(
+    objective: Objective, state: State, sets: Sequence[LOSet] | None, options: SolveOptions
+) -> Solution:
+    """The search runs on the roughest approximation. Sets start from the free optima too."""
+    levels, warm_starts = [*objective.approximations(), (objective, 0.0)], [*options.warm_starts]
+    problem = Problem(state, sets, roughest := levels[0][0])
+    if sets is not None and not isinstance(options.starts, list):
+        free, default = Problem(state, None, roughest), SolveOptions(options.rng, tick=options.tick)
+        found = optima(free, _search_sets(free, default, warm_starts, 1.0))
+        warm_starts = _each(free.modes(points_of(found))) + warm_starts
+    climbs = _search_sets(problem, options, warm_starts, 1.0)
+    for (_, error), (finer, _) in itertools.pairwise(levels):
+        problem = Problem(state, sets, finer)
+        with blas_at_most(state.traits.blas_threads):
+            climbs = Search(problem, options.rng, tick=options.tick).continued(climbs, error)
+    return _solution(problem, climbs, _nearest_of_best(problem, climbs))
 
 
 def _check_method(method: Method, is_papers_problem: bool) -> None:
@@ -216,8 +255,12 @@ def _bound_of_sets(
 
 def _solution(problem: Problem, climbs: list[Climb], best: Climb) -> Solution:
     """Turn climbs into runs, whose LOs have the phases that make the overlap positive."""
-    state, modes = problem.state, problem.modes(points_of(climbs))
+    state, modes = problem.state, problem.modes(points := points_of(climbs))
     overlaps = np.array([climb.overlap for climb in climbs])
+    if problem.objective:
+        distinct, places = np.unique(points, axis=0, return_inverse=True)
+        overlaps = state.overlap(problem.modes(distinct))[places.ravel()]
+    etas = np.abs(overlaps).tolist()
     # The first party makes up for the others. A mixture's overlap is positive whatever the phases.
     phases = [peak_phases(f.T) for f in modes]
     if state.members == 1:
@@ -228,15 +271,22 @@ def _solution(problem: Problem, climbs: list[Climb], best: Climb) -> Solution:
         phases[0] = np.array(first)
     rows = np.hstack([f * phase[:, None] for f, phase in zip(modes, phases, strict=True)])
     runs = []
-    for c, mode in zip(climbs, rows, strict=True):
+    for c, eta, mode in zip(climbs, etas, rows, strict=True):
         mode = mode.real if state.traits.real and not mode.imag.any() else mode
-        runs.append(
-            Run(c.start, c.eta, mode.copy(), c.residual, c.converged, c.contractions, c.history)
-        )
+        run = Run(c.start, eta, mode.copy(), c.residual, c.converged, c.contractions, c.history)
+        runs.append(_with_values(run, c.eta, problem.objective) if problem.objective else run)
     k, parts = climbs.index(best), problem.split(best.point)
     settings = [s.settings(x, p[k]) for s, x, p in zip(problem.sets, parts, phases, strict=True)]
     ends = np.cumsum([axis.dim for axis in state.axes])[:-1]
     return Solution(runs, runs[k], np.split(runs[k].mode.copy(), ends), settings, problem.noise)
+
+
+def _with_values(run: Run, height: float, objective: Objective) -> Run:
+    history = tuple(
+        {"value": objective.value_at(step["eta"]), "residual": step["residual"]}
+        for step in run.history
+    )
+    return replace(run, history=history, value=objective.value_at(height))
 
 
 def _modes_of(problem: Problem, climb: Climb) -> list[Array]:

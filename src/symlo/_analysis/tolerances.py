@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from symlo._analysis.arguments import local_oscillators
+from symlo._analysis.transmission import Transmission
 from symlo._grid.continuum import Continuum, mean_delay
 from symlo._grid.frequencies import angular_grid
 from symlo._grid.points import grid_weights
@@ -58,7 +59,7 @@ Kind: TypeAlias = Callable[[Array, Array], _Error]
 
 @collective
 def tolerances(
-    jsa: AnyJSA, best: Any, drop: float = 0.1, *, party: int | None = None
+    jsa: AnyJSA, best: Any, drop: float = 0.1, *, party: int | None = None, transmission: Any = None
 ) -> Tolerances:
     """The errors of delay, dispersion and detuning that an LO can bear.
 
@@ -67,6 +68,7 @@ def tolerances(
         best: The LO, as for `homodyne`.
         drop: The fraction of η² that may be lost.
         party: The only one whose LO errs. By default all have the same error, as from one laser.
+        transmission: As for `optimize`. It stays where it is while the LO errs.
     """
     if not 0 < (drop := checks.real(drop, "drop")) < 1:
         raise ValueError(f"drop must be a fraction strictly between 0 and 1, not {drop:g}")
@@ -79,7 +81,15 @@ def tolerances(
     if any(grid is None or len(grid) < 2 for grid in grids.values()):
         raise ValueError("tolerances needs a JSA with a grid of frequencies, of at least 2 points")
     grids = {j: angular_grid(grid, "tolerances") for j, grid in grids.items() if grid is not None}
-    if not state.overlap([f[None] for f in modes]).any():
+    loss = Transmission(transmission, state.axes)
+    loss.check_use(best, dict(enumerate(modes)))
+
+    def overlap(rows: list[Array]) -> Array:
+        return np.abs(
+            state.overlap([f * t.conj() for f, t in zip(rows, loss.samples, strict=True)])
+        )
+
+    if not overlap([f[None] for f in modes]).any():
         raise ValueError("this LO has no overlap to lose")
 
     def tolerance(kind: Kind) -> float:
@@ -90,7 +100,7 @@ def tolerances(
                 np.array([errors[j].applied(x) if j in errors else f for x in sizes])
                 for j, f in enumerate(modes)
             ]
-            return np.abs(state.overlap(rows))
+            return overlap(rows)
 
         step = _STEP * min(error.scale for error in errors.values()) / math.sqrt(state.order)
         level = overlaps(np.zeros(1))[0] * math.sqrt(1 - drop)

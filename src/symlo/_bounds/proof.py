@@ -11,6 +11,7 @@ from symlo._bounds import rounding, tuning
 from symlo._infra.checks import Array
 from symlo._infra.linalg import most_real, unit
 from symlo._infra.memory import available_bytes
+from symlo._state.number_states import LEAST_NEGATIVITY
 from symlo._state.state import Schmidt, State, TensorState
 
 S = TypeVar("S", bound=State, covariant=True)
@@ -27,6 +28,11 @@ class Bound(NamedTuple):
 def proof_gap(eta: float) -> float:
     """How far above this overlap a bound may lie and still prove it."""
     return min(tuning.PROOF_GAP, tuning.RELATIVE_PROOF_GAP * eta)
+
+
+def value_gap(objective: object, value: float) -> float:
+    """The same for any objective. A negativity at the level of rounding is none."""
+    return max(proof_gap(abs(value)), 2 * LEAST_NEGATIVITY * (objective == "negativity"))
 
 
 class ProofBudget:

@@ -13,7 +13,8 @@ import numpy as np
 
 import symlo
 from symlo._analysis.convergence import GridConvergence
-from symlo._cli import info, reading, report, sources
+from symlo._cli import detector, info, reading, report, sources
+from symlo._cli.detector import Measurement
 from symlo._cli.errors import UsageError, error_line
 from symlo._cli.executors import open_executor
 from symlo._cli.outputs import Outputs
@@ -45,7 +46,7 @@ def enter_job(args: Namespace, stack: ExitStack) -> bool:
 def _source(args: Namespace, speaks: bool) -> None:
     given = sources.given_parameters(args, args.command)
     arguments = sources.COMMANDS[args.command].keywords(**given)
-    options, shaping = _search_options(args), Shaping.of(args)
+    options, shaping, measurement = _search_options(args), Shaping.of(args), Measurement.of(args)
     inputs = sources.input_files(args, args.command)
     outputs = Outputs.of_solve(args, speaks, others={"--file": args.file, **inputs})
     grid = arguments.pop("grid")
@@ -63,7 +64,7 @@ def _source(args: Namespace, speaks: bool) -> None:
         search = {name: value for name, value in options.items() if name != "bound"}
         with _scratch_files(args.file) as files:
             check = symlo.grid_convergence(lambda on: build(on, next(files)), points, **search)
-    _solve(build(grid, args.file), options, shaping, outputs, speaks, check)
+    _solve(build(grid, args.file), options, shaping, measurement, outputs, speaks, check)
 
 
 @contextmanager
@@ -83,7 +84,7 @@ def _scratch_files(beside: str | None) -> Iterator[Iterator[str | None]]:
 
 
 def _file(args: Namespace, speaks: bool) -> None:
-    options, shaping = _search_options(args), Shaping.of(args)
+    options, shaping, measurement = _search_options(args), Shaping.of(args), Measurement.of(args)
     outputs = Outputs.of_solve(args, speaks, others={"the input": args.path})
     if args.mpi:
         jsa = symlo.mpi.load(args.path, **reading.keywords(args))
@@ -97,13 +98,14 @@ def _file(args: Namespace, speaks: bool) -> None:
                 f"--device {args.device} needs a packed tensor: {args.path} is not one"
             )
         jsa = jsa.to(args.device)
-    _solve(jsa, options, shaping, outputs, speaks)
+    _solve(jsa, options, shaping, measurement, outputs, speaks)
 
 
 def _solve(
     jsa: Tensor | Composite,
     options: dict[str, Any],
     shaping: Shaping,
+    measurement: Measurement | None,
     outputs: Outputs,
     speaks: bool,
     check: GridConvergence | None = None,
@@ -111,18 +113,19 @@ def _solve(
     outputs.check_parties(len(axes_of(jsa)))
     options = options | shaping.within(jsa)
     best, masks = symlo.optimize(jsa, **options, progress=speaks and sys.stderr.isatty()), []
+    measured = measurement(jsa, best) if measurement else {}
     if speaks:
         try:
             masks = outputs.write_result(best, jsa, shaping)
         finally:  # A full disk must not cost the answer.
-            report.show(report.solution(best, check, masks, in_json=shaping.args.json))
+            report.show(report.solution(best, check, masks, measured, in_json=shaping.args.json))
     # Every rank draws, because the panels contract the tensor.
     outputs.draw(lambda figure: symlo.plot.summary(jsa, best, figure.subplots(2, 3)), (13, 7.5))
 
 
 def _search_options(args: Namespace) -> dict[str, Any]:
     """The keywords of `optimize`, checked now because the tensor may take long to build."""
-    options: dict[str, Any] = {}
+    options = detector.options(args)
     if args.method is not None:
         options["method"] = args.method
     if args.bound is not None:
@@ -139,10 +142,10 @@ def _search_options(args: Namespace) -> dict[str, Any]:
 def _sweep(args: Namespace, speaks: bool) -> None:
     parameter = next(p for p in sources.COMMANDS[args.source].flags if p.flag == args.vary)
     fixed = sources.given_parameters(args, args.source, parameter.name)
-    values = _sweep_values(args, parameter)
+    values = _sweep_values(args, sources.with_photons(parameter, args))
     for value in values:
         sources.check(args.source, fixed | {parameter.name: value})
-    options = _search_options(args)
+    options, measurement = _search_options(args), Measurement.of(args)
     outputs = Outputs(picture=None if args.plot is None else Path(args.plot))
     outputs.check({"--output": args.output})
     with open_executor(args.workers, args.dask) as executor:
@@ -152,11 +155,14 @@ def _sweep(args: Namespace, speaks: bool) -> None:
             values,
             {"family": args.source, **fixed, "form": args.form, "device": args.device},
             file=args.output,
+            measure=measurement,
             executor=executor,
             progress=sys.stderr.isatty(),
             **options,
         )
     report.show(report.as_json(table) if args.json else report.as_csv(table))
+    if sources.is_conditional(fixed | {parameter.name: values[0]}):
+        print(f"symlo: note: {report.CONDITIONAL_SWEEP}", file=sys.stderr)
     shown = report.in_laboratory_units(table, parameter.unit)
     outputs.draw(lambda figure: symlo.plot.overlap(shown, figure.subplots()), (6, 4))
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import symlo
 from symlo._bounds import prover
-from symlo._cli import info, reading, shaping
+from symlo._cli import detector, info, reading, shaping
 from symlo._cli.errors import UsageError
 from symlo._cli.sources import COMMANDS, value_of
 from symlo._search import methods
@@ -73,7 +73,8 @@ def _add_source(command: argparse.ArgumentParser, source: str, *, varied: bool) 
             choices=flag.words if flag.unit == "word" else None,
             required=flag.required and not (varied and flag.is_number),
             metavar={"count": "N", "index": "FILE", "word": None}.get(flag.unit or "", "X"),
-            help=flag.help + ("" if default is None else f" (default: {default})"),
+            help=flag.help.replace("%", "%%")
+            + ("" if default is None else f" (default: {default})"),
         )
     storage = command.add_argument_group("storage")
     form = inspect.signature(MODELS[source]).parameters["form"].default
@@ -109,6 +110,7 @@ def _add_single_solve(command: argparse.ArgumentParser, storage: Any) -> Any:
     )
     search = _add_search(command)
     shaping.add_flags(command)
+    detector.add_flags(command)
     _add_output(
         command,
         output="save the result as FILE.npz, and the LO or its mask as FILE.csv or FILE.wsp",
@@ -141,6 +143,7 @@ def _add_sweep(command: argparse.ArgumentParser, source: str) -> None:
     parallel.add_argument("--dask", metavar="ADDRESS", help="solve on this Dask scheduler")
     _add_source(command, source, varied=True)
     _add_search(command)
+    detector.add_flags(command)
     _add_output(
         command,
         output="write each point to this CSV file as it finishes, and resume from it",

@@ -10,8 +10,10 @@ import numpy as np
 
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.optimum import Optimum, Party
+from symlo._cli.detector import SIGMAS
 from symlo._grid import pulses
 from symlo._grid.frequencies import check_time_zeros, time_zero
+from symlo._grid.points import condition_of
 from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._io.export.masks import Mask
@@ -19,6 +21,11 @@ from symlo._sweep.journal import csv_line
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
 _SHOWN |= {"s2/m": ("fs2/mm",), "s/m": ("fs/mm",), "1/m": ("/mm",)}
+_LONG_TIMES = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+CONDITIONAL_SWEEP = (
+    "eta is conditional: it holds given that every photon passed the filter and the guide. So a "
+    "narrower filter raises it only by discarding, and does not help a homodyne detector"
+)
 _MOST_SHOWN = 5000  # A larger number takes the next unit. So the mid-infrared is still in nm.
 
 
@@ -27,11 +34,18 @@ def show(text: str) -> None:
 
 
 def solution(
-    best: Optimum, check: GridConvergence | None, masks: list[Mask], *, in_json: bool
+    best: Optimum,
+    check: GridConvergence | None,
+    masks: list[Mask],
+    measured: Mapping[str, float],
+    *,
+    in_json: bool,
 ) -> str:
     check_time_zeros(best.grids)
     if in_json:
-        fields = _plain(best)
+        fields = _plain(best) | dict(measured)
+        if any(map(condition_of, best.grids)):
+            fields["conditional"] = [bool(condition_of(grid)) for grid in best.grids]
         if best.free_eta is not None:
             fields |= _plain({"settings": best.settings, "throughput": best.throughput})
         if masks:
@@ -48,11 +62,14 @@ def solution(
         return as_json(fields)
     rows, several = _summary(best), len(best.modes) > 1
     for k, party in enumerate(best._parties):
-        own = laboratory_rows(party.grid, party.mode) | _made(party, masks[k : k + 1])
+        own = _condition(party) | laboratory_rows(party.grid, party.mode)
+        own |= _made(party, masks[k : k + 1])
         rows |= {f"party {k} " * several + name: value for name, value in own.items()}
+    rows |= _measurement(measured, best.efficiency)
     if check is not None:
+        name = "eta" if best.objective == "overlap" else f"the {best._quantity}"
         rows["grid"] = (
-            f"{'converged' if check.converged else 'NOT converged'}: eta changes by "
+            f"{'converged' if check.converged else 'NOT converged'}: {name} changes by "
             f"{check.window_change:+.1e} on a wider one and {check.step_change:+.1e} on a finer one"
         )
     return aligned(rows)
@@ -64,20 +81,43 @@ def _summary(best: Optimum) -> dict[str, object]:
     else:
         # Rounded up, so that the printed number is a bound too.
         bound = f"{math.ceil(best.upper_bound * 1e10) / 1e10:.10f} ({best.bound_method})"
-        proven = f"no: the bound leaves a gap of {best.upper_bound - best.eta:.1e}"
+        proven = f"no: the bound leaves a gap of {best._gap:.1e}"
     beside = {"free eta": best.free_eta, "realised eta": best.realised_eta}
     rivals = "no LO" if best.free_eta is None else "no LO of this set"
     return {
         "photons": " + ".join(str(party.photons) for party in best._parties),
         "points": " + ".join(str(mode.size) for mode in best.modes),
-        "eta": f"{best.eta:#.10g}",
+        "eta": f"{best.eta:#.10g}" + ", after the transmission" * (best.transmission is not None),
+        **({} if best.objective == "overlap" else {best._quantity: f"{best.value:#.8g}"}),
         **{name: f"{eta:#.6g}" for name, eta in beside.items() if eta is not None},
         "upper bound": bound,
-        "proven": f"yes: {rivals} has a larger overlap" if best.proven else proven,
+        "proven": f"yes: {rivals} has a larger {best._quantity}" if best.proven else proven,
         "fidelity": f"{best.fidelity:.6f} with the leading HOSVD mode",
         "residual": f"{best.residual:.1e}" + ("" if best.converged else " (not converged)"),
         "starts": f"{len(best.runs)} (method {best.method})",
     }
+
+
+def _condition(party: Party) -> dict[str, object]:
+    filtered, survival = condition = condition_of(party.grid)
+    causes = ["passed the filter"] * filtered
+    causes += [f"left the guide, as a share of {survival:.3g} do"] * (survival < 1)
+    text = f"eta holds given that every photon {' and '.join(causes)}"
+    return {"conditional": text} if condition else {}
+
+
+def _measurement(measured: Mapping[str, float], efficiency: float) -> dict[str, object]:
+    if not measured:
+        return {}
+    rows: dict[str, object] = {
+        "epsilon": f"{measured['epsilon']:.4g}, so {measured['epsilon'] ** 2:.3g} in each pulse",
+        "shots": f"{measured['shots']:.3g} show the fringe at {SIGMAS} standard deviations, "
+        f"with the efficiency {efficiency:g}",
+    }
+    if (seconds := measured.get("seconds")) is not None:
+        name, size = next((u for u in _LONG_TIMES.items() if seconds >= 2 * u[1]), ("s", 1))
+        rows["time"] = f"{seconds:.3g} s" + f", or {seconds / size:.3g} {name}" * (size > 1)
+    return rows
 
 
 def _made(party: Party, masks: list[Mask]) -> dict[str, object]:

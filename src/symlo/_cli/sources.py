@@ -1,7 +1,9 @@
 """The models as the command line knows them: plain values, the grid included."""
 
+import math
 import re
 from argparse import ArgumentTypeError, Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from symlo._infra.checks import Array
 from symlo._io.text.fields import read_text
 from symlo._io.text.sheet import read_sheet
 from symlo._sources import MODELS
-from symlo._sources.flags import Flag
+from symlo._sources.flags import CONVERSION, Flag
 from symlo._sources.spectra import TWO_PI_C
 from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
@@ -21,8 +23,11 @@ COMMANDS = {name: model.command for name, model in MODELS.items() if model.comma
 
 
 def value_of(flag: Flag, text: str) -> Any:
-    """What a word on the command line stands for. A table is still a path."""
-    if text in flag.words or flag.unit == "index":
+    """What a word on the command line stands for. A table is still a path.
+
+    So is a conversion efficiency still text, until `with_photons` has settled its unit.
+    """
+    if text in flag.words or flag.unit in ("index", CONVERSION):
         return text
     try:
         if flag.unit in (None, "count"):
@@ -34,6 +39,16 @@ def value_of(flag: Flag, text: str) -> Any:
         raise ArgumentTypeError(plain.get(flag.unit, f"{error}{words}")) from None
 
 
+def with_photons(flag: Flag, args: Namespace) -> Flag:
+    """The flag with its unit for this number of photons."""
+    if flag.unit != CONVERSION:
+        return flag
+    if args.photons is None:
+        raise UsageError(f"--{flag.flag} needs --photons, on which its unit depends")
+    watts = {0: "", 1: "/W"}.get(args.photons - 1, f"/W{args.photons - 1}")
+    return replace(flag, unit=f"1{watts}/m2")
+
+
 def given_parameters(args: Namespace, source: str, varied: str | None = None) -> dict[str, Any]:
     """The value of each parameter but the varied one. Tables are read, so a sweep sees edits."""
     values = {}
@@ -42,6 +57,11 @@ def given_parameters(args: Namespace, source: str, varied: str | None = None) ->
         if flag.name == varied:
             if value is not None:
                 raise UsageError(f"--{flag.flag} is being varied, so it cannot also be set")
+        elif value is not None and flag.unit == CONVERSION:
+            try:
+                values[flag.name] = value_of(with_photons(flag, args), value)
+            except ArgumentTypeError as error:
+                raise UsageError(f"argument --{flag.flag}: {error}") from None
         elif value is not None:
             values[flag.name] = read_index(value) if flag.unit == "index" else value
         elif flag.required:
@@ -87,6 +107,13 @@ def read_index(path: str) -> tuple[Array, Array]:
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def is_conditional(parameters: dict[str, Any]) -> bool:
+    """Whether these flags give the source a filter or a lossy guide."""
+    index = parameters.get("signal_index")
+    lossy = index is not None and bool((np.imag(index[1]) > 0).any())
+    return lossy or math.isfinite(parameters.get("filter_width", math.inf))
 
 
 def check(source: str, parameters: dict[str, Any]) -> None:

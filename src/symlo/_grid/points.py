@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,23 @@ _GAP = 2.5
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
 _JITTER = 8  # linspace and a change of unit leave up to this many roundings of the largest point.
+_LABELS = "_purity", "time_zero", "_filtered", "_survival"
 _SAME_POINT = 1e-6  # This share of a step is more than a file's rounding, and changes no overlap.
+
+
+class Condition(NamedTuple):
+    """What a source took for granted about one party: that all of its photons came through.
+
+    Attributes:
+        filtered: Whether they passed a filter that can block them.
+        survival: The mean chance that one of them leaves a lossy guide.
+    """
+
+    filtered: bool = False
+    survival: float = 1.0
+
+    def __bool__(self) -> bool:
+        return self.filtered or self.survival < 1
 
 
 class Grid(np.ndarray[Any, np.dtype[np.float64]]):
@@ -40,6 +56,10 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
     time_zero: float | None = None
     # An automatic grid holds tr ρ² of the state that it was verified for, to know that state again.
     _purity: float | None = None
+    # A source leaves its party's `Condition` here, so that it follows the state into every form,
+    # mixture and file.
+    _filtered: bool | None = None
+    _survival: float | None = None
     # A source that is built on a user's grid leaves this for `source_plan`, which alone reads it.
     _planner: object = None
 
@@ -72,6 +92,15 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         """The width that each point stands for."""
         return grid_weights(np.asarray(self)) if self._weights is None else self._weights
 
+    @property
+    def _condition(self) -> Condition:
+        return Condition(bool(self._filtered), 1.0 if self._survival is None else self._survival)
+
+    @_condition.setter
+    def _condition(self, condition: Condition) -> None:
+        self._filtered = condition.filtered or None
+        self._survival = condition.survival if condition.survival < 1 else None
+
     def copy(self, order: Any = "C") -> Any:
         return np.array(self, order=order)
 
@@ -82,7 +111,7 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         return np.asarray(array)[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        labels = {"_purity": self._purity, "time_zero": self.time_zero}
+        labels = {name: getattr(self, name) for name in _LABELS}
         return Grid, (np.asarray(self), self._weights, self.unit), labels
 
     def __setstate__(self, state: Any) -> None:
@@ -121,9 +150,23 @@ def relabelled(grid: Array, unit: str | None = None) -> Grid:
 
 
 def sampling_grid(values: ArrayLike, dim: int | None = None) -> Array:
-    """`as_grid`, for the samples of a user's function, which has a time zero of its own."""
-    grid = as_grid(values, dim)
+    """`as_grid`, for a user's function, which has its own time zero and no known condition."""
+    grid = with_condition(as_grid(values, dim), Condition())
     return grid if getattr(grid, "time_zero", None) is None else relabelled(grid)
+
+
+def condition_of(grid: Array | None) -> Condition:
+    return grid._condition if isinstance(grid, Grid) else Condition()
+
+
+def with_condition(grid: Array, condition: Condition) -> Array:
+    """The grid, or a copy of it that differs only in this."""
+    if condition == condition_of(grid):
+        return grid
+    copy = relabelled(grid)
+    vars(copy).update(getattr(grid, "__dict__", {}))
+    copy._condition = condition
+    return copy
 
 
 def same_grid(first: Array | None, second: Array | None) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+_SMALL = 1e-2  # Four decimals would show under three digits of a smaller number.
 _MOST_SHOWN = 6  # An array is shown with at most this many of its numbers.
 
 
@@ -24,6 +25,11 @@ class Displayed:
             if value is not None
         )
         return f"<table><caption>{type(self).__name__}</caption>{''.join(rows)}</table>"
+
+
+def overlap_text(eta: float) -> str:
+    """For a message. Behind a transmission an overlap may be far below 1."""
+    return f"{eta:.2e}" if 0 < abs(eta) < _SMALL else f"{eta:.4f}"
 
 
 def _text(value: Any) -> str:

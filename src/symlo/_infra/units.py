@@ -11,20 +11,30 @@ from symlo._infra.checks import Array
 
 LIGHT_SPEED = 299_792_458.0
 _CHARGE, _PLANCK = 1.602176634e-19, 6.62607015e-34
+REDUCED_PLANCK = _PLANCK / (2 * math.pi)
 
 _PREFIXES = {"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2}
 _PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
-# The size in SI units, with frequencies angular, and the powers of the metre and the second.
+# The size in SI units, with frequencies angular, and the powers of the metre, second and watt.
 _BASES = {
-    "m": (1.0, 1, 0),
-    "s": (1.0, 0, 1),
-    "rad": (1.0, 0, 0),
-    "Hz": (2 * math.pi, 0, -1),
-    "eV": (2 * math.pi * _CHARGE / _PLANCK, 0, -1),
+    "m": (1.0, 1, 0, 0),
+    "s": (1.0, 0, 1, 0),
+    "rad": (1.0, 0, 0, 0),
+    "Hz": (2 * math.pi, 0, -1, 0),
+    "eV": (2 * math.pi * _CHARGE / _PLANCK, 0, -1, 0),
+    "W": (1.0, 0, 0, 1),
+    "J": (1.0, 0, 1, 1),
+    "%": (0.01, 0, 0, 0),
 }
-_LENGTH, _WAVENUMBER, _FREQUENCY = (1, 0), (-1, 0), (0, -1)
-_EXAMPLES = {_LENGTH: "1596nm", (0, 1): "100fs", (0, 2): "2000fs2", _FREQUENCY: "1.5GHz"}
-_PLAIN = str.maketrans("µμ²³¹⁻−", "uu231--")
+_LENGTH, _WAVENUMBER, _FREQUENCY = (1, 0, 0), (-1, 0, 0), (0, -1, 0)
+_EXAMPLES: dict[tuple[int, ...], str] = {
+    _LENGTH: "1596nm",
+    (0, 1, 0): "100fs",
+    (0, 2, 0): "2000fs2",
+    _FREQUENCY: "1.5GHz",
+}
+_EXAMPLES |= {(0, 1, 1): "1nJ", (-2, 0, -1): "100%/W/cm2"}
+_PLAIN = str.maketrans("µμ²³¹⁻−·", "uu231--*")
 
 # How names spell the unit of an axis, in lower case. The first match counts.
 _PER = r"(?: ?/ ?|[_ ]?per[_ ]?|_)"
@@ -59,7 +69,7 @@ def quantity(text: str, unit: str, name: str = "the value") -> float:
     assert wanted is not None
     given = _parse(found[2] or unit) if found else None
     if found is None or given is None or given[2] != wanted[2]:
-        example = _EXAMPLES.get(wanted[2], f"1.5{unit}")
+        example = _EXAMPLES.get(wanted[2], f"1.5{unit.removeprefix('1')}")
         raise ValueError(
             f"{name} must be a number in {unit}, or in a like unit as in {example}, not {text!r}"
         )
@@ -91,7 +101,7 @@ def angular_frequency(values: ArrayLike, unit: str) -> Array:
     return 2 * math.pi * LIGHT_SPEED * (1 / scaled if dimension == _LENGTH else scaled)
 
 
-def _axis_unit(unit: str) -> tuple[float, tuple[int, int]]:
+def _axis_unit(unit: str) -> tuple[float, tuple[int, ...]]:
     if not isinstance(unit, str):
         raise TypeError(f"unit must be a string, not {unit!r}")
     spelled = [u for u, s in _SPELLINGS.items() if re.fullmatch(s, unit.lower())]
@@ -110,16 +120,22 @@ def _axis_unit(unit: str) -> tuple[float, tuple[int, int]]:
     return parsed[0] * 10.0 ** parsed[1] / turns, parsed[2]
 
 
-def _parse(unit: str) -> tuple[float, int, tuple[int, int]] | None:
+def _parse(unit: str) -> tuple[float, int, tuple[int, ...]] | None:
     """A unit's size, as a factor and a power of ten, and its dimension. None if it is unknown."""
-    size, decades, metres, seconds = 1.0, 0, 0, 0
-    for k, part in enumerate(parts := unit.translate(_PLAIN).replace(" ", "").split("/")):
-        if k == 0 and part in ("", "1") and len(parts) > 1:
+    size, decades, dimension = 1.0, 0, np.zeros(3, int)
+    text = unit.translate(_PLAIN).replace("**", "^").strip()
+    for k, group in enumerate(groups := text.split("/")):
+        if k == 0 and group.strip() in ("", "1") and len(groups) > 1:
             continue
-        found = re.fullmatch(rf"(\w??)({'|'.join(_BASES)})(?:(?:\^|\*\*)?(-?\d))?", part)
-        if found is None or found[1] not in _PREFIXES:
-            return None
-        power, base = int(found[3] or 1) * (-1 if k else 1), _BASES[found[2]]
-        size, decades = size * base[0] ** power, decades + _PREFIXES[found[1]] * power
-        metres, seconds = metres + base[1] * power, seconds + base[2] * power
-    return size, decades, (metres, seconds)
+        # A space may stand for a product, as in 1/(W m2), or may mean nothing, as in "cm -1".
+        for part in re.split(r"\s*\*\s*|(?<=[W%\d])\s+(?=[^\W\d])", group.strip("() ")):
+            pattern = rf"(\w??)({'|'.join(_BASES)})(?:\^?(-?\d+))?"
+            found = re.fullmatch(pattern, part.replace(" ", ""))
+            if found is None or found[1] not in _PREFIXES or len(found[3] or "") > 3:
+                return None
+            power, (factor, *powers) = int(found[3] or 1) * (-1 if k else 1), _BASES[found[2]]
+            if factor != 1 and abs(power) > 9:  # No unit has this, and it could overflow.
+                return None
+            size, decades = size * factor**power, decades + _PREFIXES[found[1]] * power
+            dimension += power * np.array(powers, int)
+    return size, decades, tuple(dimension.tolist())

@@ -2,12 +2,15 @@
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from symlo._analysis.objectives import NAMES
 from symlo._analysis.optimum import Optimum, Party
-from symlo._bounds.proof import proof_gap
+from symlo._bounds.proof import value_gap
 from symlo._bounds.tuning import PROOF_GAP
+from symlo._infra import checks
 from symlo._search.run import Run
 from symlo._storage.archive import Archive
 from symlo._storage.grids import grid_fields, read_grid
@@ -43,6 +46,7 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
         **grid_fields(optimum.grid),
         "bound_method": optimum.bound_method,
         **{name: getattr(optimum, name) for name in _OPTIONAL},
+        **_objective_fields(optimum),
         "parties": len(optimum.parties) or None,
         **{
             f"party{k}/{name}": value
@@ -61,6 +65,31 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
     }
 
 
+def _objective_fields(optimum: Optimum) -> dict[str, object]:
+    """Only what differs from a lossless search for the overlap, so that older readers serve."""
+    efficiency = None if optimum.efficiency == 1 else optimum.efficiency
+    fields: dict[str, object] = {"transmission": optimum.transmission, "efficiency": efficiency}
+    if optimum.objective == "overlap":
+        return fields
+    values = np.array([run.value for run in optimum.runs], float)
+    return fields | {"objective": optimum.objective, "value": optimum.value, "run_value": values}
+
+
+def _objective(archive: Archive, dim: int) -> dict[str, Any]:
+    fields: dict[str, Any] = {"value": archive.scalar("eta", "f")}
+    if "transmission" in archive.members:
+        fields["transmission"] = archive.finite("transmission", (dim,))
+    if "objective" in archive.members:
+        if archive.members["objective"].shape:
+            fields["objective"] = tuple(archive.finite("objective", (None,), "f").tolist())
+        else:
+            fields["objective"] = checks.choice(
+                archive.scalar("objective", "U"), "objective", NAMES
+            )
+        fields["value"] = archive.scalar("value", "f")
+    return fields
+
+
 def from_fields(archive: Archive) -> Optimum:
     mode = archive.finite("mode", (None,))
     bounded = "bound_method" in archive.members
@@ -74,13 +103,20 @@ def from_fields(archive: Archive) -> Optimum:
         bound_method=archive.scalar("bound_method", "U") if bounded else None,
         runs=_runs(archive, mode.size),
         parties=tuple(_party(archive.section(f"party{k}/")) for k in range(parties)),
-        **{name: archive.scalar(name, "f") for name in _OPTIONAL if name in archive.members},
+        **{
+            name: archive.scalar(name, "f")
+            for name in (*_OPTIONAL, "efficiency")
+            if name in archive.members
+        },
+        **_objective(archive, mode.size),
     )
-    gap = optimum.upper_bound - optimum.eta
+    gap = optimum._gap
     if optimum.proven and not gap <= PROOF_GAP:
         raise ValueError("the file is damaged: it claims a proof that its bound does not give")
     # A file may come from a release whose proofs had no relative gap, which a tiny η needs.
-    return replace(optimum, proven=optimum.proven and gap <= proof_gap(optimum.eta))
+    return replace(
+        optimum, proven=optimum.proven and gap <= value_gap(optimum.objective, optimum.value)
+    )
 
 
 def _party(archive: Archive) -> Party:
@@ -115,9 +151,10 @@ def _runs(archive: Archive, dim: int) -> tuple[Run, ...]:
         )
     )
     modes = archive.array("run_mode", (len(lengths), dim))
+    kinds = _RUN | ({"value": "f"} if "run_value" in archive.members else {})
     columns = {
         name: archive.array(f"run_{name}", (len(lengths),), kind).tolist()
-        for name, kind in _RUN.items()
+        for name, kind in kinds.items()
     }
     return tuple(
         Run(

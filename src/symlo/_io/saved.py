@@ -7,7 +7,7 @@ import numpy as np
 
 from symlo._analysis.convergence import GridConvergence
 from symlo._analysis.decompose import Decomposition
-from symlo._analysis.detected import Homodyne
+from symlo._analysis.detected import Homodyne, JointHomodyne
 from symlo._analysis.hosvd import HOSVD
 from symlo._analysis.optimum import Optimum
 from symlo._analysis.pump import BestPump
@@ -171,18 +171,26 @@ def _decomposition(archive: Archive) -> Decomposition:
     )
 
 
-def _homodyne_fields(result: Homodyne) -> Fields:
-    return _named(result, "photon_probabilities", "coherence", "overlap", "efficiency", "epsilon")
+def _detected_fields(result: Homodyne | JointHomodyne) -> Fields:
+    return vars(result) | {"conditional": result.conditional or None}
+
+
+def _fringe(archive: Archive) -> dict[str, Any]:
+    """The fields that one detector and several have alike."""
+    kinds = {"coherence": "fc", "overlap": "fc", "epsilon": "fc", "conditional": "b"}
+    present = kinds.keys() - ({"epsilon", "conditional"} - archive.members.keys())
+    return {"epsilon": None} | {name: archive.scalar(name, kinds[name]) for name in present}
 
 
 def _homodyne(archive: Archive) -> Homodyne:
-    return Homodyne(
-        photon_probabilities=archive.finite("photon_probabilities", (None,), "f"),
-        coherence=archive.scalar("coherence", "fc"),
-        overlap=archive.scalar("overlap", "fc"),
-        efficiency=archive.scalar("efficiency", "f"),
-        epsilon=archive.scalar("epsilon", "fc") if "epsilon" in archive.members else None,
-    )
+    probabilities = archive.finite("photon_probabilities", (None,), "f")
+    return Homodyne(probabilities, efficiency=archive.scalar("efficiency", "f"), **_fringe(archive))
+
+
+def _joint_homodyne(archive: Archive) -> JointHomodyne:
+    photons = tuple(archive.array("photons", (None,), "iu").tolist())
+    efficiency = tuple(archive.finite("efficiency", (len(photons),), "f").tolist())
+    return JointHomodyne(photons=photons, efficiency=efficiency, **_fringe(archive))
 
 
 _CHANGES, _GRIDS = ("eta", "window_change", "step_change"), ("base", "wider", "finer")
@@ -219,6 +227,7 @@ _KINDS = {
     "Optimum": _Kind(Optimum, optimum_fields.to_fields, optimum_fields.from_fields),
     "HOSVD": _Kind(HOSVD, _hosvd_fields, _hosvd),
     "Decomposition": _Kind(Decomposition, _decomposition_fields, _decomposition),
-    "Homodyne": _Kind(Homodyne, _homodyne_fields, _homodyne),
+    "Homodyne": _Kind(Homodyne, _detected_fields, _homodyne),
+    "JointHomodyne": _Kind(JointHomodyne, _detected_fields, _joint_homodyne),
     "GridConvergence": _Kind(GridConvergence, _convergence_fields, _convergence),
 }

@@ -17,6 +17,7 @@ from symlo._search.problem import Problem
 
 Tick: TypeAlias = Callable[[int], object] | None
 """It is told of each batch of contractions, for a progress bar."""
+History: TypeAlias = tuple[dict[str, float], ...]
 
 _TINY = np.finfo(float).tiny
 _OVERLAPS = "eta", "residual", "best", "raw_overlap"  # These keys of a history scale with η.
@@ -32,7 +33,7 @@ class Climb:
     residual: float
     converged: bool
     contractions: int
-    history: tuple[dict[str, float], ...]
+    history: History
     eta: float = field(init=False)
 
     def __post_init__(self) -> None:
@@ -40,12 +41,17 @@ class Climb:
 
     def lifted(self, point: Array, norm: float) -> "Climb":
         """A climb on a part of the state that has this norm, as one on the whole state."""
-        history = tuple(
-            {key: value * norm if key in _OVERLAPS else value for key, value in step.items()}
-            for step in self.history
-        )
         overlap, residual = self.overlap * norm, self.residual * norm
+        history = scaled_history(self.history, norm)
         return replace(self, overlap=overlap, point=point, residual=residual, history=history)
+
+
+def scaled_history(history: History, norm: float) -> History:
+    """The steps of a climb on a state that is `norm` times as large."""
+    return tuple(
+        {key: value * norm if key in _OVERLAPS else value for key, value in step.items()}
+        for step in history
+    )
 
 
 def points_of(climbs: list[Climb]) -> Array:

@@ -1,5 +1,6 @@
 """The global search: rounds of ascents, in a core of the state where one is far cheaper."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -56,10 +57,40 @@ class Search:
             climbs = self._explore(starts, climbs[0])
         return self._refined(climbs)
 
+    def continued(self, climbs: list[Climb], error: float) -> list[Climb]:
+        """Climbs on an approximation with about this relative error, carried on in this problem.
+
+        Those that ended equally high, as mirror images do, all take the place of the first.
+        """
+        problem, ordered = self.problem, ranked(climbs)
+        leaders = {ordered[0]: ordered[0]}
+        for higher, climb in itertools.pairwise(ordered):
+            is_tied = climb.eta >= leaders[higher].eta * (1 - tuning.SAME_VALUE)
+            leaders[climb] = leaders[higher] if is_tied else climb
+        # An error that is too small to tell optima apart concerns only the best of them.
+        distinct = list(dict.fromkeys(leaders.values()))[
+            : 1 if error <= tuning.SAME_VALUE else None
+        ]
+        ends = evaluated(problem, distinct)
+        ends = [replace(end, converged=end.residual <= problem.noise * end.eta) for end in ends]
+        few = ranked(ends)[: tuning.MOST_REFINED]
+        rivals = [end for end in few if end.eta >= few[0].eta * (1 - error) and not end.converged]
+        places = dict(zip(distinct, self._polished(ends, rivals, tuning.LONG_CLIMB), strict=True))
+
+        def moved(climb: Climb) -> Climb:
+            end = places.get(leaders[climb], climb)
+            if leaders[climb] is climb:
+                return end
+            return replace(
+                end, start=climb.start, contractions=climb.contractions, history=climb.history
+            )
+
+        return list(map(moved, climbs))
+
     def _solution(self) -> tuple[str, Array] | None:
         """The global optimum with its label, if the Schmidt decomposition gives it."""
         problem, state = self.problem, self.problem.state
-        if not (state.is_matrix and all(problem.free) and problem.objective is state):
+        if not (state.is_matrix and all(problem.free)) or problem.objective:
             return None
         modes = [schmidt.modes[:, :1].T for schmidt in state.estimate().parties]
         if state.order != 2 or state.members > 1:
@@ -89,7 +120,7 @@ class Search:
     def _through_core(self, method: Method, points: Array, labels: list[str]) -> list[Climb]:
         """As `_local`, but nearly all in the core that came with the Schmidt modes, if one did."""
         problem, part = self.problem, self.problem.state.estimate().core
-        if method.local or problem.objective is not problem.state or part is None:
+        if method.local or problem.objective or part is None:
             return []
         core, climbs = CoreProblem(problem, part), []
         if core.norm**2 < tuning.WHOLE_CORE or not (problem.tensor or self._repays(core.cost)):
@@ -118,7 +149,7 @@ class Search:
         √w/η, and it loses at most N·w/η.
         """
         problem, state = self.problem, self.problem.state
-        if problem.objective is not state or not self._repays(problem.cost - state.cost):
+        if problem.objective or not self._repays(problem.cost - state.cost):
             return None
         axes, error, parties = [], 0.0, state.estimate().parties
         for axis, schmidt, free in zip(state.axes, parties, problem.free, strict=True):

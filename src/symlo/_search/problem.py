@@ -18,20 +18,30 @@ _OFFSET = 1e-6  # This keeps a start that lies wholly outside a core from vanish
 
 
 class Objective(Protocol):
-    """A function η of the parties' LOs. A `State` is one: its overlap.
+    """What is maximised in place of the overlap, as a height η > 0 that behaves like an overlap.
+
+    So η is about 1 at best, and log η has curvatures of the order of N.
 
     Attributes:
-        cost: The work of `images` for one row, in packed entries read.
+        cost: The work of `evaluate` for one row, in packed entries read.
+        noise: The slope at which a climb has arrived.
     """
 
     cost: int
+    noise: float
 
-    def images(self, modes: Modes) -> list[Array]:
-        """For each party, the derivative of η by conj(f_j), over N_j. So ⟨f_j|image_j⟩ is η."""
+    def evaluate(self, modes: Modes) -> tuple[Array, list[Array]]:
+        """η for each row, and for each party 2/N_j times the derivative of η by conj(f_j)."""
+
+    def value_at(self, eta: float) -> float:
+        """What the user asked to maximise, at this height."""
+
+    def approximations(self) -> list[tuple["Objective", float]]:
+        """Far cheaper versions, the roughest first, each with about its relative error."""
 
 
 class Problem:
-    """Maximise log|η|/N.
+    """Maximise log|η|/N, where η is the overlap unless there is an `objective`.
 
     A point is a row that holds each set's coordinates times √(N_j/N), which gives all parties like
     curvatures. Inner products are those of the real and imaginary parts side by side. Real points
@@ -46,14 +56,14 @@ class Problem:
     def __init__(
         self, state: State, sets: Sequence[LOSet] | None = None, objective: Objective | None = None
     ) -> None:
-        self.state, self.order, self.objective = state, state.order, objective or state
+        self.state, self.order, self.objective = state, state.order, objective
         self.sets = sets or [Sphere(axis.dim) for axis in state.axes]
         self.spheres = [isinstance(lo_set, Sphere) for lo_set in self.sets]
         self.free = [isinstance(lo_set, Sphere) and lo_set.span is None for lo_set in self.sets]
-        is_plain = all(self.free) and self.objective is state
+        is_plain = all(self.free) and objective is None
         self.tensor = state if is_plain and isinstance(state, TensorState) else None
-        self.cost = self.objective.cost + sum(lo_set.cost for lo_set in self.sets)
-        self.noise = max(lo_set.noise for lo_set in self.sets)
+        self.cost = (objective or state).cost + sum(lo_set.cost for lo_set in self.sets)
+        self.noise = max(objective.noise if objective else 0, *(s.noise for s in self.sets))
         self._roots = [math.sqrt(axis.photons / self.order) for axis in state.axes]
         ends = itertools.accumulate((lo_set.size for lo_set in self.sets), initial=0)
         self._places = list(itertools.starmap(slice, itertools.pairwise(ends)))
@@ -85,22 +95,27 @@ class Problem:
     def evaluate(self, points: Array) -> tuple[Array, Array, Array | None]:
         """η at each point, the gradient, and perhaps a guess at each inverse curvature.
 
-        The gradient by a unit vector u is image/η − u. It is 0 where there is no overlap.
+        The gradient by a unit vector u is the part of image/η across u. It is 0 where η is.
         """
         sets, parts = self.sets, self.split(points)
         vectors = [lo_set.vectors(x) for lo_set, x in zip(sets, parts, strict=True)]
-        images = self.objective.images([s.to_modes(u) for s, u in zip(sets, vectors, strict=True)])
+        modes = [lo_set.to_modes(u) for lo_set, u in zip(sets, vectors, strict=True)]
+        if self.objective:
+            etas, images = self.objective.evaluate(modes)
+        else:
+            images = self.state.images(modes)
         found: list[tuple[Array, Any]] = []
         for lo_set, x, u, image in zip(sets, parts, vectors, images, strict=True):
             image = lo_set.from_modes(image)
-            overlaps = np.einsum("bi,bi->b", image, u.conj())
-            divisors = np.where(np.abs(overlaps) > tuning.LEAST_OVERLAP, overlaps, np.inf)[:, None]
-            found.append(lo_set.gradient(x, u, (image - overlaps[:, None] * u) / divisors))
+            along = np.einsum("bi,bi->b", image, u.conj())
+            etas = etas if self.objective else along
+            divisors = np.where(np.abs(etas) > tuning.LEAST_OVERLAP, etas, np.inf)[:, None]
+            found.append(lo_set.gradient(x, u, (image - along[:, None] * u) / divisors))
         gradient = np.ascontiguousarray(self.join([part for part, _ in found]))
         if all(self.spheres):
-            return overlaps, gradient, None
+            return etas, gradient, None
         guesses = [np.ones(part.shape) if guess is None else guess for part, guess in found]
-        return overlaps + 0j, gradient, np.hstack(guesses)
+        return etas + 0j, gradient, np.hstack(guesses)
 
     def project(self, points: Array, directions: Array) -> Array:
         parts = zip(self.sets, self.split(points), self.split(directions), strict=True)

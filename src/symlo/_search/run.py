@@ -16,7 +16,9 @@ class Run:
         residual: ‖ψ·conj(f)^(N−1) − ηf‖ there.
         converged: Whether it stopped because it met its tolerance.
         contractions: How many contractions it took.
-        history: One dict of numbers per iteration, stage or hop. Each has the key "eta".
+        history: One dict of numbers per iteration, stage or hop. Each has the key "eta",
+            or "value" if the objective was not the overlap.
+        value: What it reached of such an objective, and otherwise None.
     """
 
     start: str
@@ -26,3 +28,4 @@ class Run:
     converged: bool
     contractions: int
     history: tuple[dict[str, float], ...] = field(repr=False)
+    value: float | None = None

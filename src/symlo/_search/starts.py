@@ -93,10 +93,11 @@ def paper_starts(problem: Problem, rng: np.random.Generator, _: Sequence[Modes])
 def with_overlap(problem: Problem, points: Array, rng: np.random.Generator) -> Array:
     """The points, each moved just far enough towards a good LO to have an overlap.
 
-    An odd mode can have none by symmetry, and at large N that of most vectors underflows.
+    An odd mode can have none by symmetry, and at large N that of most vectors underflows. Other
+    objectives need no overlap.
     """
     state = problem.state
-    for pull in _PULLS:
+    for pull in () if problem.objective else _PULLS:
         modes = problem.modes(points)
         lacking = np.abs(state.overlap(modes)) <= _ENOUGH_OVERLAP
         if not lacking.any():

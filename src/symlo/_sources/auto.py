@@ -162,7 +162,7 @@ def _norm_and_densities(source: Source | JointSource) -> tuple[float, list[Array
 
 
 def sampled(
-    photons: int, grid: GridOrAuto, on: Callable[[Array], Source], plan: Callable[[], GridPlan]
+    photons: int, grid: GridOrAuto, on: Callable[[Grid], Source], plan: Callable[[], GridPlan]
 ) -> Source | Ungridded:
     """What a model of one party returns."""
     if is_auto(grid):

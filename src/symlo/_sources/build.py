@@ -1,4 +1,4 @@
-"""From a source to a normalised tensor: in memory, in a file, on a GPU or over MPI ranks."""
+"""From a source to its tensor: in memory, in a file, on a GPU or over MPI ranks."""
 
 import math
 from dataclasses import dataclass
@@ -47,8 +47,15 @@ class Placement:
         order, dim = source.photons, source.grid.size
         if self.file is not None:
             check_order(order, "photons")
-            return build_into(self.file, order, dim, source.grid, source.dtype, source.fill)
-        amplitudes, log_norm = (_on_gpu if self.device == "cuda" else in_memory)(source)
+            return build_into(
+                self.file, order, dim, source.grid, source.dtype, source.fill, source.norm_for
+            )
+        if self.device == "cuda":
+            amplitudes, log_norm = _on_gpu(source)
+        else:
+            amplitudes, log_norm = in_memory(source)
+            if log_norm > -math.inf and (norm := source.norm_for(log_norm)) != 1:
+                amplitudes *= norm
         check_norm(float(log_norm > -math.inf))
         return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
 
@@ -57,10 +64,12 @@ def build(source: Source | JointSource, placement: Placement) -> Tensor | JointT
     if isinstance(source, JointSource):
         if placement not in (Placement("packed"), Placement("auto")):
             raise ValueError("a JSA of several parties is built only packed, and in one memory")
-        return source.tensor()[0]
+        joint, log_norm = source.tensor()
+        joint.amplitudes[...] *= source.guide.norm_for(log_norm)
+        return joint
     if placement.packs(source):
         return placement.pack(source)
-    return as_products(source)._normalised()
+    return as_products(source)._normalised(source.norm_for)
 
 
 def as_products(source: Source) -> ProductSum:
@@ -91,7 +100,8 @@ def _on_gpu(source: Source) -> tuple[Array, float]:
         out = np.empty(part.stop - part.start, source.dtype)
         log_norms.append(source.fill(out, part.start))
         amplitudes[part] = kernels.from_host(out)
-    for part, scale in zip(parts, range_scales(np.array(log_norms)).tolist(), strict=True):
+    scales = range_scales(np.array(log_norms), source.norm_for).tolist()
+    for part, scale in zip(parts, scales, strict=True):
         amplitudes[part] *= scale
     # Reading the norm waits for the stream, so that the tensor is ready for use in any other.
     return amplitudes, math.log(kernels.norm(amplitudes))

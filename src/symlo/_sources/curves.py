@@ -17,6 +17,8 @@ from symlo._sources.spectra import TWO_PI_C, WAVELENGTHS, Curve, called, columns
 
 _REACH = -0.99, 4  # Functions are searched over these offsets, as shares of the centre.
 _CUT_OFF = 1e-2  # A table that ends above this share of its peak amplitude leaves light out.
+_ENERGY_CELLS = 2**16  # This many give the energy of a smooth pulse to 1e-9, and resolve a comb.
+_LOSSLESS = 1e-9  # A modulus this close to 1 belongs to a pure phase.
 # With this share of the centre as a step, rounding and the third derivative cost 1e-19 s/m each.
 _SLOPE_STEP = 1e-4
 _VACUUM = 1e-7  # An index this close to 1 is that of a formula in µm, which was given m.
@@ -28,23 +30,12 @@ class Amplitude:
 
     def __init__(self, curve: Curve | None, centre: float, name: str) -> None:
         self.centre, self.name, self._function = centre, name, curve
+        self._largest: float | None = None
         if curve is not None and not callable(curve):
             x, values = columns(curve, name)
-            if x.min() >= WAVELENGTHS[0] and x.max() <= WAVELENGTHS[1]:
-                x = TWO_PI_C / x
-            elif not centre / 2 < x.max() or not x.min() < 2 * centre:
-                raise ValueError(
-                    f"the table {name} must begin with frequencies in rad/s or with wavelengths "
-                    f"in m, near {in_nm(centre)}, but it runs from {x.min():g} to {x.max():g}"
-                )
-            spline, (low, high) = _spline(x, values, 3, name), (x.min(), x.max())
-            if (end := np.abs(spline([low, high])).max()) > _CUT_OFF * np.abs(values).max():
-                warn(
-                    f"the table {name} covers {in_nm(low, high)}, and is taken as zero beyond, "
-                    f"although it ends at {end / np.abs(values).max():.2g} of its peak",
-                    SymloWarning,
-                )
-            self._function = lambda w: spline(np.clip(w, low, high)) * ((low <= w) & (w <= high))
+            near = np.array([centre / 2, 2 * centre])
+            self._function = interpolated(table_over_frequency(x, near, name), values, name)
+            self._largest = float(np.abs(values).max())
 
     def __call__(self, x: Array) -> Array:
         values = self._values(x)
@@ -61,6 +52,24 @@ class Amplitude:
     @cached_property
     def peak(self) -> float:
         return float(np.abs(self._values(np.array([self.band.peak])))[0])
+
+    def log_energy(self) -> float:
+        """log ∫|amplitude|²dω, by the midpoint rule on cells that end at its edges."""
+        band = self.band
+        if not np.isfinite(band.core).all():
+            raise ValueError(
+                f"{self.name} does not fade away from its centre, so it is no pulse with an energy"
+            )
+        low, high = np.clip(band.limits, _REACH[0] * self.centre, _REACH[1] * self.centre)
+        wings = band.peak + offsets(low - band.peak, high - band.peak)
+        ends = np.unique(np.r_[np.linspace(*band.core, _ENERGY_CELLS), wings, band.edges])
+        sizes = np.abs(np.nan_to_num(self._values((ends[1:] + ends[:-1]) / 2))) / self.peak
+        return math.log(np.diff(ends) @ sizes**2) + 2 * math.log(self.peak)
+
+    @property
+    def largest(self) -> float:
+        """The peak as the user gave it, without the overshoot of a table's spline."""
+        return self._largest or self.peak
 
     @cached_property
     def band(self) -> Band:
@@ -83,6 +92,7 @@ class Index:
         known: The offsets that a table covers. Beyond them it goes on straight, which is for the
             caller to allow only where there is no light.
         at_centre: The real part of k there, and its slope `slowness`, which is 1/v_g.
+        absorption: The loss of power there, in 1/m.
     """
 
     def __init__(self, curve: Curve | complex, centre: float, name: str) -> None:
@@ -116,7 +126,7 @@ class Index:
             middle.real,
             (above - below).real / (2 * _SLOPE_STEP * centre),
         )
-        index = middle * LIGHT_SPEED / centre
+        self.absorption, index = 2 * float(middle.imag), middle * LIGHT_SPEED / centre
         if callable(curve) and abs(index - 1) < _VACUUM:
             warn(f"{name} is 1, as in vacuum: does it take the wavelength in m?", SymloWarning)
         if index.imag < 0:
@@ -161,6 +171,58 @@ class Index:
             & (x < min(wild[wild > 0], default=math.inf))
         ]
         return tame[0], tame[-1]
+
+
+def table_over_frequency(x: Array, near: Array, name: str) -> Array:
+    """The first column of a table, which must reach into the range of these frequencies."""
+    is_optical = near.min() > TWO_PI_C / WAVELENGTHS[1]
+    if is_optical and x.min() >= WAVELENGTHS[0] and x.max() <= WAVELENGTHS[1]:
+        x = TWO_PI_C / x
+    elif x.max() < near.min() or near.max() < x.min():
+        wanted = f"the frequencies of the grid, from {near.min():g} to {near.max():g}"
+        if is_optical:
+            middle = in_nm(math.sqrt(near.min() * near.max()))
+            wanted = f"frequencies in rad/s or with wavelengths in m, near {middle}"
+        raise ValueError(
+            f"the table {name} must begin with {wanted}, "
+            f"but it runs from {x.min():g} to {x.max():g}"
+        )
+    return x
+
+
+def interpolated(
+    x: Array, values: Array, name: str, needed: Array | None = None
+) -> Callable[[Array], Array]:
+    """An amplitude over frequency: a cubic spline through the rows, and zero beyond them.
+
+    It warns of a table that ends where there is light, unless nothing beyond is `needed`.
+    """
+    spline, slack = _spline(x, values, 3, name), 4 * math.ulp(np.abs(x).max())
+    low, high = x.min() - slack, x.max() + slack
+    cut = [True, True] if needed is None else [needed.min() < low, needed.max() > high]
+    if (end := np.abs(spline([low, high]) * cut).max()) > _CUT_OFF * np.abs(values).max():
+        covered = in_nm(low, high) if low > TWO_PI_C / WAVELENGTHS[1] else f"{low:g} to {high:g}"
+        warn(
+            f"the table {name} covers {covered}, and is taken as zero beyond, "
+            f"although it ends at {end / np.abs(values).max():.2g} of its peak",
+            SymloWarning,
+        )
+    return lambda w: spline(np.clip(w, low, high)) * ((low <= w) & (w <= high))
+
+
+def blocks_light(filter: Callable[[Array], Any], grid: Array) -> bool:
+    """Whether a filter is more than a phase, on a grid or one step beyond it.
+
+    An automatic grid ends where a flat top does, so its own points would not tell.
+    """
+    points = np.asarray(grid)
+    beyond = 2 * points[[0, -1]] - points[[1 % len(points), -2 % len(points)]]
+    try:
+        with np.errstate(all="ignore"):
+            values = filter(np.append(points, beyond))
+    except Exception:  # A user's function need serve only on the user's own grid.
+        values = filter(points.copy())
+    return bool((np.abs(np.abs(values) - 1) > _LOSSLESS).any())
 
 
 def _spline(x: Array, values: Array, degree: int, name: str) -> Callable[..., Array]:

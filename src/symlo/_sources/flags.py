@@ -48,6 +48,8 @@ class Command:
     keywords: Callable[..., dict[str, Any]]
 
 
+CONVERSION = "1/W^(N-1)/m2"
+"""The unit of a conversion efficiency, which depends on the number of photons."""
 PHOTONS = Flag("photons", "the number of photons", unit="count", required=True)
 WAVELENGTH = Flag("wavelength", "the signal's centre, as in 1596nm", unit="m", required=True)
 PULSE = (

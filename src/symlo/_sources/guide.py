@@ -13,17 +13,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from symlo._grid.points import grid_weights
+from symlo._grid.points import Condition, grid_weights
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._sources.convolution import Convolution
-from symlo._sources.curves import Amplitude, Index
+from symlo._sources.curves import Amplitude, Index, blocks_light
 from symlo._sources.profile import Profile, transform
+from symlo._sources.rates import Rate
 from symlo._sources.series import likely_range
 from symlo._sources.spectra import Curve
 
 _NO_LIGHT = 1e-15  # No index is asked for where less of the peak amplitude is left.
+_NO_LOSS = 1e-4  # A guide that loses less of its photons moves no figure beyond the grid's error.
 _INTERPOLATED = 1e-11  # A wave between the rows may have this error, times its amplitude.
 # The waves are sorted by the amplitudes exp(−d), down to that error.
 _DIGITS = np.arange(1.0, 27, 2)
@@ -47,12 +49,30 @@ class Guide:
         pump_index: Index,
         poling: float | str | None,
         profile: Curve | None,
+        rate: Rate | None,
     ) -> None:
         self.parties, self.length, self.pump, self.pump_index = parties, length, pump, pump_index
         self.unpoled = pump_index.at_centre - sum(p.photons * p.index.at_centre for p in parties)
         self.mismatch = length * (self.unpoled - _grating(poling, self.unpoled))
         self.is_poled = poling is not None
-        self.profile = Profile(profile, length, self.mismatch)
+        self.profile, self.rate = Profile(profile, length, self.mismatch), rate
+
+    def norm_for(self, log_norm: float) -> float:
+        return self.rate.epsilon(log_norm) if self.rate else 1.0
+
+    def condition(self, party: GuidedParty, grid: Array) -> Condition:
+        """What the state on this grid takes for granted about the party's photons."""
+        filtered = blocks_light(party.filter, grid - party.index.centre)
+        if party.index.absorption <= 0:
+            return Condition(filtered)
+        # Photons are born as the pump's power and |g|² say. Other parties count as heralds, which
+        # select the births that they survive.
+        u, weights = self.profile.births()
+        heralds = sum(p.photons * p.index.absorption for p in self.parties if p is not party)
+        decay = self.length * (self.pump_index.absorption * u + heralds * (1 - u))
+        weights = weights * np.exp(decay[weights > 0].min() - decay, where=weights > 0, out=0 * u)
+        survival = np.exp(-self.length * party.index.absorption * (1 - u)) @ weights / weights.sum()
+        return Condition(filtered, float(survival) if survival < 1 - _NO_LOSS else 1.0)
 
     def pump_phase(self, s: Array) -> Array:
         """k_P(S) less its value at the centre, as seen by the first party's moving pulse."""
@@ -110,6 +130,13 @@ class GuideSource(Convolution):
     """
 
     guide: Guide
+
+    def norm_for(self, log_norm: float) -> float:
+        return self.guide.norm_for(log_norm)
+
+    def fingerprint(self) -> dict[str, object]:
+        rate = self.guide.rate
+        return super().fingerprint() | {"conversion or pump_energy": rate and rate.log_factor}
 
     def entries(self, tuples: Array) -> Array:
         return self.guide.amplitude([self._photon[:, column] for column in tuples.T])

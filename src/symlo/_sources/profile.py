@@ -64,6 +64,11 @@ class Profile:
             total = total * rest + row[places]
         return total * np.exp(0.5j * rest)
 
+    def births(self) -> tuple[Array, Array]:
+        """Nodes u, and their shares of ∫|g|² up to a factor."""
+        u, weights = _gauss(np.union1d(self._walls, np.linspace(0, 1, _NODES + 1)))
+        return u.ravel(), (np.abs(self._values(u) / self.total) ** 2 * weights).ravel()
+
     def rule(self, reach: float) -> tuple[Array, Array]:
         """Nodes u and weights w with Φ(y) = Σ w·exp(iyu) for |y| ≤ reach.
 

@@ -28,6 +28,10 @@ class Source(ABC):
         """The number of packed entries up to which that form is the quicker."""
         return math.inf
 
+    def norm_for(self, log_norm: float) -> float:
+        """The norm that the tensor is to have, from the logarithm of its formula's."""
+        return 1.0
+
     @abstractmethod
     def fill(self, out: Array, begin: int) -> float:
         """Write the packed amplitudes from offset `begin` on into `out`, scaled to unit norm.
@@ -40,5 +44,8 @@ class Source(ABC):
         """Named arrays that tell it from other sources on its grid, for ranks to compare."""
 
     def products(self) -> tuple[Array, Factors]:
-        """The weights and factors of the same JSA as a sum of products, at any scale."""
+        """The weights and factors of the same JSA as a sum of products.
+
+        The scale is free, unless `norm_for` depends on it.
+        """
         raise ValueError('this source is not a sum of products: use form="packed"')

@@ -158,6 +158,19 @@ class ArrayState(State):
             return Projection(self, bases, 1.0)
         return self._projection(self.amplitudes(bases), bases)
 
+    def attenuated(self, transmissions: Modes) -> Projection | None:
+        factors = [transmissions[0] * self.norm ** (-1 / self.axes[0].photons), *transmissions[1:]]
+        array = amplitudes.scaled(self._array, self.axes, factors)
+        return self._projection(array, [None] * len(self.axes))
+
+    def pure_states(self) -> list[tuple[float, TensorState]]:
+        rows = ((norm_of(row) / self.norm, row) for row in self._array)
+        return [
+            (size**2, TensorState(SymmetricTensor._wrap(row, *self.axes[0])))
+            for size, row in rows
+            if size >= LEAST_NORM
+        ]
+
     def _projection(self, array: Array, bases: Bases) -> Projection | None:
         if (norm := norm_of(array)) < LEAST_NORM:
             return None
@@ -249,7 +262,20 @@ class MixedState(State):
     def project(self, bases: Bases) -> Projection | None:
         if all(basis is None for basis in bases):
             return Projection(self, bases, 1.0)
-        pairs = zip(self._probabilities, [s.project(bases) for s in self._states], strict=True)
+        return self._joined([state.project(bases) for state in self._states], bases)
+
+    def attenuated(self, transmissions: Modes) -> Projection | None:
+        parts = [state.attenuated(transmissions) for state in self._states]
+        if joined := self._joined(parts, [None] * len(self.axes)):
+            joined.state.axes = self.axes
+        return joined
+
+    def pure_states(self) -> list[tuple[float, TensorState]]:
+        pairs = zip(self._probabilities.tolist(), self._states, strict=True)
+        return [(p * share, pure) for p, state in pairs for share, pure in state.pure_states()]
+
+    def _joined(self, each: Sequence[Projection | None], bases: Bases) -> Projection | None:
+        pairs = zip(self._probabilities, each, strict=True)
         parts = [(part.state, p * part.norm**2) for p, part in pairs if part]
         if (total := math.fsum(weight for _, weight in parts)) < LEAST_NORM**2:
             return None

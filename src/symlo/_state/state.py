@@ -16,7 +16,7 @@ from symlo._infra.memory import fock_size
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.products.arithmetic import times_exp
-from symlo._tensor.protocol import JSA, Axis, Traits, check_norm
+from symlo._tensor.protocol import JSA, Axis, Tensor, Traits, check_norm
 
 Modes: TypeAlias = Sequence[Array]
 """For each party, a batch of vectors as rows."""
@@ -140,6 +140,14 @@ class State(ABC):
     def project(self, bases: Bases) -> Projection | None:
         """The part in these bases, or None if there is none."""
 
+    @abstractmethod
+    def attenuated(self, transmissions: Modes) -> Projection | None:
+        """The part in which every photon passes its party's amplitudes, or None if none does."""
+
+    @abstractmethod
+    def pure_states(self) -> list[tuple[float, TensorState]]:
+        """Those that a state of one party is a mixture of, each with its probability."""
+
     def overlap(self, modes: Modes) -> Array:
         return np.einsum("bi,bi->b", self.images(modes)[0], modes[0].conj())
 
@@ -231,13 +239,16 @@ class TensorState(State):
         if (basis := bases[0]) is None:
             return Projection(self, bases, 1.0)
         if self.axes[0].over(basis).size <= min(_MOST_PACKED, self.traits.core_limit):
-            tensor, log_scale = abilities.rescaled(self.core(basis))
-        else:
-            tensor, log_scale = abilities.rescaled(self.tensor._transform(basis))
-            log_scale -= math.log(self.norm)
-        if (norm := tensor.norm()) < LEAST_NORM:
-            return None
-        return Projection(TensorState(tensor), bases, math.exp(math.log(norm) + log_scale))
+            return _part(self.core(basis), bases, 1.0)
+        return _part(self.tensor._transform(basis), bases, self.norm)
+
+    def attenuated(self, transmissions: Modes) -> Projection | None:
+        # The factors normalise too, so that a faint source does not underflow.
+        factors = transmissions[0] * self.norm ** (-1 / self.order)
+        return _part(abilities.scaled(self.tensor, factors, self.axes[0].grid), [None], 1.0)
+
+    def pure_states(self) -> list[tuple[float, TensorState]]:
+        return [(1.0, self)]
 
     def hints(self) -> list[Array]:
         return [abilities.hints(self.tensor)]
@@ -247,6 +258,14 @@ class TensorState(State):
 
     def photon_statistics(self, f: Array) -> Array:
         return abilities.photon_statistics(self.tensor, f)
+
+    def counted_images(self, f: Array) -> Array:
+        return abilities.counted_images(
+            self.tensor, f, 1 / self.norm, lambda: self.schmidt().density
+        )
+
+    def counting_cost(self) -> int:
+        return abilities.counting_cost(self.tensor)
 
     def pair_probabilities(self) -> Array:
         return abilities.pair_probabilities(self.tensor, 1 / self.norm)
@@ -282,3 +301,13 @@ class TensorState(State):
                 )
                 return estimate._replace(parties=[joined])
         return super()._estimated()
+
+
+def _part(tensor: Tensor, bases: Bases, whole: float) -> Projection | None:
+    """This tensor as a part of one whose norm is `whole`."""
+    tensor, log_scale = abilities.rescaled(tensor)
+    if (norm := tensor.norm()) < LEAST_NORM:
+        return None
+    return Projection(
+        TensorState(tensor), bases, math.exp(math.log(norm) + log_scale - math.log(whole))
+    )

@@ -16,7 +16,8 @@ from symlo._storage.atomic import FilePath, atomic_write
 from symlo._storage.npy import BLOCK_BYTES, LOCAL_HEADER, StoredArray
 
 MARKER = "symlo_format"
-_LATER_FIELDS = {"grid_weights": 2, "parties": 2, "party": 2, "grid_time_zero": 3, "phases": 3}
+_LATER_FIELDS = {"grid_weights": 2, "parties": 2, "party": 2}
+_LATER_FIELDS |= {"grid_time_zero": 3, "phases": 3, "objective": 3, "transmission": 3}
 """The fields that an older reader must not ignore, with the version that a file needs for each."""
 VERSION = max(_LATER_FIELDS.values())
 

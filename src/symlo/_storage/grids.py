@@ -12,6 +12,8 @@ _LABELS = {
     "grid_unit": ("unit", "U"),
     "grid_purity": ("_purity", "f"),
     "grid_time_zero": ("time_zero", "f"),
+    "grid_filtered": ("_filtered", "b"),
+    "grid_survival": ("_survival", "f"),
 }
 
 
@@ -43,5 +45,7 @@ def read_grid(archive: Archive, dim: int | None) -> Array | None:
     if weights is None and not labels:
         return points
     grid = Grid(points, weights, labels.get("unit"), time_zero=labels.get("time_zero"))
-    grid._purity = labels.get("_purity")
+    if not 0 <= labels.get("_survival", 1) <= 1:
+        raise ValueError("the file is damaged: 'grid_survival' is not a probability")
+    vars(grid).update({name: label for name, label in labels.items() if name.startswith("_")})
     return grid

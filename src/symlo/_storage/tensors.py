@@ -1,5 +1,6 @@
 """Packed tensors in the archive format: saved, built in place, read and mapped."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
@@ -19,6 +20,8 @@ KIND = "SymmetricTensor"
 _RANGE_ENTRIES = 2**21
 
 Fill: TypeAlias = Callable[[Array, int], float]
+NormFor: TypeAlias = Callable[[float], float]
+"""The norm that a tensor is to have, from the logarithm of its true norm."""
 
 
 def tensor_fields(
@@ -63,24 +66,32 @@ def mapped(stored: StoredArray) -> Array:
 
 
 def build_into(
-    path: FilePath, order: int, dim: int, grid: Array | None, dtype: DTypeLike, fill: Fill
+    path: FilePath,
+    order: int,
+    dim: int,
+    grid: Array | None,
+    dtype: DTypeLike,
+    fill: Fill,
+    norm_for: NormFor = lambda _: 1.0,
 ) -> SymmetricTensor:
-    """Write a normalised tensor to a file, one range at a time, and map it.
+    """Write a tensor to a file, one range at a time, and map it.
 
     `fill(out, begin)` writes a range at unit norm and returns the log of its true norm. Each range
     is filled twice, first for its norm alone: the disk is then written once, in order.
     """
     size, dtype = packed_size(check_order(order), dim), np.dtype(dtype)
-    amplitudes = Stream((size,), dtype, _normalised(size, dtype, fill))
+    amplitudes = Stream((size,), dtype, _scaled_ranges(size, dtype, fill, norm_for))
     write_archive(path, tensor_fields(amplitudes, order, dim, grid))
     with open(as_path(path), "rb") as file:
         return read_tensor(open_archive(open_npz(file), mmap=True))
 
 
-def _normalised(size: int, dtype: DTypeLike, fill: Fill) -> Iterator[Array]:
+def _scaled_ranges(size: int, dtype: DTypeLike, fill: Fill, norm_for: NormFor) -> Iterator[Array]:
     buffer = np.empty(min(size, _RANGE_ENTRIES), dtype)
     begins = range(0, size, buffer.size)
-    scales = range_scales(np.array([fill(buffer[: size - begin], begin) for begin in begins]))
+    scales = range_scales(
+        np.array([fill(buffer[: size - begin], begin) for begin in begins]), norm_for
+    )
     for begin, scale in zip(begins, scales, strict=True):
         out = buffer[: size - begin]
         if scale:
@@ -91,7 +102,7 @@ def _normalised(size: int, dtype: DTypeLike, fill: Fill) -> Iterator[Array]:
         yield out
 
 
-def range_scales(log_norms: Array) -> Array:
+def range_scales(log_norms: Array, norm_for: NormFor) -> Array:
     """The factors that join ranges of unit norm, whose true norms have these logs, into a state."""
     peak = log_norms.max()
     if not np.isfinite(peak):
@@ -99,4 +110,5 @@ def range_scales(log_norms: Array) -> Array:
             f"the JSA is {'zero everywhere' if peak < 0 else 'not finite'} on the grid"
         )
     scales = np.exp(log_norms - peak)
-    return scales / np.linalg.norm(scales)
+    norm = float(np.linalg.norm(scales))
+    return scales / norm * norm_for(peak + math.log(norm))

@@ -65,7 +65,8 @@ def sweep(
     Returns:
         A dict of columns, which `pandas.DataFrame` takes, with one row for each of `values`:
         the parameter, the scalar fields of the `Optimum`, what `measure` gave, and "warnings".
-        With `within`, those fields include `free_eta`, `realised_eta` and `throughput`.
+        With `within`, those fields include `free_eta`, `realised_eta` and `throughput`. With
+        an `objective` other than the overlap, they include `objective` and `value`.
     """
     points = _as_points(values)
     job = _Job(source, parameter, dict(fixed or {}), options, measure)
@@ -170,6 +171,8 @@ class _Job:
                 row["bound_method"] = best.bound_method or ""
                 if best.free_eta is not None:
                     row |= {k: v for k, v in _set_columns(best).items() if k != self.parameter}
+                if best.objective != "overlap":
+                    row |= {"objective": best._quantity, "value": best.value}
                 if self.measure is not None:
                     row |= self._measured(self.measure(jsa, best))
         except Exception as error:

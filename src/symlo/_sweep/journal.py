@@ -25,6 +25,11 @@ def _number(text: str) -> float:
     return int(text) if text.lstrip("-").isdigit() else float(text)
 
 
+def _name(text: str) -> str | float:
+    """A user's `measure` may have a number under the name of this column."""
+    return text if text[:1].isalpha() and text not in ("nan", "inf") else float(text)
+
+
 RESULT_COLUMNS: dict[str, Callable[[str], Any]] = {
     "eta": float,
     "upper_bound": float,
@@ -53,7 +58,7 @@ class Journal(ExitStack):
         if self._path.exists() and not self._path.is_file():
             raise ValueError(f"{self._path} is not a regular file, so it cannot hold a sweep")
         self._file = self.enter_context(open(self._path, "a+b"))  # noqa: SIM115
-        self._readers = {parameter: _number, **RESULT_COLUMNS, "warnings": str}
+        self._readers = {parameter: _number, **RESULT_COLUMNS, "warnings": str, "objective": _name}
 
     def recover(self) -> list[Row]:
         """The finished rows. Nothing changes unless all of them belong to this sweep."""

@@ -14,7 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from symlo._analysis.detected import Homodyne
+from symlo._analysis.optimum import Optimum
 from symlo._grid.points import Grid, as_grid, bands
+from symlo._search.run import Run
 from symlo._sources.spectra import _Bandpass, _Pulse
 from symlo._sweep.own_code import is_library, is_own, own_source
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
@@ -23,6 +26,12 @@ from symlo._tensor.protocol import Composite
 
 _DEPTH = 200  # At most this many references are followed: each takes one of Python's 1000 frames.
 _BLOCK = 2**20  # This many entries are hashed at a time, so that no large array is copied whole.
+# Released files know these results without the fields that came later.
+_LATER_FIELDS: dict[type, tuple[str, ...]] = {
+    Optimum: ("objective", "value", "efficiency", "transmission"),
+    Run: ("value",),
+    Homodyne: ("conditional",),
+}
 
 
 def describe(value: object) -> Any:
@@ -116,8 +125,10 @@ def _own_recipe(value: Any) -> tuple[Any, ...]:
     """The parts that sweeps' files know symlo's own objects by, however those are pickled."""
     if isinstance(value, SymmetricTensor):
         return _restore, value.__getstate__()
-    if isinstance(value, ProductSum | Composite | _Pulse | _Bandpass):
-        return copyreg.__newobj__, (type(value),), vars(value), None, None  # type: ignore[attr-defined]
+    if isinstance(value, (ProductSum, Composite, _Pulse, _Bandpass, *_LATER_FIELDS)):
+        later = _LATER_FIELDS.get(type(value), ())
+        state = {name: item for name, item in vars(value).items() if name not in later}
+        return copyreg.__newobj__, (type(value),), state, None, None  # type: ignore[attr-defined]
     return ()
 
 

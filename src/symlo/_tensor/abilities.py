@@ -11,11 +11,13 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._tensor import counting
+from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.sampling import Sample
 from symlo._tensor.protocol import Tensor
 
 Algorithm = TypeVar("Algorithm", bound=Callable[..., Any])
 
+_COUNTING_PASSES = 5  # Gathering an entry for one photon takes as long as this many reads.
 _UNLIT = 1e-7  # A point with less of the light than this shows in no picture.
 
 
@@ -29,6 +31,14 @@ def amplitudes(tensor: Tensor) -> Array:
 def rescaled(tensor: Tensor) -> tuple[Tensor, float]:
     """ψ/s and log s, for an s that brings the norm within the range of a double."""
     return tensor, 0.0
+
+
+@singledispatch
+def scaled(tensor: Tensor, factors: Array, grid: Array | None) -> Tensor:
+    """ψ[i₁…i_N]·Π factors[i_k], on this grid. Each stored form keeps its form and its place."""
+    result = tensor._transform(np.diag(factors.conj()))
+    result._grid = grid
+    return result
 
 
 @singledispatch
@@ -82,6 +92,36 @@ def sample(tensor: Tensor, scale: float) -> Sample | None:
 def photon_statistics(tensor: Tensor, f: Array) -> Array:
     """The probabilities of 0…N photons in the unit mode f, for the normalised state."""
     return counting.photon_statistics(tensor, f, lambda: amplitudes(tensor))
+
+
+@singledispatch
+def counted_images(tensor: Tensor, f: Array, scale: float, density: Callable[[], Array]) -> Array:
+    """For the unit state scale·ψ and the unit mode f, the rows ρ_m·f for m = 0 … N − 1.
+
+    ρ_m is the part of one photon's ρ, which is `density()`, in which m of the other photons are in
+    f. The rows give the photon statistics and their gradients: see `symlo._state.counts`.
+    """
+    if tensor.order > counting.MOST_MOMENTS:
+        basis, triangle = np.linalg.qr(f[:, None], "complete")
+        basis *= triangle[0, 0]  # That is a phase, and makes the first column f.
+        turned = Piece(HOST, amplitudes(tensor._transform(basis)), tensor.order, tensor.dim)
+        return counting.images_of_first_mode(turned, scale) @ basis.T
+    moments = [density() @ f]
+    while tensor.order > 3:
+        tensor = tensor._reduce(f, tensor.order - 1)
+        image = apply_density(tensor, f[:, None], scale)
+        moments.append(tensor._density(scale) @ f if image is None else image[:, 0])
+    for keep in range(tensor.order - 1, 0, -1):
+        rows = scale * tensor._contract(f[None], keep).reshape(-1, tensor.dim)
+        moments.append((rows @ f.conj()).conj() @ rows)
+    return counting.images_from_moments(np.array(moments))
+
+
+@singledispatch
+def counting_cost(tensor: Tensor) -> int:
+    """The work of `counted_images`, in packed entries read."""
+    passes = _COUNTING_PASSES * (tensor.dim if tensor.order > counting.MOST_MOMENTS else 1)
+    return passes * tensor.order * tensor._traits.cost
 
 
 @singledispatch

@@ -1,5 +1,6 @@
 """The probabilities P₀…P_N of finding m photons in one mode f, for stored tensors."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -8,6 +9,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory
+from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.protocol import Tensor
 
 # Moments magnify rounding errors by about 3^N/4: to 1e-14 at N = 4, and to 1e-10 at N = 12.
@@ -37,10 +39,7 @@ def photon_statistics(
 
 
 def _from_moments(tensor: Tensor, f: Array) -> Array:
-    """P from the norms left after annihilating photons in f one by one. It takes a few passes.
-
-    ‖ψ·conj(f)^j‖²·binom(N, j) = Σ_m binom(m, j)·P_m, which is solved for P.
-    """
+    """P from the norms left after annihilating photons in f one by one. It takes a few passes."""
     order, norms = tensor.order, [tensor.norm()]
     while tensor.order > 3:
         tensor = tensor._reduce(f, tensor.order - 1)
@@ -49,11 +48,34 @@ def _from_moments(tensor: Tensor, f: Array) -> Array:
     ratios = [norm / scale for norm in norms]
     for keep in reversed(range(tensor.order)):
         ratios.append(float(np.linalg.norm(tensor._contract(f[None], keep) / scale)))
-    moments = [math.comb(order, j) * ratio**2 for j, ratio in enumerate(ratios)]
+    return _inversion(order) @ np.square(ratios)
+
+
+def images_from_moments(moments: Array) -> Array:
+    """The rows ρ_m·f, from those of ρ·f for the states ψ·conj(f)^k. Leading axes are kept."""
+    return _inversion(moments.shape[-2] - 1) @ moments
+
+
+def images_of_first_mode(piece: Piece, scale: float) -> Array:
+    """The rows ρ_m·f at any N, if f is the first mode. A flattening's rows are then sorted by m."""
+    ends, images = [0, *(packed_size(k, piece.dim) for k in range(piece.order))], []
+    for first, end in itertools.pairwise(ends):
+        rows = HOST.flattening(piece, scale, first, end)
+        images.append(rows[:, 0].conj() @ rows)
+    return np.array(images[::-1])
+
+
+@cache
+def _inversion(order: int) -> Array:
+    """The matrix that takes ‖ψ·conj(f)^j‖² to P_m. Their relation is that of factorial moments:
+
+    ‖ψ·conj(f)^j‖²·binom(N, j) = Σ_m binom(m, j)·P_m.
+    """
+    counts = range(order + 1)
     return np.array(
         [
-            math.fsum((-1) ** (j - m) * math.comb(j, m) * moments[j] for j in range(m, order + 1))
-            for m in range(order + 1)
+            [(-1.0) ** (j - m) * math.comb(j, m) * math.comb(order, j) for j in counts]
+            for m in counts
         ]
     )
 

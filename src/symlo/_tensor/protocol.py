@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._grid.points import condition_of
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size
@@ -86,6 +87,14 @@ class JointSpectrum(ABC):
     def grids(self) -> tuple[Array | None, ...]:
         """The frequencies of each party's modes, or None."""
         return tuple(axis.grid for axis in axes_of(self))
+
+    @property
+    def conditional(self) -> tuple[bool, ...]:
+        """For each party, whether this is the state given that its photons passed a filter or loss.
+
+        A source records that with the party's grid.
+        """
+        return tuple(bool(condition_of(grid)) for grid in self.grids)
 
     @abstractmethod
     def norm(self) -> float:

@@ -47,7 +47,7 @@ class _Ranks(Placement):
             log_norm = source.fill(amplitudes, shard.piece.begin)
         log_norms = team.gather(log_norm)
         with team.step():
-            amplitudes *= range_scales(log_norms)[team.rank]
+            amplitudes *= range_scales(log_norms, source.norm_for)[team.rank]
         return ShardedTensor(shard, grid)
 
 

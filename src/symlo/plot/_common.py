@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symlo._analysis.detected import Homodyne
 from symlo._analysis.optimum import Optimum, Party
 from symlo._grid import pulses
 from symlo._grid.frequencies import quantity_of
@@ -70,6 +71,13 @@ def legend_on_top(ax: Axes) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.11 * rows * (high - low))
     legend(ax, ncols=2, loc="upper center", columnspacing=1)
+
+
+def detector_label(label: str, statistics: Homodyne, shows_fringe: bool = False) -> str:
+    """An axis label that says if the figures are conditional. A weak source's fringe is not."""
+    if statistics.conditional and not (shows_fringe and statistics.epsilon is not None):
+        return f"{label}\n(conditional: given that every photon passed)"
+    return label
 
 
 def one_party(best: Optimum, party: int) -> Party:

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symlo._analysis.homodyne import Homodyne
+from symlo._analysis.detected import Homodyne
 from symlo._infra import checks
-from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, expect, legend_on_top, whole_ticks
+from symlo.plot._common import (
+    ACCENT,
+    MAIN,
+    MUTED,
+    axes_or_new,
+    detector_label,
+    expect,
+    legend_on_top,
+    whole_ticks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +36,7 @@ def photon_numbers(statistics: Homodyne, ax: Axes | None = None) -> Axes:
         ax.set_ylim(bottom=0)
     else:
         ax.bar(photons, probabilities, color=MAIN)
-    ax.set(xlabel="photons in the LO mode", ylabel="probability")
+    ax.set(xlabel=detector_label("photons in the LO mode", statistics), ylabel="probability")
     whole_ticks(ax.xaxis)
     return ax
 
@@ -53,7 +62,10 @@ def quadrature(
         ideal = replace(statistics, photon_probabilities=pure, coherence=0j).quadrature(x)
         name = f"ideal {count}-photon state" if count else "vacuum"
         ax.fill_between(x, ideal, color=MUTED, alpha=0.3, linewidth=0, label=name)
-    ax.set(xlabel="quadrature x", ylabel="probability density")
+    ax.set(
+        xlabel=detector_label("quadrature x", statistics, shows_fringe=True),
+        ylabel="probability density",
+    )
     legend_on_top(ax)
     ax.set_ylim(bottom=0)
     return ax

@@ -11,7 +11,15 @@ from symlo._analysis.detected import Homodyne
 from symlo._analysis.optimum import Optimum
 from symlo._grid.points import Grid
 from symlo._io.export.masks import Mask
-from symlo.plot._common import ACCENT, MAIN, abscissa, axes_or_new, expect, one_party
+from symlo.plot._common import (
+    ACCENT,
+    MAIN,
+    abscissa,
+    axes_or_new,
+    detector_label,
+    expect,
+    one_party,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,5 +68,5 @@ def wigner(statistics: Homodyne, ax: Axes | None = None) -> Axes:
     peak = np.abs(values).max()
     mesh = ax.pcolormesh(x, x, values, cmap="RdBu", vmin=-peak, vmax=peak, rasterized=True)
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1))).ax.locator_params(nbins=5)
-    ax.set(xlabel="quadrature x", ylabel="quadrature p", aspect="equal")
+    ax.set(xlabel=detector_label("quadrature x", statistics), ylabel="quadrature p", aspect="equal")
     return ax

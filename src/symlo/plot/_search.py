@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 
 
 def convergence(best: Optimum, ax: Axes | None = None) -> Axes:
-    """The overlap of every start at each step of its history, under the upper bound."""
+    """The objective of every start at each step of its history, under the upper bound."""
     expect(best, Optimum, "best", "the result of optimize")
     ax = axes_or_new(ax)
-    winner = max(best.runs, key=lambda run: run.eta, default=None)
+    key = "eta" if best.objective == "overlap" else "value"
+    winner = max(best.runs, key=lambda run: getattr(run, key), default=None)
     others = "other starts"
     for run in best.runs:
-        etas = [step["eta"] for step in run.history] or [run.eta]
+        etas = [step[key] for step in run.history] or [getattr(run, key)]
         if run is winner:
             label = f"best start ({run.start})"
             ax.plot(etas, ".-", color=ACCENT, label=label, zorder=3)
@@ -30,7 +31,7 @@ def convergence(best: Optimum, ax: Axes | None = None) -> Axes:
     if best.bound_method is not None:
         label = f"upper bound ({best.bound_method})"
         ax.axhline(best.upper_bound, color=MAIN, linestyle="--", linewidth=1.2, label=label)
-    ax.set(xlabel="step", ylabel="overlap η")
+    ax.set(xlabel="step", ylabel="overlap η" if key == "eta" else best._quantity)
     ax.ticklabel_format(axis="y", useOffset=False)
     whole_ticks(ax.xaxis)
     legend(ax)
@@ -49,24 +50,30 @@ def overlap(table: Any, ax: Axes | None = None, *, label: str | None = None) -> 
     ax = axes_or_new(ax)
     parameter = next(iter(table))
     order = np.argsort(np.asarray(table[parameter]), kind="stable")
-    x, eta, bound, proven = (np.asarray(table[name])[order] for name in (parameter, *needed))
+    # The bound of another objective is about its own column.
+    shown = "value" if "objective" in table and "value" in table else "eta"
+    names = parameter, shown, *needed[1:]
+    x, eta, bound, proven = (np.asarray(table[name])[order] for name in names)
+    quantity = "overlap" if shown == "eta" else "value"
     proven = proven.astype(bool)
 
     def named(text: str, present: bool) -> str:
         return text if present and label is None else "_"
 
-    (line,) = ax.plot(x, eta, label=label or "best overlap")
+    (line,) = ax.plot(x, eta, label=label or f"best {quantity}")
     colour = line.get_color()
     dots: dict[str, Any] = {"color": colour, "markersize": 4}
     ax.plot(x[proven], eta[proven], "o", label=named("proven global", bool(proven.any())), **dots)
     ax.plot(
         x[~proven], eta[~proven], "o", mfc="w", label=named("unproven", not proven.all()), **dots
     )
-    if (bound < 1).any():
+    if (bound < (1 if shown == "eta" else np.inf)).any():
         ax.plot(x, bound, "--", color=colour, linewidth=1, label=named("upper bound", True))
         ax.fill_between(x, eta, bound, color=colour, alpha=0.15, linewidth=0)
     if x.dtype.kind == "i":
         whole_ticks(ax.xaxis)
-    ax.set(xlabel=str(parameter).replace("_", " "), ylabel="overlap η")
+    ax.set(
+        xlabel=str(parameter).replace("_", " "), ylabel="overlap η" if shown == "eta" else "value"
+    )
     legend(ax)
     return ax

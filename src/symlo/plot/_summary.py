@@ -9,6 +9,7 @@ from symlo._analysis.homodyne import homodyne
 from symlo._analysis.optimize import optimize
 from symlo._analysis.optimum import Optimum
 from symlo._grid.pulses import is_laboratory
+from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, axes_of
 from symlo.plot._common import axes_or_new, expect, new_axes
@@ -23,7 +24,8 @@ def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
 
     Without `best`, the JSA is solved first. The result stands in the figure's title. On a grid
     in rad/s, the LO in time takes the place of the search. A shaper's mask, or the LOs of
-    further parties, displace the weights and then that panel. The detector is party 0's.
+    further parties, displace the weights and then that panel. The detector is party 0's,
+    with the `transmission` and the `efficiency` that `best` was found for.
     """
     tensor = as_jsa(jsa)
     if axes is not None and np.size(axes) != 6:
@@ -35,8 +37,13 @@ def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
         raise ValueError(f"best is for {theirs}, but the JSA has {mine}")
     axes = new_axes(2, 3, figsize=(13, 7.5)) if axes is None else axes
     panels = [axes_or_new(ax) for ax in np.ravel(axes)]
-    schmidt, statistics = leading_modes(tensor, 0), homodyne(tensor, best.modes, party=0)
-    count = len(best.modes)
+    schmidt, count = leading_modes(tensor, 0), len(best.modes)
+    loss: dict[str, Any] = {"efficiency": best.efficiency, "transmission": best._transmissions}
+    with caught_warnings() as caught:
+        statistics = homodyne(tensor, best.modes, party=0, **loss)
+    for warning in caught:
+        if type(warning) is not SymloWarning:  # That the state is conditional, the panels say.
+            warn(str(warning), type(warning))
 
     def party_lo(party: int, ax: Any) -> None:
         title = "Best local oscillator" + f" of party {party}" * (count > 1)
@@ -72,10 +79,12 @@ def _sizes(best: Optimum) -> str:
 
 def _headline(best: Optimum) -> str:
     headline = f"{_sizes(best)}:  η = {best.eta:#.6g}"
-    if best.free_eta is not None:
+    if best.objective != "overlap":
+        headline += f", {best._quantity} {best.value:#.4g}"
+    elif best.free_eta is not None:
         return f"{headline}, where a free LO has {best.free_eta:#.6g}"
     if best.proven:
         return f"{headline}, proven to be the global optimum"
     if best.bound_method is None:
         return headline
-    return f"{headline}, {best.upper_bound - best.eta:.1e} below the upper bound"
+    return f"{headline}, {best._gap:.1e} below the upper bound"

@@ -13,6 +13,7 @@ from symlo._grid.frequencies import check_time_zeros, time_zero
 from symlo._grid.points import Grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.display import overlap_text
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.export.devices import FORMATS, GHZ, WAVESHAPERS, Rows
 from symlo._io.export.masks import Mask, Target
@@ -98,6 +99,7 @@ def export(
             f"this mask cannot make the LO: {', and '.join(causes)}. {left.text(eta)}", SymloWarning
         )
     check_time_zeros(best.grids)
+    eta_made = eta if best.objective == "overlap" else left.eta(rows)
     rows = rows._replace(delay=rows.delay + time_zero(lo.grid))
     if conjugate:
         rows = rows._replace(transmission=rows.transmission.conj())
@@ -105,28 +107,45 @@ def export(
         file.writelines(f"{line}\n".encode() for line in device.lines(rows))
     throughput = None if laser is None else rows.made.throughput
     name = band if isinstance(band, str) else None
-    return Mask(rows.frequencies, rows.transmission, rows.delay, eta, throughput, name)
+    return Mask(rows.frequencies, rows.transmission, rows.delay, eta_made, throughput, name)
 
 
 class _Overlap:
-    """The overlap of the LO that some rows make."""
+    """The overlap of the LO that some rows make, behind the transmission that it was found for.
+
+    An LO of another objective may have hardly any overlap. So its rows are judged by the overlap
+    that they would keep with a state that matched it.
+    """
 
     def __init__(self, best: Optimum, party: int, jsa: AnyJSA | None, pixelated: bool) -> None:
-        self._best, self._party = best, party
-        self.wanted = (pixelated and best.realised_eta) or best.eta
+        self._best, self._party, self._is_goal = best, party, best.objective == "overlap"
+        self._eta = (pixelated and best.realised_eta) or best.eta
+        self.wanted = self._eta if self._is_goal else 1.0
         self._state = None if jsa is None else state_of(as_jsa(jsa))
         self._modes = [] if self._state is None else local_oscillators(best, self._state.axes)
 
     def __call__(self, rows: Rows) -> float:
-        if self._state is None:
-            # Each photon loses the part of the LO that is off. That is exact for a product state.
-            return self.wanted * rows.made.fidelity ** self._best._parties[self._party].photons
-        modes = [rows.made.mode if j == self._party else f for j, f in enumerate(self._modes)]
-        return float(abs(self._state.overlap([f[None] for f in modes])[0]))
+        """What the rows are judged by."""
+        return self.eta(rows) if self._is_goal else self._share(rows)
 
-    def text(self, eta: float) -> str:
+    def eta(self, rows: Rows) -> float:
+        if self._state is None:
+            return self._eta * self._share(rows)
+        modes = [rows.made.mode if j == self._party else f for j, f in enumerate(self._modes)]
+        passed = self._best._transmissions or [np.ones(1)] * len(modes)
+        detected = [(f * t.conj())[None] for f, t in zip(modes, passed, strict=True)]
+        return float(abs(self._state.overlap(detected)[0]))
+
+    def _share(self, rows: Rows) -> float:
+        """Each photon loses the part of the LO that is off. That is exact for a product state."""
+        return rows.made.fidelity ** self._best._parties[self._party].photons
+
+    def text(self, left: float) -> str:
+        if not self._is_goal:
+            return f"A state that matched the LO would keep an overlap of {left:.4f}."
         about = "about " if self._state is None else ""
-        return f"The overlap that is left is {about}{eta:.4f}, of {self.wanted:.4f}."
+        kept, wanted = overlap_text(left), overlap_text(self.wanted)
+        return f"The overlap that is left is {about}{kept}, of {wanted}."
 
 
 def _usual_band(rows_in: Callable[[str | None], Rows], left: _Overlap) -> str | None:

@@ -19,6 +19,7 @@ from symlo._sources.joint import JointSource
 from symlo._sources.laboratory import absolute_grid, checked_pump
 from symlo._sources.model import auto_model
 from symlo._sources.plans import with_plan
+from symlo._sources.rates import rate_of
 from symlo._sources.source import Source
 from symlo._sources.spectra import Curve, bandpass, frequency_of, in_nm
 
@@ -35,6 +36,14 @@ _FLAGS = (
     *flags.PULSE,
     Flag("filter_width", "the FWHM of a band-pass on each photon, as in 40nm", unit="m"),
     Flag("filter_order", "1 is a Gaussian band-pass, and inf a flat top", 1.0),
+    Flag(
+        "conversion",
+        "the efficiency of the reverse process, as in 100%/W/cm2",
+        unit=flags.CONVERSION,
+    ),
+    Flag(
+        "pump_energy", "of one pulse, as in 1nJ. With both, the state has its true size", unit="J"
+    ),
     *flags.LABORATORY_GRID,
 )
 
@@ -60,12 +69,17 @@ def downconversion(
     filter: Curve | Sequence[Curve | None] | None = None,
     poling: float | str | None = None,
     profile: Curve | None = None,
+    conversion: float | None = None,
+    pump_energy: float | None = None,
 ) -> Source | JointSource | Ungridded:
-    """The normalised JSA at the exit face of a guide, with no Taylor expansion. All units are SI.
+    """The JSA at the exit face of a guide, with no Taylor expansion. All units are SI.
 
     ψ ∝ α(S) · Π h(ω_i) · ∫₀^L g(z)·exp(i[k_P(S)·z + Σk(ω_i)·(L − z)]) dz, with S = Σω_i and
     k = n·ω/c, less the signal's own phase and group delay at its centre. With several parties,
     each grid's `time_zero` keeps the delay that its party lost beyond the first party's.
+
+    It is normalised, unless `conversion` and `pump_energy` give it its true size. Its norm is then
+    ε, the root of the chance in each pulse that the photons are made and pass.
 
     Args:
         photons: Their number. A tuple of numbers makes a `JointTensor` of distinguishable parties,
@@ -76,10 +90,17 @@ def downconversion(
             positive imaginary part is loss.
         pump: The amplitude α at the entrance, as a function of ω such as `pulse`, or as a table
             over ω or over wavelengths.
-        filter: The amplitude h on each photon, likewise: see `bandpass`.
+        filter: The amplitude h on each photon, likewise: see `bandpass`. With it, or with loss, the
+            state is that given that every photon passed. A homodyne detector's photon statistics
+            need the state without it, and the filter as `transmission`.
         poling: The period Λ, or "matched" for the one that phase-matches the centre. It puts
             exp(∓2πiz/Λ) into g, with the sign that works against the mismatch.
         profile: The rest of g: a function of z, or domains as (their walls, their values).
+        conversion: C in P = C·L²·Π P_j^N_j, the power that continuous waves make in the reverse
+            process, with g = 1, perfect phase matching and no loss. For identical pairs that is
+            the normalised efficiency of second-harmonic generation: 1 %/W/cm² is 100. With
+            `poling` it includes the poling's 2/π. With domains it is that of the unpoled material.
+        pump_energy: That of one pulse at the entrance, inside the guide.
     """
     several = isinstance(photons, tuple | list)
     counts: Any = photons if several else [photons]
@@ -98,16 +119,20 @@ def downconversion(
     counts, centres = [p.photons for p in parties], [p.index.centre for p in parties]
     total = float(np.dot(counts, centres))
     amplitude = checked_pump(pump, total, [(p.photons, p.filter.band.core) for p in parties])
+    rate = rate_of(
+        conversion, pump_energy, length, amplitude, [(p.photons, p.filter) for p in parties]
+    )
     guide = Guide(
-        parties, length, amplitude, Index(pump_index, total, "pump_index"), poling, profile
+        parties, length, amplitude, Index(pump_index, total, "pump_index"), poling, profile, rate
     )
 
     def on(*grids: Grid) -> Any:
-        if not several:
-            return GuideSource(counts[0], grids[0], False, guide)
         for party, points in zip(parties, grids, strict=True):
-            points.time_zero = guide.time_zero(party)
-        return JointSource(guide, grids)
+            points._condition = guide.condition(party, points)
+            points.time_zero = guide.time_zero(party) if several else None
+        return (
+            JointSource(guide, grids) if several else GuideSource(counts[0], grids[0], False, guide)
+        )
 
     if is_auto(grid):
         found = plans(guide)

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from symlo._grid.features import Band, find_band
 from symlo._grid.frequencies import refuse_unless_frequencies
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import grid_weights
+from symlo._grid.points import Condition, Grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
+from symlo._sources.curves import blocks_light
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
 from symlo._sources.laboratory import reached
 from symlo._sources.model import model
@@ -60,7 +61,8 @@ def hopdc(
         · exp(−S² / (2·pump_bandwidth²·(1 + i·chirp))),
 
     with S = Σx_i, Q = Σx_i² and sinc(y) = sin(y)/y. `filter` is a transmission amplitude: an array
-    on the grid, or a function of it. `grid="auto"` needs a function.
+    on the grid, or a function of it. `grid="auto"` needs a function. The state is then that
+    given that every photon passed it.
 
     This `chirp` widens the pump's spectrum by √(1 + chirp²) and keeps its duration. Glass does the
     opposite: see `waveguide`.
@@ -95,8 +97,12 @@ def phase_matched(
     Each photon also takes the phase of the polynomial `phase` in x, lowest power first.
     """
 
-    def on(points: Array) -> Source:
-        factor, x = np.sqrt(grid_weights(points)) * _filter_values(filter, points), points * scale
+    def on(points: Grid) -> Source:
+        passed, x = _filter_values(filter, points), points * scale
+        points._condition = Condition(
+            blocks_light(filter if callable(filter) else lambda _: passed, points)
+        )
+        factor = np.sqrt(grid_weights(points)) * passed
         with np.errstate(divide="ignore"):
             log_factor = np.log(factor + 0j)
         if any(phase):

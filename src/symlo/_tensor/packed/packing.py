@@ -11,6 +11,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory, require_packed
 from symlo._infra.warnings import SymloWarning, warn
+from symlo._tensor.packed import scaling
 from symlo._tensor.packed.indexing import layout, root_multinomials, tuple_chunks
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.protocol import check_norm
@@ -157,6 +158,6 @@ def weigh_samples(amplitudes: Array, order: int, grid: Array) -> Array:
     """Apply √w for each index, in place and up to a common factor."""
     weights = grid_weights(grid)
     roots = np.sqrt(weights / weights.max())
-    for part, tuples in tuple_chunks(order, grid.size):
-        amplitudes[part] *= roots[tuples].prod(axis=1)
+    for part, run in scaling.products(order, roots, 0, len(amplitudes)):
+        amplitudes[part] *= run
     return amplitudes

@@ -18,7 +18,7 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._tensor import abilities, counting
 from symlo._tensor.functions import SampledFunction
-from symlo._tensor.packed import blocks, packing, panels, sampling
+from symlo._tensor.packed import blocks, packing, panels, sampling, scaling
 from symlo._tensor.packed.indexing import ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
 from symlo._tensor.protocol import JSA, AnyJSA, Axis, JointSpectrum, Tensor, Traits, check_norm
@@ -225,6 +225,12 @@ def as_tensor(jsa: JSA, symmetrize: bool = False) -> Tensor:
 @abilities.amplitudes.register
 def _amplitudes(tensor: SymmetricTensor) -> Array:
     return tensor.to("cpu").amplitudes
+
+
+@abilities.scaled.register
+def _scaled(tensor: SymmetricTensor, factors: Array, grid: Array | None) -> SymmetricTensor:
+    amplitudes = scaling.scaled(tensor._piece, factors).amplitudes
+    return SymmetricTensor._wrap(amplitudes, tensor.order, tensor.dim, grid)
 
 
 @abilities.photon_statistics.register

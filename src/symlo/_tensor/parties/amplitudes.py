@@ -1,6 +1,7 @@
 """Operations on an array that has one axis of packed Fock amplitudes for each party."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._infra.linalg import times
 from symlo._infra.memory import require_memory
-from symlo._tensor.packed import blocks
+from symlo._tensor.packed import blocks, scaling
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.protocol import Axis
 
@@ -60,6 +61,17 @@ def lowered(states: Array, modes: Array, axis: Axis) -> Array:
 def along(array: Array, at: int, factors: Array, out: Array | None = None) -> Array:
     """The array times a factor for each entry of one axis."""
     return np.multiply(array, factors.reshape(-1, *[1] * (array.ndim - at - 1)), out=out)
+
+
+def scaled(array: Array, axes: Sequence[Axis], factors: Sequence[Array | None]) -> Array:
+    """A copy in which each photon has the factor of its mode. The parties are the last axes."""
+    dtype = np.result_type(array, *(each for each in factors if each is not None))
+    require_memory(array.size * dtype.itemsize, "a copy of the state behind its transmission")
+    array = array.astype(dtype)
+    for at, (axis, each) in enumerate(zip(axes, factors, strict=True), array.ndim - len(axes)):
+        if each is not None:
+            along(array, at, scaling.all_products(axis.photons, each), out=array)
+    return array
 
 
 def fibres(array: Array, at: int) -> Array:

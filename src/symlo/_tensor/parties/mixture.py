@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid.frequencies import retiming
-from symlo._grid.points import same_grid
+from symlo._grid.points import Condition, condition_of, same_grid, with_condition
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._tensor import abilities
-from symlo._tensor.packed.indexing import index_tuples
-from symlo._tensor.packed.tensor import SymmetricTensor, as_jsa
-from symlo._tensor.parties.amplitudes import along
-from symlo._tensor.protocol import Axis, Composite, JointSpectrum, axes_of
+from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.parties import amplitudes
+from symlo._tensor.protocol import Axis, Composite, JointSpectrum, Tensor, axes_of
 from symlo._tensor.sharded.tensor import ShardedTensor
 
 
@@ -103,8 +102,18 @@ def _common_axes(each: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
                 f"state {m} is on another grid than those before it: build them all on one, "
                 "such as the .grid of the widest"
             )
-        common = tuple(a if b.grid is None else b for a, b in zip(axes, common, strict=True))
+        grids = (_shared_grid(a.grid, b.grid) for a, b in zip(common, axes, strict=True))
+        common = tuple(axis._replace(grid=grid) for axis, grid in zip(axes, grids, strict=True))
     return common
+
+
+def _shared_grid(first: Array | None, second: Array | None) -> Array | None:
+    """The first that is known. A mixture is conditional if any of its states is."""
+    if first is None or second is None:
+        return second if first is None else first
+    mine, theirs = condition_of(first), condition_of(second)
+    both = Condition(mine.filtered or theirs.filtered, min(mine.survival, theirs.survival))
+    return with_condition(first, both)
 
 
 def _on_time_zeros_of(state: Any, axes: tuple[Axis, ...]) -> Any:
@@ -112,11 +121,7 @@ def _on_time_zeros_of(state: Any, axes: tuple[Axis, ...]) -> Any:
     each = [retiming(old, axis.grid) for old, axis in zip(state.grids, axes, strict=True)]
     if all(phases is None for phases in each):
         return state
-    is_joint = isinstance(state, Composite)
-    array = state.amplitudes if is_joint else abilities.amplitudes(state)
-    for party, (phases, axis) in enumerate(zip(each, axes, strict=True)):
-        if phases is not None:
-            array = along(array, party, phases[index_tuples(axis.photons, axis.dim)].prod(axis=1))
-    if is_joint:
-        return type(state)(array, state.photons, [axis.grid for axis in axes])
-    return SymmetricTensor(array, *axes[0])
+    if isinstance(state, Tensor):
+        return abilities.scaled(state, np.asarray(each[0]), axes[0].grid)
+    array = amplitudes.scaled(state.amplitudes, axes, each)
+    return type(state)(array, state.photons, [axis.grid for axis in axes])

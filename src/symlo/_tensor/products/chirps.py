@@ -49,6 +49,9 @@ class ChirpFactors(WaveFactors):
     def normalised(self) -> Factors:
         return ChirpFactors(**self._fields | {"envelope": self._envelope})
 
+    def scaled(self, by: Array) -> Factors:
+        return ChirpFactors(**self._fields | {"envelope": self._fields["envelope"] * by})
+
     def promise(self, weights: Array, order: int) -> Array:
         return np.abs(weights)
 

@@ -47,6 +47,10 @@ class Factors(ABC):
         """The u_k as factors."""
 
     @abstractmethod
+    def scaled(self, by: Array) -> "Factors":
+        """The factors a_k[i]·by[i]."""
+
+    @abstractmethod
     def vectors(self) -> Array:
         """The a_k as rows."""
 
@@ -105,6 +109,9 @@ class StoredFactors(Factors):
 
     def normalised(self) -> Factors:
         return StoredFactors(self._units)
+
+    def scaled(self, by: Array) -> Factors:
+        return StoredFactors(self._factors * by)
 
     def vectors(self) -> Array:
         return self._factors

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from symlo._tensor import abilities, counting
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, slices, split_norms
 from symlo._tensor.products.chirps import ChirpFactors
-from symlo._tensor.products.counting import photon_statistics
+from symlo._tensor.products.counting import counted_images, photon_statistics
 from symlo._tensor.products.factors import Factors, StoredFactors
 from symlo._tensor.products.flattening import balanced_flattening
 from symlo._tensor.products.packing import pack, packing_cost
@@ -30,6 +30,9 @@ _SPOILS_PROOFS, _SPOILS_OVERLAPS = 1e-10, 1e-6  # These are relative errors of �
 _CORE_WORK = 4 * 10**9  # This many multiply-adds take a second or two.
 _MOST_FLATTENED = 1200  # The flattening costs the cube of the number of terms.
 _MOST_PAIRED = 2000  # Counting photons in the pairs of this many terms takes a second.
+# Each power of a pair's overlap takes as long as reading this many entries, and a term's own
+# coefficients as long as this many pairs.
+_POWER_WORK, _PAIR_OVERHEAD = 5, 20
 _HINTS = 16  # A search starts from about this many at once.
 _HINT_WORK, _MOST_RANKED = 10**8, 256  # Ranking the factors must cost less than one ascent.
 _SMALL_POWER = 12  # Up to it, only overlaps that rounding would hide anyway can underflow.
@@ -184,11 +187,15 @@ class ProductSum(Tensor):
             warn(message, AccuracyWarning)
         return math.sqrt(self._squared_norms[0])
 
-    def _normalised(self) -> ProductSum:
-        """ψ/‖ψ‖."""
-        scaled = _rescaled(self)[0]
-        weights = scaled._weights / check_norm(scaled.norm())
-        tensor = self._from_factors(weights, scaled._factors, self.order, self.grid)
+    def _normalised(self, norm_for: Callable[[float], float] = lambda _: 1.0) -> ProductSum:
+        """ψ/‖ψ‖, times `norm_for(log ‖ψ‖)`."""
+        scaled, log_scale = _rescaled(self)
+        weights, factors = scaled._weights / (norm := check_norm(scaled.norm())), scaled._factors
+        if (wanted := norm_for(math.log(norm) + log_scale)) != 1:
+            # Over unit factors, the weights are as far from underflow as the norm is.
+            weights = scaled._paired(scaled._unit_weights) * (wanted / scaled._scaled_norm())
+            factors = factors.normalised()
+        tensor = self._from_factors(weights, factors, self.order, self.grid)
         tensor._squared_norms = scaled._squared_norms  # They do not depend on the scale.
         return tensor
 
@@ -329,13 +336,41 @@ def _rescaled(tensor: ProductSum) -> tuple[ProductSum, float]:
     return tensor._from_factors(weights, factors, tensor.order, tensor.grid), log_scale
 
 
+@abilities.scaled.register
+def _scaled(tensor: ProductSum, factors: Array, grid: Array | None) -> ProductSum:
+    return tensor._from_factors(
+        tensor._weights, tensor._factors.scaled(factors), tensor.order, grid
+    )
+
+
+def _counts_by_moments(tensor: ProductSum) -> bool:
+    """Moments need only norms and ρ, which are quick for waves however many they are."""
+    many = len(tensor._weights) > _MOST_PAIRED and isinstance(tensor._factors, WaveFactors)
+    return many and tensor.order <= counting.MOST_MOMENTS
+
+
 @abilities.photon_statistics.register
 def _photon_statistics(tensor: ProductSum, f: Array) -> Array:
-    many = len(tensor._weights) > _MOST_PAIRED and isinstance(tensor._factors, WaveFactors)
-    if many and tensor.order <= counting.MOST_MOMENTS:  # Moments need only norms, which are quick.
+    if _counts_by_moments(tensor):
         return counting.photon_statistics(tensor, f, tensor._amplitudes)
     weights = tensor._unit_weights / tensor._scaled_norm()
     return photon_statistics(tensor._factors, weights, tensor.order, f)
+
+
+@abilities.counted_images.register
+def _counted_images(tensor: ProductSum, f: Array, scale: float, density: Any) -> Array:
+    if _counts_by_moments(tensor):
+        return abilities.counted_images.dispatch(Tensor)(tensor, f, scale, density)
+    weights = tensor._unit_weights / tensor._scaled_norm()
+    return counted_images(tensor._factors, weights, tensor.order, f)
+
+
+@abilities.counting_cost.register
+def _counting_cost(tensor: ProductSum) -> int:
+    terms = len(tensor._weights)
+    if _counts_by_moments(tensor):
+        return tensor.order * tensor.dim * tensor._cost
+    return terms * (terms + _PAIR_OVERHEAD) * (tensor.dim + _POWER_WORK * tensor.order)
 
 
 @abilities.known_bound.register

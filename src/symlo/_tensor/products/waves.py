@@ -83,6 +83,9 @@ class WaveFactors(Factors):
     def normalised(self) -> Factors:
         return WaveFactors(self._rows, self._points, self._fields["present"])
 
+    def scaled(self, by: Array) -> Factors:
+        return WaveFactors(self._fields["rows"] * by, self._points, self._fields["present"])
+
     def vectors(self) -> Array:
         count = len(self._places)
         require_memory(48 * count * self.dim, f"an array of {count} factors on {self.dim} points")

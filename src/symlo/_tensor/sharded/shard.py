@@ -10,7 +10,7 @@ import numpy as np
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._tensor.packed import blocks, sampling
+from symlo._tensor.packed import blocks, sampling, scaling
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.panels import Panels
@@ -70,6 +70,13 @@ class Shard:
         with self.team.step():
             part = sampling.entries(self.piece, offsets, scale)
         return self.team.add_up(part)
+
+    def scaled(self, factors: Array) -> Shard:
+        amplitudes = self.piece.amplitudes
+        size = amplitudes.size * max(amplitudes.itemsize, factors.itemsize)
+        self.host.require(size, "a copy of the state behind its transmission")
+        with self.team.step():
+            return replace(self, piece=scaling.scaled(self.piece, factors))
 
     def lower(self, f: Array) -> Shard:
         """ψ·conj(f), which has one photon less."""

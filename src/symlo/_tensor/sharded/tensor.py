@@ -145,6 +145,13 @@ def _sample(tensor: ShardedTensor, scale: float) -> sampling.Sample | None:
     )
 
 
+@abilities.scaled.register
+def _scaled(tensor: ShardedTensor, factors: Array, grid: Array | None) -> ShardedTensor:
+    result = tensor._ask("scaled", factors)
+    result._grid = grid
+    return result
+
+
 @abilities.photon_statistics.register
 def _photon_statistics(tensor: ShardedTensor, f: Array) -> Array:
     if tensor.order <= counting.MOST_MOMENTS or tensor._traits.cost <= _SMALL:
