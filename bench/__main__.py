@@ -34,6 +34,8 @@ def measure(
         yield from solves.against_peers(*size or (4, 60), (rounds + 1) // 2)
     if "solves" in parts:
         yield from solves.against_reads(*size or (6, 60), (rounds + 2) // 3)
+    if "solves" in parts and not size:
+        yield from solves.other_objectives((rounds + 2) // 3)
     if "hard" in parts and not size:
         yield from solves.hard_cases(older, (rounds + 3) // 4)
     if "proofs" in parts and not size:

@@ -73,6 +73,26 @@ def against_reads(order: int, dim: int, rounds: int) -> Iterator[Row]:
         yield Row(work, (1000, 200), seconds, seconds / times["read"], "reads at (6, 60)")
 
 
+def other_objectives(rounds: int) -> Iterator[Row]:
+    """The tests confirm the value at (4, 20) against a dense calculation."""
+    for size, expected in ((4, 60), 0.03168888), ((6, 30), 0.01974502):
+        grid = np.linspace(-4, 4, size[1])
+        jsa, passed = symlo.gaussian(size[0], grid, 0.8), np.exp(-(grid**2) / 9)
+        negativity = partial(symlo.optimize, jsa, objective="negativity", efficiency=0.85)
+        filtered = partial(symlo.optimize, transmission=passed)
+        products = symlo.gaussian(size[0], grid, 0.8, form="products")
+        jobs = {
+            "plain": _solver(jsa, _best_overlap(size[0], grid, 0.8), bound=None),
+            "the best negativity, r = 0.8": checked(lambda f=negativity: f().value, expected, 1e-8),
+            "behind a transmission, proven": _solver(
+                jsa, filtered(products).eta, transmission=passed
+            ),
+        }
+        times = best_times(jobs, rounds)
+        for work in list(jobs)[1:]:
+            yield Row(work, size, times[work], times[work] / times["plain"], "plain solves")
+
+
 def hard_cases(older: Path | None, rounds: int) -> Iterator[Row]:
     """Each in a fresh process, taking turns with any symlo in the folder `older`."""
     for name, (size, _) in hard.CASES.items():

@@ -150,7 +150,7 @@ def test_many_photons(order, form):
 def test_a_large_state_is_searched_in_its_cores():
     jsa, t = symlo.gaussian(6, X[3:-3], 0.7), lambda x: np.exp(-x * x / 200 + 0.5j * x)
     objective = Detection(state_of(jsa), t(jsa.grid), Negativity())
-    assert len(objective.approximations()) == 2
+    assert len(objective.approximations()) > 1
     best = symlo.optimize(jsa, objective="negativity", transmission=t)
     again = symlo.optimize(jsa, objective="negativity", transmission=t, starts=best)
     assert best.converged

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from laboratory import SOURCES
 from oracles import assert_close, random_array, random_dense
 from reference import CASES, build, label
 
@@ -55,6 +56,24 @@ def test_the_large_reference_optima_are_reached(real_gpu, case):
 @pytest.mark.parametrize("case", [c for c in CASES if label(c) in SLOW], ids=label)
 def test_larger_reference_optima_are_reached_on_the_emulation(machine, case):
     assert_reached(case)
+
+
+def test_loss_rates_and_objectives(cupy, monkeypatch):
+    monkeypatch.setattr("symlo._state.counts._MOST_TABULATED", 0)
+    x = np.linspace(-2, 2, 5)
+    host, t = (
+        SymmetricTensor(symlo.gaussian(4, x, 0.3).amplitudes, 4, 5),
+        np.exp(-x * x / 30 + 1j * x),
+    )
+    for options in {}, {"objective": range(5), "starts": 1}:
+        found, expected = (
+            symlo.optimize(jsa, transmission=t, **options) for jsa in (host.to("cuda"), host)
+        )
+        assert found.proven
+        assert found.value == pytest.approx(expected.value, abs=1e-10)
+    given = SOURCES["pair in niobate"][1] | {"conversion": 100, "pump_energy": 1e-12}
+    sizes = [symlo.downconversion(**given, device=device).norm() for device in ("cuda", "cpu")]
+    assert sizes[0] == pytest.approx(sizes[1], rel=1e-12)
 
 
 @pytest.mark.parametrize("method", ["exact", "randomized"])

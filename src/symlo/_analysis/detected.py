@@ -129,10 +129,9 @@ class Homodyne(Displayed):
         return (np.arange(count) + 0.5) * reach(order) / count
 
     def _figures(self) -> dict[str, object]:
-        figures = super()._figures() | {"photon_probabilities": self.photon_probabilities}
-        if self.epsilon is None:
-            return figures | {"negativity": self.negativity}
-        return figures | {"shots to 5σ": self.shots(5)}
+        more = {"photon_probabilities": self.photon_probabilities, "negativity": self.negativity}
+        weak = {"shots to 5σ": self.shots(5)} if self.epsilon else {}
+        return super()._figures() | more | weak
 
 
 @dataclass(frozen=True, eq=False)

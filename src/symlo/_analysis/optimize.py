@@ -205,7 +205,8 @@ def _with_real_pixels(
         warn(
             f"the result depends on the grid: the real mask gives about {overlap_text(real)} "
             f"({name}), not {overlap_text(ideal)}. To optimise for the real pixels, give the "
-            "source a grid with several points in each, which holds all the light between the edges",
+            "source a grid with several points in each, which holds all the light between the "
+            "edges",
             GridWarning,
         )
     return parties, eta

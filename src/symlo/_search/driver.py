@@ -230,6 +230,8 @@ class Search:
             climbs, rare = climbs[-hits[-1] :], tuning.RARE_AMONG_TIES
         elif np.sum(hits == 1) > (rare := tuning.RARE) * len(climbs):
             return False
+        if problem.objective:  # Its optima come with many mirror images, and it has no bound here.
+            return True
         # The values repeat, but they may be those of many different vectors. On a ridge no vector
         # ever repeats, and values are all there is to count.
         seen_once = _seen_once(problem, points_of(climbs))

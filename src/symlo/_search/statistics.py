@@ -16,9 +16,10 @@ from symlo._state.state import Modes, State
 # The negativity of a ring grows as this power of its depth, so this root has a slope at its onset.
 _ONSET = 1.5
 _RADII_PER_RING = 16  # So many samples between two nodes of W find its depth to a 200th.
-# The probability that each core may lose, and its most work. The search runs in the second, at a
-# few milliseconds a step, and the first spares the whole state nearly all of the polishing.
-_CORES = (5e-8, 2 * 10**7), (3e-3, 10**6)
+_NEARLY_NEGATIVE = 0.02  # So a W that stays above this share of its envelope has no root to find.
+# The probability that each core may lose, and its most work. The search runs in the last, and the
+# others spare the whole state nearly all of the polishing.
+_CORES = (5e-8, 2 * 10**7), (1e-5, 5 * 10**6), (3e-3, 10**6)
 _ERROR_PER_LOSS = 10  # A height is a share of the best value, which is seldom below a tenth.
 _ROUNDING = 4e-15  # Each photon adds some twenty roundings to a value, in the loss and in the sum.
 
@@ -100,7 +101,8 @@ class Negativity(Score):
         deepest = np.arange(len(ratios)), ratios.argmin(axis=1)
         heights = -np.maximum(ratios[deepest], 0)
         slopes = -(terms[:, deepest[1]] + heights * envelopes[:, deepest[1]]) / sizes[deepest]
-        weights = negativity_weights(probabilities)
+        weights, near = np.zeros_like(probabilities), heights > -_NEARLY_NEGATIVE
+        weights[near] = negativity_weights(probabilities[near]) if near.any() else 0
         values = np.einsum("bm,bm->b", weights, probabilities)
         negative = values > LEAST_NEGATIVITY
         heights[negative] = (values[negative] / self.most) ** (1 / _ONSET)

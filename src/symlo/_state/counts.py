@@ -42,6 +42,7 @@ class Counter:
         )
         if by_moments and entries <= min(_MOST_TABULATED, order * state.traits.core_limit):
             self._flattening = self._flattened(state.amplitudes([None]), order).reshape(-1, dim)
+            self._density = self._flattening.T @ self._flattening.conj()
             self._gathered = state.members * fock_size(max(order - 2, 0), dim) * dim
             self.cost = entries + _GATHER * self._gathered
         else:
@@ -67,10 +68,10 @@ class Counter:
         moments = np.empty(
             (len(units), self._order, self._dim), np.result_type(units, self._flattening)
         )
+        moments[:, 0] = units @ self._density.T
         for group in slices(len(units), max(1, _IN_CACHE // self._gathered)):
             conjugates = units[group].conj()
             lowered = times(conjugates, self._flattening.T)
-            moments[group, 0] = times(lowered.conj(), self._flattening)
             for left in range(self._order - 1, 0, -1):
                 rows = self._flattened(lowered.reshape(-1, fock_size(left, self._dim)), left)
                 rows = rows.reshape(len(conjugates), -1, self._dim)

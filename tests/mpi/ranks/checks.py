@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import laboratory
 import numpy as np
 import oracles
 import pytest
@@ -20,6 +21,7 @@ from oracles import amplitudes_of, assert_close, dense_contract, random_array, r
 
 import symlo
 from symlo import mpi
+from symlo._state import counts
 from symlo._tensor.packed import sampling
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.sharded import host, team
@@ -137,6 +139,23 @@ def the_other_algorithms_match(rng, folder):
     terms = symlo.decompose(small, 2)
     assert_close(terms.residual_norms, symlo.decompose(whole, 2).residual_norms, 1e-9)
     assert_same_everywhere(terms.modes)
+
+
+def loss_rates_and_objectives_match(rng, folder):
+    given = laboratory.SOURCES["triplet in silica"][1] | {"conversion": 1, "pump_energy": 1e-9}
+    tensor, serial = mpi.downconversion(**given), symlo.downconversion(**given, form="packed")
+    assert_close(gathered(tensor) / serial.norm(), serial.amplitudes / serial.norm(), 1e-12)
+    assert tensor.conditional == (True,)
+    tensor, serial = (home.gaussian(4, GRID, 0.4) for home in (mpi, symlo))
+    t = np.exp(-(GRID**2) / 30 + 1j * GRID)
+    for options in {}, {"objective": "negativity", "starts": 2}:
+        with mock.patch.object(counts, "_MOST_TABULATED", 0):
+            best = symlo.optimize(tensor, transmission=t, **options)
+        alone = symlo.optimize(serial, transmission=t, **options)
+        assert (best.value, best.proven) == (pytest.approx(alone.value, abs=1e-10), alone.proven)
+        assert_same_everywhere(best.value, best.mode)
+    pairs = (home.gaussian(2, GRID, 0.4) for home in (mpi, symlo))
+    assert_close(*(np.array(symlo.squeezing(pair, t, 1, transmission=t)) for pair in pairs), 1e-11)
 
 
 def many_photons_are_counted_without_the_whole_tensor(rng, folder):
