@@ -27,6 +27,8 @@ from symlo._infra.public import publish as _publish
 from symlo._infra.threads import get_threads, set_threads
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarning, SymloWarning
 from symlo._io import load, save
+from symlo._io.curves.indices import load_index
+from symlo._io.curves.spectra import load_spectrum
 from symlo._io.export.masks import Mask
 from symlo._io.export.writing import export
 from symlo._search.run import Run
@@ -41,6 +43,8 @@ from symlo._sources import (
     resonator,
     waveguide,
 )
+from symlo._sources.tables.amplitudes import SpectrumTable
+from symlo._sources.tables.indices import IndexTable
 from symlo._sweep import sweep
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
@@ -60,6 +64,7 @@ __all__ = [
     "GridConvergence",
     "GridWarning",
     "Homodyne",
+    "IndexTable",
     "JointHomodyne",
     "JointTensor",
     "Mask",
@@ -69,6 +74,7 @@ __all__ = [
     "ProductSum",
     "Run",
     "Shaper",
+    "SpectrumTable",
     "SymloWarning",
     "SymmetricTensor",
     "Tensor",
@@ -87,6 +93,8 @@ __all__ = [
     "hopdc",
     "hosvd",
     "load",
+    "load_index",
+    "load_spectrum",
     "optimize",
     "pulse",
     "resonator",

@@ -11,7 +11,6 @@ from test_cli import answer, refusal, run  # noqa: F401
 from test_export import BEST, CENTRE, JSA, UNIT, X, read_back, upload
 
 import symlo
-from symlo._io.laser_files import read_laser
 
 # ruff: noqa: F811
 TWO_PI_C = 2 * np.pi * 299792458
@@ -37,12 +36,12 @@ def write_spectrum(path, header, convert):
     [
         ("wavelength (nm),power", lambda p: p),
         ("lambda_nm,level [dBm]", lambda p: 10 * np.log10(p) - 7),
-        ("nm,amplitude", np.sqrt),
+        ("nm,field amplitude", np.sqrt),
     ],
 )
 def test_a_measured_spectrum_gives_the_amplitude_per_frequency(tmp_path, header, convert):
     write_spectrum(tmp_path / "laser.csv", header, convert)
-    values = read_laser(tmp_path / "laser.csv")(JSA.grid)
+    values = symlo.load_spectrum(tmp_path / "laser.csv")(JSA.grid)
     assert_allclose(values / values[15], LASER(JSA.grid), atol=1e-4)
 
 

@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid.continuum import Continuum, mean_delay
+from symlo._grid.frequencies import quantity_of
 from symlo._grid.points import as_grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.sets import Phases, Sphere
+from symlo._sources.tables.amplitudes import SpectrumTable, on_grid
+from symlo._sources.tables.rows import is_table
 
 Spectrum: TypeAlias = Callable[[Array], ArrayLike] | ArrayLike
 
@@ -29,7 +32,8 @@ class Shaper:
     Each grid point belongs to the pixel that it lies in. Light outside the edges is blocked.
 
     Args:
-        laser: Its amplitude, as a function of frequency or as samples on the JSA's grid.
+        laser: Its amplitude: a function of frequency, a table as for the `pump` of
+            `downconversion`, or samples on the JSA's grid.
         edges: The m + 1 boundaries of the pixels in the grid's unit, ascending or descending.
         phase_only: Whether every pixel passes all of its light.
     """
@@ -53,6 +57,8 @@ class Laser:
     """The amplitude at any frequency. Samples are interpolated, and are zero beyond their grid."""
 
     def __init__(self, spectrum: Spectrum, grid: Array) -> None:
+        if isinstance(spectrum, SpectrumTable) or is_table(spectrum):
+            spectrum = _per_grid_unit(on_grid(spectrum, "laser", grid), grid)
         self._grid, self._function = grid, spectrum if callable(spectrum) else None
         self.samples = (
             self(np.array(grid)) if callable(spectrum) else checks.finite(spectrum, "laser")
@@ -89,6 +95,13 @@ class Laser:
             if more <= _FAINT * (inside + total):
                 return total
         return 0.0
+
+
+def _per_grid_unit(amplitude: Callable[[Array], Array], grid: Array) -> Callable[[Array], Array]:
+    """A table's square is a density over ω, and a step of wavelength holds more in the blue."""
+    if quantity_of(grid) != "wavelength":
+        return amplitude
+    return lambda at: amplitude(at) * grid.min() / np.maximum(at, np.finfo(float).eps * grid.min())
 
 
 class PixelMask:

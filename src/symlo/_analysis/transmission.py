@@ -6,19 +6,20 @@ norm of that is the efficiency.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symlo._analysis.optimum import Optimum
 from symlo._bounds import rounding
+from symlo._grid.frequencies import in_rad_per_second
 from symlo._grid.points import bands, condition_of, grid_weights
-from symlo._infra import checks, units
+from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.warnings import GridWarning, SymloWarning, warn
-from symlo._sources.curves import interpolated, table_over_frequency
-from symlo._sources.spectra import WAVELENGTHS, called, columns
+from symlo._sources.spectra import WAVELENGTHS, called
+from symlo._sources.tables.amplitudes import SpectrumTable, on_grid
+from symlo._sources.tables.rows import columns, is_table
 from symlo._state.state import State
 from symlo._tensor.protocol import Axis
 
@@ -162,14 +163,10 @@ def _for_each_party(given: Any, axes: Sequence[Axis]) -> Sequence[Any]:
 
 def _is_table(given: Any, axes: Sequence[Axis]) -> bool:
     """Two parties' samples also make two columns, but their first is no axis of a spectrum."""
-    if isinstance(given, np.ndarray):
-        return given.ndim == 2
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        return False
-    if not all(np.iterable(x) and all(map(np.isscalar, x)) for x in given):
-        return False
-    if len(axes) != 2 or [len(x) for x in given] != [axis.dim for axis in axes]:
-        return len(axes) != 2 or len(given[0]) == len(given[1])
+    if not is_table(given) or len(axes) != 2:
+        return is_table(given)
+    if [len(x) for x in given] != [axis.dim for axis in axes]:
+        return len(given[0]) == len(given[1])
     x = np.asarray(given[0])
     is_monotonic = np.isrealobj(x) and abs(np.sign(np.diff(x)).sum()) == len(x) - 1
     return bool(is_monotonic and not WAVELENGTHS[1] < np.abs(x).max() <= _ROUNDED_ONE)
@@ -177,29 +174,21 @@ def _is_table(given: Any, axes: Sequence[Axis]) -> bool:
 
 def _as_function(given: Any, axis: Axis) -> Callable[[Array], Array] | None:
     """A function or a table, as a function of the grid's own points."""
-    if not (callable(given) or _is_table(given, [axis])):
+    if given is None or not (callable(given) or is_table(given)):
         return None
     if axis.grid is None:
         raise ValueError(
             "this JSA has no grid, so transmission must be a number or one for each mode"
         )
-    unit = getattr(axis.grid, "unit", None) or ""
-
-    def frequencies(points: Array) -> Array:
-        with suppress(ValueError):
-            return units.angular_frequency(points, unit)
-        return np.array(points)
-
+    if callable(given) and not isinstance(given, SpectrumTable):
+        unit = getattr(axis.grid, "unit", None)
+        return lambda points: called(given, in_rad_per_second(points, unit), "transmission")
+    _check_modulus(given.amplitudes if callable(given) else columns(given, "transmission")[1])
     if callable(given):
-        return lambda points: called(given, frequencies(points), "transmission")
-    x, values = columns(given, "transmission")
-    _check_modulus(values)
-    needed = frequencies(axis.grid)
-    spline = interpolated(
-        table_over_frequency(x, needed, "transmission"), values, "transmission", needed
-    )
-    # A spline may overshoot between the rows, and gain is no part of a transmission.
-    return lambda points: (t := spline(frequencies(points))) / np.maximum(np.abs(t), 1)
+        given._warn_if_unscaled("transmission")
+    curve = on_grid(given, "transmission", axis.grid)
+    # A peak may lie between the rows, but gain is no part of a transmission.
+    return lambda points: (t := curve(points)) / np.maximum(np.abs(t), 1)
 
 
 def _sampled(given: Any, function: Callable[[Array], Array] | None, axis: Axis) -> Array:

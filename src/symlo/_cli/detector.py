@@ -2,12 +2,14 @@
 
 import argparse
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import symlo
 from symlo._analysis.objectives import NAMES
 from symlo._analysis.transmission import Transmission, checked_efficiency
+from symlo._cli import tables
 from symlo._cli.errors import UsageError
 from symlo._infra import checks, units
 from symlo._tensor.protocol import Axis
@@ -19,10 +21,11 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("detector")
     group.add_argument(
         "--transmission",
-        type=float,
         metavar="X",
-        help="the amplitude that reaches the detector: the root of the share of the power",
+        help="the amplitude that reaches the detector, which is the root of the share of the "
+        "power, or a file with a measured transmission",
     )
+    tables.add_flags(group, "transmission", "spectrum")
     group.add_argument("--efficiency", type=float, metavar="X", help="the detector's (default: 1)")
     group.add_argument("--objective", choices=NAMES, help="what to maximise (default: overlap)")
     group.add_argument(
@@ -37,11 +40,25 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     )
 
 
+def transmission_file(args: argparse.Namespace) -> str | None:
+    """The flag's text, unless that is a number."""
+    with suppress(TypeError, ValueError):
+        float(args.transmission)
+        return None
+    return args.transmission
+
+
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `optimize`, checked now because the tensor may take long to build."""
     checked_efficiency(1 if args.efficiency is None else args.efficiency)
-    Transmission(args.transmission, [Axis(1, 1, None)])
-    given = {name: getattr(args, name) for name in ("transmission", "efficiency", "objective")}
+    transmission = tables.read(args, "transmission", "spectrum", path := transmission_file(args))
+    if path is None and args.transmission is not None:
+        Transmission(transmission := float(args.transmission), [Axis(1, 1, None)])
+    given = {
+        "transmission": transmission,
+        "efficiency": args.efficiency,
+        "objective": args.objective,
+    }
     return {name: value for name, value in given.items() if value is not None}
 
 

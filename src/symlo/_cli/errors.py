@@ -4,21 +4,19 @@ import re
 import sys
 from collections.abc import Sequence
 
+from symlo._sources.flags import UsageError as UsageError
+
 DEBUG = "SYMLO_TRACEBACK"
 
 _KEYWORDS = (
     "symmetrize|mmap|variable|grid|form|device|file|budget|starts|method|bound|distinguishable|"
-    "intensity|unit|layout|columns|within"
+    "intensity|unit|layout|columns?|within"
 )
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ADVICE = (
     rf"`?(?<![\w/.-])(?P<name>{_KEYWORDS})=(?P<value>{_QUOTED}|\w*)`?"
     r"|(?P<check>symlo\.grid_convergence)|(?P<has_flags>\(--)"
 )
-
-
-class UsageError(ValueError):
-    """The words of the command are wrong, whatever the files hold."""
 
 
 def error_line(error: BaseException, argv: Sequence[str] | None = None) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from symlo._analysis.optimum import Optimum
+from symlo._cli.detector import transmission_file
 from symlo._cli.errors import UsageError
 from symlo._cli.shaping import Shaping
 from symlo._infra import checks
@@ -38,7 +39,10 @@ class Outputs:
             archive, table = (
                 Path(stem + (suffix if suffix.lower() == end else end)) for end in ends
             )
-        others = others | {"--laser-spectrum": args.laser_spectrum}
+        others = others | {
+            "--laser-spectrum": args.laser_spectrum,
+            "--transmission": transmission_file(args),
+        }
         outputs = cls(
             archive, table, None if args.plot is None else Path(args.plot), writes, others
         )

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import symlo
 from symlo._bounds import prover
-from symlo._cli import detector, info, reading, shaping
+from symlo._cli import detector, info, reading, shaping, tables
 from symlo._cli.errors import UsageError
 from symlo._cli.sources import COMMANDS, value_of
 from symlo._search import methods
@@ -72,10 +72,15 @@ def _add_source(command: argparse.ArgumentParser, source: str, *, varied: bool) 
             type=str if flag.unit == "word" else partial(value_of, flag),
             choices=flag.words if flag.unit == "word" else None,
             required=flag.required and not (varied and flag.is_number),
-            metavar={"count": "N", "index": "FILE", "word": None}.get(flag.unit or "", "X"),
+            metavar={"count": "N", "index": "FILE", "spectrum": "FILE", "word": None}.get(
+                flag.unit or "", "X"
+            ),
             help=flag.help.replace("%", "%%")
             + ("" if default is None else f" (default: {default})"),
         )
+        if flag.unit in tables.KINDS:
+            tables.add_flags(group, flag.flag, flag.unit)
+    tables.add_decimal(group)
     storage = command.add_argument_group("storage")
     form = inspect.signature(MODELS[source]).parameters["form"].default
     storage.add_argument(

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from symlo._cli import tables
 from symlo._io.options import LAYOUTS, ROLES
 
 
@@ -43,7 +44,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         metavar="ROLES",
         help=f"what each column or part holds, as in x,x,re,im: {', '.join(ROLES)}",
     )
-    text.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    tables.add_decimal(text)
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:

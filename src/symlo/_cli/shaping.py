@@ -3,12 +3,14 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import symlo
+from symlo._cli import tables
 from symlo._cli.errors import UsageError
 from symlo._grid.continuum import Continuum
 from symlo._infra import checks, units
@@ -16,7 +18,8 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._io.export.devices import WAVESHAPERS
 from symlo._io.export.writing import optical_grid
-from symlo._io.laser_files import read_laser
+from symlo._sources.flags import chirped
+from symlo._sources.spectra import TWO_PI_C, checked_gdd
 from symlo._tensor.protocol import axes_of
 
 _BYTES_PER_PIXEL = 500  # The integrals over the real pixels take this much memory.
@@ -27,10 +30,13 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     laser = group.add_mutually_exclusive_group()
     laser.add_argument("--laser-duration", metavar="T", help="a pulse of this FWHM, as in 60fs")
     laser.add_argument(
-        "--laser-spectrum", metavar="FILE", help="a measured one: wavelength, power and any phase"
+        "--laser-spectrum", metavar="FILE", help="a measured one, as its instrument saved it"
     )
+    tables.add_flags(group, "laser-spectrum", "spectrum")
     group.add_argument(
-        "--laser-wavelength", metavar="L", help="the pulse's centre (default: the grid's)"
+        "--laser-wavelength",
+        metavar="L",
+        help="the pulse's centre (default: --wavelength, or else the grid's)",
     )
     group.add_argument("--laser-gdd", metavar="X", help="the laser's dispersion, as in 500fs2")
     group.add_argument(
@@ -93,7 +99,8 @@ class Shaping:
         )
         centre = _omega(args.centre, "--centre") if args.centre else 0.0
         delay = units.quantity(args.laser_delay or "0", "s", "--laser-delay")
-        return cls(args, centre, window, _laser(args) if has_laser else None, delay)
+        measured = tables.read(args, "laser-spectrum", "spectrum", args.laser_spectrum)
+        return cls(args, centre, window, _laser(args, measured) if has_laser else None, delay)
 
     @property
     def makes_mask(self) -> bool:
@@ -127,7 +134,9 @@ class Shaping:
 
     def _laser_on(self, grid: Array) -> Callable[[Array], Array]:
         assert self.laser_at is not None
-        laser = self.laser_at(middle := (grid[0] + grid[-1]) / 2)
+        wavelength = getattr(self.args, "wavelength", None)
+        middle = TWO_PI_C / wavelength if wavelength else (grid[0] + grid[-1]) / 2
+        laser = self.laser_at(middle)
         return lambda x: laser(x) * np.exp(1j * self.delay * (x - middle))
 
 
@@ -135,18 +144,19 @@ def _omega(wavelength: str, flag: str) -> float:
     return float(units.angular_frequency(units.quantity(wavelength, "m", flag), "m"))
 
 
-def _laser(args: argparse.Namespace) -> Callable[[float], Callable[[Array], Array]]:
-    """The laser, once the middle of the grid is known."""
+def _laser(
+    args: argparse.Namespace, measured: symlo.SpectrumTable | None
+) -> Callable[[float], Callable[[Array], Array]]:
+    """The laser, once its centre is known."""
     gdd = units.quantity(args.laser_gdd or "0", "s2", "--laser-gdd")
-    if args.laser_spectrum:
-        measured = read_laser(args.laser_spectrum)
-        return lambda middle: lambda x: measured(x) * np.exp(0.5j * gdd * (x - middle) ** 2)
+    if measured is not None:
+        return partial(chirped, measured, checked_gdd(gdd))
     duration = units.quantity(args.laser_duration, "s", "--laser-duration")
     given = args.laser_wavelength and _omega(args.laser_wavelength, "--laser-wavelength")
     options: dict[str, Any] = {"gdd": gdd, "shape": args.laser_shape or "gaussian"}
 
     def pulse(middle: float) -> Callable[[Array], Array]:
-        return symlo.pulse(2 * np.pi * units.LIGHT_SPEED / (given or middle), duration, **options)
+        return symlo.pulse(TWO_PI_C / (given or middle), duration, **options)
 
     pulse(_omega("1um", ""))  # Any bad value is refused now.
     return pulse

@@ -1,22 +1,17 @@
 """The models as the command line knows them: plain values, the grid included."""
 
 import math
-import re
 from argparse import ArgumentTypeError, Namespace
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from symlo._cli import tables
 from symlo._cli.errors import UsageError
 from symlo._infra import units
-from symlo._infra.checks import Array
-from symlo._io.text.fields import read_text
-from symlo._io.text.sheet import read_sheet
 from symlo._sources import MODELS
 from symlo._sources.flags import CONVERSION, Flag
-from symlo._sources.spectra import TWO_PI_C
-from symlo._storage.atomic import as_path
 from symlo._tensor.protocol import Tensor
 
 COMMANDS = {name: model.command for name, model in MODELS.items() if model.command}
@@ -27,7 +22,7 @@ def value_of(flag: Flag, text: str) -> Any:
 
     So is a conversion efficiency still text, until `with_photons` has settled its unit.
     """
-    if text in flag.words or flag.unit in ("index", CONVERSION):
+    if text in flag.words or flag.unit in (*tables.KINDS, CONVERSION):
         return text
     try:
         if flag.unit in (None, "count"):
@@ -54,6 +49,8 @@ def given_parameters(args: Namespace, source: str, varied: str | None = None) ->
     values = {}
     for flag in COMMANDS[source].flags:
         value = getattr(args, flag.name)
+        if flag.unit in tables.KINDS:
+            value = tables.read(args, flag.flag, flag.unit, value)
         if flag.name == varied:
             if value is not None:
                 raise UsageError(f"--{flag.flag} is being varied, so it cannot also be set")
@@ -63,7 +60,7 @@ def given_parameters(args: Namespace, source: str, varied: str | None = None) ->
             except ArgumentTypeError as error:
                 raise UsageError(f"argument --{flag.flag}: {error}") from None
         elif value is not None:
-            values[flag.name] = read_index(value) if flag.unit == "index" else value
+            values[flag.name] = value
         elif flag.required:
             raise UsageError(f"--{flag.flag} is required, unless it is the one you --vary")
         elif flag.default is not None:
@@ -77,43 +74,16 @@ def given_parameters(args: Namespace, source: str, varied: str | None = None) ->
 
 
 def input_files(args: Namespace, source: str) -> dict[str, str | None]:
-    tables = (flag for flag in COMMANDS[source].flags if flag.unit == "index")
-    return {f"--{flag.flag}": getattr(args, flag.name) for flag in tables}
-
-
-def read_index(path: str) -> tuple[Array, Array]:
-    """The wavelengths in m and the indices, from columns of wavelength, n and perhaps k."""
-    try:
-        with open(as_path(path), "rb") as file:
-            sheet = read_sheet(read_text(file), None)
-        # The last line that names a unit is the header, and its first one is the first column's.
-        heads = [re.split(r"[,;\t|]", line) for line in reversed(sheet.headings) if line.strip()]
-        unit = next(filter(None, (units.unit_in(field) for head in heads for field in head)), None)
-        if unit is None:
-            raise ValueError(
-                "the header must give the unit of the wavelength, as in 'wavelength (nm)'"
-            )
-        x, *index = sheet.numbers.T
-        lossy = len(index) == 2 and re.search(
-            r"(?i)(\bk|kappa|\bim(ag(inary)?)?(_?n\w*)?\b)\W*(n\w*\W*)?$", heads[0][-1]
-        )
-        if len(index) != 1 + bool(lossy) or x.imag.any():
-            raise ValueError(
-                f"an index table has the columns wavelength and n, and perhaps one headed k, "
-                f"but this has {len(index) + 1}"
-            )
-        return TWO_PI_C / units.angular_frequency(x.real, unit), np.dot(
-            [1, 1j][: len(index)], index
-        )
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    files = (flag for flag in COMMANDS[source].flags if flag.unit in tables.KINDS)
+    return {f"--{flag.flag}": getattr(args, flag.name) for flag in files}
 
 
 def is_conditional(parameters: dict[str, Any]) -> bool:
     """Whether these flags give the source a filter or a lossy guide."""
     index = parameters.get("signal_index")
-    lossy = index is not None and bool((np.imag(index[1]) > 0).any())
-    return lossy or math.isfinite(parameters.get("filter_width", math.inf))
+    is_lossy = index is not None and np.imag(index(parameters["wavelength"])) > 0
+    is_filtered = math.isfinite(parameters.get("filter_width", math.inf))
+    return bool(is_lossy or is_filtered or "filter_spectrum" in parameters)
 
 
 def check(source: str, parameters: dict[str, Any]) -> None:

@@ -32,6 +32,16 @@ def angular_grid(grid: Array, user: str) -> Array:
     return Grid(omega, units.angular_frequency(weights, unit), "rad/s")
 
 
+def in_rad_per_second(points: Array, unit: str | None) -> Array:
+    """Points in a grid's unit. If that is none of a spectral axis, they stay as they are."""
+    if _kind(unit) in ("time", "unknown"):
+        return np.array(points)
+    with np.errstate(divide="ignore"):
+        is_length = _kind(unit) == "wavelength"
+        one = float(units.angular_frequency(1.0, unit or ""))
+        return one / np.asarray(points) if is_length else one * np.asarray(points)
+
+
 def additive_grid(grid: Array, user: str) -> Array:
     """A grid whose points add up as frequencies do: this one, or its wavelengths in rad/s."""
     return grid if quantity_of(grid) == "frequency" else angular_grid(grid, user)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+_MOST_NAMED = 3  # A message names this many items of a list.
 _SMALL = 1e-2  # Four decimals would show under three digits of a smaller number.
 _MOST_SHOWN = 6  # An array is shown with at most this many of its numbers.
 
@@ -30,6 +31,12 @@ class Displayed:
 def overlap_text(eta: float) -> str:
     """For a message. Behind a transmission an overlap may be far below 1."""
     return f"{eta:.2e}" if 0 < abs(eta) < _SMALL else f"{eta:.4f}"
+
+
+def first_few(items: list[str]) -> str:
+    """For a message: the first of a list that may be long."""
+    more = f" and {len(items) - _MOST_NAMED} more" * (len(items) > _MOST_NAMED)
+    return ", ".join(items[:_MOST_NAMED]) + more
 
 
 def _text(value: Any) -> str:

@@ -51,16 +51,20 @@ _MOST_POINTS, _MOST_WORK, _MOST_SAMPLED = 2500, 10**11, 2 * 10**7
 
 @dataclass(frozen=True)
 class Ungridded:
-    """A source whose grids, one for each party, are still to be chosen. `on` samples it."""
+    """A source whose grids, one for each party, are still to be chosen. `on` samples it.
+
+    `check` is given the grids once they are chosen.
+    """
 
     photons: Sequence[int]
     on: Callable[..., Source | JointSource]
     plans: Sequence[GridPlan]
+    check: Callable[[Sequence[Grid]], None] = lambda grids: None
 
     def settled(self) -> Source | JointSource:
-        if self.plans[0].exact:
-            return self.on(self.plans[0].grid())
-        return self.on(*self._settle())
+        grids = [self.plans[0].grid()] if self.plans[0].exact else self._settle()
+        self.check(grids)
+        return self.on(*grids)
 
     def _settle(self) -> list[Grid]:
         """A grid for each party, on which η is within 1e-4 of its limit."""
@@ -114,12 +118,7 @@ class Ungridded:
         if not sum(plan.count for plan in plans) <= _MOST_POINTS:
             return None
         source = self.on(*(grids := [plan.grid() for plan in plans]))
-        if isinstance(source, JointSource) or Placement("auto").packs(source):
-            size = math.prod(map(packed_size, self.photons, map(len, grids)))
-            quick = isinstance(source, Quadratic) or size <= _MOST_SAMPLED
-            if size * max(map(len, grids)) > _MOST_WORK or not quick:
-                return None
-        return grids, source
+        return (grids, source) if is_affordable(source, grids) else None
 
     def _try(self, plans: list[GridPlan]) -> "_Trial":
         if (found := self._affordable(plans)) is None:
@@ -145,6 +144,19 @@ class _Trial(NamedTuple):
         """Each plan, with the offsets of its points and the spectrum on them."""
         for plan, grid, spectrum in zip(plans, self.grids, self.spectra, strict=True):
             yield plan, grid - plan.centre, spectrum
+
+
+def is_affordable(source: Source | JointSource, grids: Sequence[Array]) -> bool:
+    """Whether the source can be built, and its ρ formed, merely as a trial."""
+    if isinstance(source, JointSource):
+        photons = [party.photons for party in source.guide.parties]
+    elif Placement("auto").packs(source):
+        photons = [source.photons]
+    else:
+        return True
+    size = math.prod(map(packed_size, photons, map(len, grids)))
+    is_quick = isinstance(source, Quadratic) or size <= _MOST_SAMPLED
+    return is_quick and size * max(map(len, grids)) <= _MOST_WORK
 
 
 def _norm_and_densities(source: Source | JointSource) -> tuple[float, list[Array]]:

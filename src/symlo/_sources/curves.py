@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +13,12 @@ from symlo._grid.plan import EVERYWHERE, Range
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
-from symlo._infra.warnings import SymloWarning, warn
-from symlo._sources.spectra import TWO_PI_C, WAVELENGTHS, Curve, called, columns, in_nm
+from symlo._infra.warnings import SymloWarning, caught_warnings, warn
+from symlo._sources.spectra import TWO_PI_C, Curve, called, in_nm
+from symlo._sources.tables.amplitudes import SpectrumTable, spectrum_table
+from symlo._sources.tables.indices import IndexTable, index_table
 
 _REACH = -0.99, 4  # Functions are searched over these offsets, as shares of the centre.
-_CUT_OFF = 1e-2  # A table that ends above this share of its peak amplitude leaves light out.
 _ENERGY_CELLS = 2**16  # This many give the energy of a smooth pulse to 1e-9, and resolve a comb.
 _LOSSLESS = 1e-9  # A modulus this close to 1 belongs to a pure phase.
 # With this share of the centre as a step, rounding and the third derivative cost 1e-19 s/m each.
@@ -26,16 +28,16 @@ _MOST_CHANGE = 0.5  # An index that has moved by this share is near a resonance 
 
 
 class Amplitude:
-    """A pump or a filter. A table is a cubic spline, and zero beyond its ends."""
+    """A pump or a filter. A table is zero beyond its ends."""
 
     def __init__(self, curve: Curve | None, centre: float, name: str) -> None:
         self.centre, self.name, self._function = centre, name, curve
-        self._largest: float | None = None
-        if curve is not None and not callable(curve):
-            x, values = columns(curve, name)
-            near = np.array([centre / 2, 2 * centre])
-            self._function = interpolated(table_over_frequency(x, near, name), values, name)
-            self._largest = float(np.abs(values).max())
+        self.table: SpectrumTable | None = None
+        if isinstance(curve, SpectrumTable) or not (curve is None or callable(curve)):
+            self._function = self.table = spectrum_table(
+                curve, name, np.array([centre / 2, 2 * centre])
+            )
+            self.table._warn_if_cut(name)
 
     def __call__(self, x: Array) -> Array:
         values = self._values(x)
@@ -69,7 +71,7 @@ class Amplitude:
     @property
     def largest(self) -> float:
         """The peak as the user gave it, without the overshoot of a table's spline."""
-        return self._largest or self.peak
+        return self.table._peak if self.table else self.peak
 
     @cached_property
     def band(self) -> Band:
@@ -86,9 +88,10 @@ class Amplitude:
 
 
 class Index:
-    """A refractive index, as the wave number k = n·ω/c. A table is a quintic spline.
+    """A refractive index, as the wave number k = n·ω/c.
 
     Attributes:
+        table: The index, if it comes from a table.
         known: The offsets that a table covers. Beyond them it goes on straight, which is for the
             caller to allow only where there is no light.
         at_centre: The real part of k there, and its slope `slowness`, which is 1/v_g.
@@ -98,36 +101,22 @@ class Index:
     def __init__(self, curve: Curve | complex, centre: float, name: str) -> None:
         self.centre, self.name, self.known = centre, name, EVERYWHERE
         self._function: Any = curve
+        self.table: IndexTable | None = None
         if isinstance(curve, numbers.Number):
             self._function = lambda wavelength: curve
-        elif not callable(curve):
-            x, values = columns(curve, name)
-            if x.min() < WAVELENGTHS[0] or x.max() > WAVELENGTHS[1]:
-                raise ValueError(
-                    f"the table {name} must begin with wavelengths in m, not nm or µm, "
-                    f"but it runs from {x.min():g} to {x.max():g}"
-                )
-            spline = _spline(x, values, 5, name)
-            self.known = TWO_PI_C / x.max() - centre, TWO_PI_C / x.min() - centre
-
-            def continued(wavelength: Array) -> Array:
-                inside = np.clip(wavelength, x.min(), x.max())
-                straight = wavelength != inside
-                values = spline(inside)
-                values[straight] += (
-                    spline(inside[straight], 1) * (wavelength - inside)[straight]
-                ).real
-                return values
-
-            self._function = continued
+        elif isinstance(curve, IndexTable) or not callable(curve):
+            self.table = index_table(curve, name)
+            self._function, (shortest, longest) = self.table._continued, self.table.limits
+            self.known = TWO_PI_C / longest - centre, TWO_PI_C / shortest - centre
             self.require((0, 0))
+            self.table._warn_if_loss_is_unknown(TWO_PI_C / centre, name)
         below, middle, above = self(_SLOPE_STEP * centre * np.arange(-1, 2))
         self.at_centre, self.slowness = (
             middle.real,
             (above - below).real / (2 * _SLOPE_STEP * centre),
         )
         self.absorption, index = 2 * float(middle.imag), middle * LIGHT_SPEED / centre
-        if callable(curve) and abs(index - 1) < _VACUUM:
+        if callable(curve) and not self.table and abs(index - 1) < _VACUUM:
             warn(f"{name} is 1, as in vacuum: does it take the wavelength in m?", SymloWarning)
         if index.imag < 0:
             warn(f"{name} has a negative imaginary part, which is gain, not loss", SymloWarning)
@@ -146,6 +135,14 @@ class Index:
         with np.errstate(divide="ignore"):
             return called(self._function, TWO_PI_C / (self.centre + x), self.name)
 
+    def varied(self, seed: int) -> "Index":
+        """Another index that the table allows. A table that serves twice varies alike."""
+        if self.table is None:
+            return self
+        rng = np.random.default_rng([seed, zlib.crc32(self.table.values.tobytes())])
+        with caught_warnings():
+            return Index(self.table._varied(rng), self.centre, self.name)
+
     def require(self, needed: Range) -> None:
         slack = 4 * math.ulp(self.centre)
         if needed[0] < self.known[0] - slack or needed[1] > self.known[1] + slack:
@@ -154,15 +151,14 @@ class Index:
 
     def covers(self, known: Range) -> str:
         where = in_nm(*(self.centre + end for end in known))
-        if known == self.known:
+        if known[0] == self.known[0] or known[1] == self.known[1]:
             return f"the table {self.name} covers only {where}"
         return f"{self.name} is of use only for {where}"
 
     def usable(self, wanted: Range) -> Range:
-        """As much of a range around the centre as the table covers, or the function behaves on."""
-        if self.known != EVERYWHERE:
-            return self.known
-        low, high = np.clip(wanted, _REACH[0] * self.centre, _REACH[1] * self.centre)
+        """As much of a table, or of a range around the centre, as the index behaves on."""
+        reach = _REACH[0] * self.centre, _REACH[1] * self.centre
+        low, high = np.clip(self.known if self.table else wanted, *reach)
         x = offsets(min(low, 0), max(high, 0))
         index = self._index(x)
         wild = x[~(np.abs(index / index[len(x) // 2] - 1) < _MOST_CHANGE)]
@@ -171,43 +167,6 @@ class Index:
             & (x < min(wild[wild > 0], default=math.inf))
         ]
         return tame[0], tame[-1]
-
-
-def table_over_frequency(x: Array, near: Array, name: str) -> Array:
-    """The first column of a table, which must reach into the range of these frequencies."""
-    is_optical = near.min() > TWO_PI_C / WAVELENGTHS[1]
-    if is_optical and x.min() >= WAVELENGTHS[0] and x.max() <= WAVELENGTHS[1]:
-        x = TWO_PI_C / x
-    elif x.max() < near.min() or near.max() < x.min():
-        wanted = f"the frequencies of the grid, from {near.min():g} to {near.max():g}"
-        if is_optical:
-            middle = in_nm(math.sqrt(near.min() * near.max()))
-            wanted = f"frequencies in rad/s or with wavelengths in m, near {middle}"
-        raise ValueError(
-            f"the table {name} must begin with {wanted}, "
-            f"but it runs from {x.min():g} to {x.max():g}"
-        )
-    return x
-
-
-def interpolated(
-    x: Array, values: Array, name: str, needed: Array | None = None
-) -> Callable[[Array], Array]:
-    """An amplitude over frequency: a cubic spline through the rows, and zero beyond them.
-
-    It warns of a table that ends where there is light, unless nothing beyond is `needed`.
-    """
-    spline, slack = _spline(x, values, 3, name), 4 * math.ulp(np.abs(x).max())
-    low, high = x.min() - slack, x.max() + slack
-    cut = [True, True] if needed is None else [needed.min() < low, needed.max() > high]
-    if (end := np.abs(spline([low, high]) * cut).max()) > _CUT_OFF * np.abs(values).max():
-        covered = in_nm(low, high) if low > TWO_PI_C / WAVELENGTHS[1] else f"{low:g} to {high:g}"
-        warn(
-            f"the table {name} covers {covered}, and is taken as zero beyond, "
-            f"although it ends at {end / np.abs(values).max():.2g} of its peak",
-            SymloWarning,
-        )
-    return lambda w: spline(np.clip(w, low, high)) * ((low <= w) & (w <= high))
 
 
 def blocks_light(filter: Callable[[Array], Any], grid: Array) -> bool:
@@ -223,14 +182,3 @@ def blocks_light(filter: Callable[[Array], Any], grid: Array) -> bool:
     except Exception:  # A user's function need serve only on the user's own grid.
         values = filter(points.copy())
     return bool((np.abs(np.abs(values) - 1) > _LOSSLESS).any())
-
-
-def _spline(x: Array, values: Array, degree: int, name: str) -> Callable[..., Array]:
-    from scipy.interpolate import make_interp_spline
-
-    if len(x) != len(values):
-        raise ValueError(f"the table {name} has columns of {len(x)} and of {len(values)} values")
-    order = np.argsort(x)
-    if (repeated := np.diff(x[order]) == 0).any():
-        raise ValueError(f"the table {name} has two rows for {x[order][1:][repeated][0]:g}")
-    return make_interp_spline(x[order], values[order], min(degree, len(x) - 1))

@@ -10,7 +10,12 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.spectra import SHAPES, frequency_of, pulse
+from symlo._sources.spectra import SHAPES, checked_gdd, frequency_of, pulse
+from symlo._sources.tables.amplitudes import SpectrumTable
+
+
+class UsageError(ValueError):
+    """The words of the command are wrong, whatever the files hold."""
 
 
 @dataclass(frozen=True)
@@ -18,8 +23,8 @@ class Flag:
     """A parameter. One that has no default and is not given is left out.
 
     Attributes:
-        unit: That of a quantity in SI, "count", "index" for a table in a file, "word", or None
-            for a plain number.
+        unit: That of a quantity in SI, "count", "index" or "spectrum" for a table in a file,
+            "word", or None for a plain number.
         words: What it takes beside numbers.
     """
 
@@ -32,7 +37,7 @@ class Flag:
 
     @property
     def is_number(self) -> bool:
-        return self.unit not in ("index", "word")
+        return self.unit not in ("index", "spectrum", "word")
 
     @property
     def flag(self) -> str:
@@ -53,7 +58,8 @@ CONVERSION = "1/W^(N-1)/m2"
 PHOTONS = Flag("photons", "the number of photons", unit="count", required=True)
 WAVELENGTH = Flag("wavelength", "the signal's centre, as in 1596nm", unit="m", required=True)
 PULSE = (
-    Flag("pump_duration", "the FWHM of its intensity, as in 100fs", unit="s", required=True),
+    Flag("pump_duration", "the FWHM of its intensity, as in 100fs", unit="s"),
+    Flag("pump_spectrum", "a measured spectrum, in place of that pulse", unit="spectrum"),
     Flag("pump_gdd", "the pump's group-delay dispersion, as in 2000fs2", 0.0, "s2"),
     Flag("pump_shape", "of the pump's pulse", SHAPES[0], "word", words=SHAPES),
     Flag("pump_wavelength", "the pump's centre (default: wavelength/photons)", unit="m"),
@@ -81,9 +87,10 @@ def even_grid(
 
 
 def laboratory(
-    pump_duration: float,
     pump_gdd: float,
     pump_shape: str,
+    pump_duration: float | None = None,
+    pump_spectrum: SpectrumTable | None = None,
     pump_wavelength: float | None = None,
     points: int | None = None,
     window: float | None = None,
@@ -91,11 +98,25 @@ def laboratory(
 ) -> dict[str, Any]:
     """The `Command.keywords` of a model with the flags `PULSE` and `LABORATORY_GRID`."""
     centre = frequency_of(wavelength := others["wavelength"], "--wavelength")
+    if (pump_duration is None) == (pump_spectrum is None):
+        raise UsageError("give one of --pump-duration and --pump-spectrum")
     if pump_wavelength is None:
         pump_wavelength = wavelength / checks.integer(others["photons"], "photons")
-    pump = pulse(pump_wavelength, pump_duration, gdd=pump_gdd, shape=pump_shape)
+    if pump_spectrum is None:
+        pump = pulse(pump_wavelength, pump_duration or 0, gdd=pump_gdd, shape=pump_shape)
+    else:
+        if pump_gdd:  # The source sees only a function then.
+            pump_spectrum._warn_if_cut("pump")
+        pump = chirped(pump_spectrum, pump_gdd, frequency_of(pump_wavelength, "--pump-wavelength"))
     grid = _grid(points, window, "--window", centre, centre / wavelength / 2)
     return {"grid": grid, "pump": pump, **others}
+
+
+def chirped(spectrum: SpectrumTable, gdd: float, centre: float) -> Callable[[Any], Array]:
+    """A measured spectrum has no phase, so its dispersion is given apart."""
+    if not checked_gdd(gdd):
+        return spectrum
+    return lambda x: spectrum(x) * np.exp(0.5j * gdd * (x - centre) ** 2)
 
 
 def _grid(

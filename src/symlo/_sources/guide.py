@@ -8,7 +8,7 @@ their centres, and all wave numbers are multiplied by L.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -54,8 +54,14 @@ class Guide:
         self.parties, self.length, self.pump, self.pump_index = parties, length, pump, pump_index
         self.unpoled = pump_index.at_centre - sum(p.photons * p.index.at_centre for p in parties)
         self.mismatch = length * (self.unpoled - _grating(poling, self.unpoled))
-        self.is_poled = poling is not None
+        self.is_poled, self._given = poling is not None, (poling, profile)
         self.profile, self.rate = Profile(profile, length, self.mismatch), rate
+
+    def varied(self, seed: int) -> "Guide":
+        """A normalised guide with other indices that its tables allow."""
+        parties = [replace(party, index=party.index.varied(seed)) for party in self.parties]
+        pump_index = self.pump_index.varied(seed)
+        return Guide(parties, self.length, self.pump, pump_index, *self._given, None)
 
     def norm_for(self, log_norm: float) -> float:
         return self.rate.epsilon(log_norm) if self.rate else 1.0

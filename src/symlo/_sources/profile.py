@@ -10,7 +10,8 @@ from symlo._grid.features import jumps
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.spectra import Curve, called, columns
+from symlo._sources.spectra import Curve, called
+from symlo._sources.tables.rows import columns
 from symlo._tensor.products.arithmetic import WORKSPACE, slices
 
 # On a panel of so many Gauss nodes, a wave that turns by so many radians is interpolated to 1e-14.

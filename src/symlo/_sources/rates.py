@@ -79,6 +79,8 @@ def rate_of(
     log_square += 2 * math.log(length / REDUCED_PLANCK / pump.centre)
     log_square += (1 - order) * math.log(2 * math.pi)
     for photons, passed in parties:
+        if passed.table:
+            passed.table._warn_if_unscaled("filter")
         if passed.largest > _ROUNDED_ONE:
             raise ValueError(
                 f"filter reaches {passed.largest:.6g}, but a transmission above 1 would be gain. "

@@ -35,15 +35,19 @@ def pulse(
         gdd: In s². It multiplies the spectrum by exp(i·gdd·(ω − ω₀)²/2), as glass does.
         shape: "gaussian", or "sech" for the intensity sech².
     """
-    centre, gdd = frequency_of(wavelength, "wavelength"), checks.real(gdd, "gdd")
+    centre, gdd = frequency_of(wavelength, "wavelength"), checked_gdd(gdd)
     duration = checks.real(duration, "duration", positive=True, infinite=True)
     if duration == math.inf:
         raise ValueError(f"duration must be finite: {CONTINUOUS}")
     if duration > _LONGEST_PULSE:
         raise ValueError(f"duration must be in s, so {duration:g} is too long: 100 fs is 100e-15")
-    if abs(gdd) > _MOST_GDD:
-        raise ValueError(f"gdd must be in s², so {gdd:g} is too large: 2000 fs² is 2000e-30")
     return _Pulse(centre, duration, gdd, checks.choice(shape, "shape", SHAPES))
+
+
+def checked_gdd(gdd: float) -> float:
+    if abs(gdd := checks.real(gdd, "gdd")) > _MOST_GDD:
+        raise ValueError(f"gdd must be in s², so {gdd:g} is too large: 2000 fs² is 2000e-30")
+    return gdd
 
 
 CONTINUOUS = (
@@ -132,19 +136,3 @@ def called(function: Callable[[Any], ArrayLike], x: Array, name: str) -> Array:
     if values.shape not in ((), (x.size,)):
         raise ValueError(f"{name} must give one value for each of {x.size}, not {values.shape}")
     return np.broadcast_to(values, x.size).reshape(x.shape)
-
-
-def columns(table: Any, name: str) -> tuple[Array, Array]:
-    """The two columns of a table, as a pair or as an array of two columns."""
-    if getattr(table, "shape", ())[1:] == (2,) and len(table) != 2:
-        table = np.asarray(table).T
-    try:
-        x, values = table
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"{name} must be a function, or a table of two columns, not {type(table).__name__}"
-        ) from None
-    x, values = checks.finite(x, f"the table {name}"), checks.finite(values, f"the table {name}")
-    if x.ndim != 1 or values.ndim != 1 or len(x) < 2 or x.imag.any():
-        raise ValueError(f"the table {name} needs two 1-D columns of 2 or more, the first one real")
-    return x.real, values

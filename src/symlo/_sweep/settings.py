@@ -19,6 +19,7 @@ from symlo._analysis.optimum import Optimum
 from symlo._grid.points import Grid, as_grid, bands
 from symlo._search.run import Run
 from symlo._sources.spectra import _Bandpass, _Pulse
+from symlo._sources.tables.indices import IndexTable
 from symlo._sweep.own_code import is_library, is_own, own_source
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
 from symlo._tensor.products.tensor import ProductSum
@@ -36,6 +37,8 @@ _LATER_FIELDS: dict[type, tuple[str, ...]] = {
 
 def describe(value: object) -> Any:
     """A value for JSON: a plain one as itself, anything else as a label and a digest."""
+    if isinstance(value, IndexTable) and not (value._loss or value._formula):
+        value = value.wavelengths, value.values  # Released files know an index file by its rows.
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
     if value is None or isinstance(value, int | str):

@@ -9,9 +9,11 @@ from symlo.plot._planning import mask, wigner
 from symlo.plot._search import convergence, overlap
 from symlo.plot._spectra import local_oscillator, projection, pulse, schmidt_weights
 from symlo.plot._summary import summary
+from symlo.plot._tables import index, spectrum
 
 __all__ = [
     "convergence",
+    "index",
     "local_oscillator",
     "mask",
     "overlap",
@@ -20,6 +22,7 @@ __all__ = [
     "pulse",
     "quadrature",
     "schmidt_weights",
+    "spectrum",
     "summary",
     "wigner",
 ]

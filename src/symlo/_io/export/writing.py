@@ -17,6 +17,9 @@ from symlo._infra.display import overlap_text
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.export.devices import FORMATS, GHZ, WAVESHAPERS, Rows
 from symlo._io.export.masks import Mask, Target
+from symlo._sources.spectra import WAVELENGTHS
+from symlo._sources.tables.amplitudes import SpectrumTable
+from symlo._sources.tables.rows import columns, is_table
 from symlo._state.state import state_of
 from symlo._storage.atomic import FilePath, as_path, atomic_write
 from symlo._tensor.packed.tensor import as_jsa
@@ -49,7 +52,7 @@ def export(
     Args:
         path: Its ending picks the format.
         best: A result of `optimize`, on a grid in rad/s.
-        laser: Its amplitude, as a function of the grid's frequencies or as samples on the grid.
+        laser: Its amplitude, as for a `Shaper`.
         centre: Added to a grid of detunings, in rad/s.
         band: The device's: "C", "L" or "C+L", or its two ends in rad/s. No row lies outside it,
             and a .wsp fills it. The default for a .wsp is the first of the three that holds the LO.
@@ -187,7 +190,11 @@ def optical_grid(grid: Array | None, centre: float) -> Array:
 
 def _shifted(laser: Spectrum, grid: Any, centre: float) -> Spectrum:
     """A function may be of the detuning, as for `Shaper`, or of the frequency, as `pulse` is."""
-    if not callable(laser) or not centre:
+    if is_table(laser) and centre:
+        x, values = columns(laser, "laser")
+        is_detuning = x.min() < 0 or WAVELENGTHS[1] < x.max() < centre / 2
+        return (x + centre, values) if is_detuning else laser
+    if not callable(laser) or not centre or isinstance(laser, SpectrumTable):
         return laser
 
     def brightness(points: Array) -> float:

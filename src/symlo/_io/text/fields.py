@@ -52,8 +52,11 @@ _PAIR = re.compile(r"\( *([-+0-9.eEdD]+) *, *\+?([-+0-9.eEdD]+) *\)")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
-def read_text(file: BinaryIO) -> str:
-    """The content, with plain signs and spaces, and a line feed for each line break."""
+def read_text(file: BinaryIO, is_padded: bool = False) -> str:
+    """The content, with plain signs and spaces, and a line feed for each line break.
+
+    If it `is_padded`, lines may be filled up with zero bytes, as instruments do.
+    """
     size = file.seek(0, 2)
     if size > MOST_BYTES:
         raise ValueError(
@@ -63,6 +66,8 @@ def read_text(file: BinaryIO) -> str:
     require_memory(_MEMORY_PER_BYTE * size, "reading this text")
     file.seek(0)
     text = _decode(file.read()).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text and is_padded:
+        text = re.sub(r"(?m)(?<!\0)\0++ *+$", "", text)
     if (at := text.find("\0")) >= 0:
         line = text.count("\n", 0, at) + 1
         raise ValueError(
@@ -171,8 +176,8 @@ def decimal_shown(field: str) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def number(field: str, decimal: str, decimal_given: bool) -> complex:
-    """The finite value of a field. A ValueError continues the sentence that names the field."""
+def number(field: str, decimal: str, decimal_given: bool, finite: bool = True) -> complex:
+    """The value of a field. A ValueError continues the sentence that names the field."""
     real, imag = _parts(field)
     if not (real or imag):
         raise ValueError("is not a number" if field else "is empty: a value is missing")
@@ -180,7 +185,7 @@ def number(field: str, decimal: str, decimal_given: bool) -> complex:
         _real(real or "0", decimal, decimal_given),
         _real({"+": "1", "-": "-1"}.get(imag or "", imag or "0"), decimal, decimal_given),
     )
-    if not cmath.isfinite(value):
+    if finite and not cmath.isfinite(value):
         raise ValueError("is not finite")
     return value
 

@@ -20,7 +20,7 @@ _SIZES = re.compile(r"[0-9]{1,9}(?:[\s,;|]+[0-9]{1,9})*")
 
 @dataclass(frozen=True)
 class Sheet:
-    """A rectangle of finite numbers.
+    """A rectangle of numbers, which are finite unless the reader allowed others.
 
     Attributes:
         numbers: Real, unless some value has an imaginary part.
@@ -68,13 +68,13 @@ class Sheet:
         )
 
 
-def read_sheet(text: str, decimal: str | None) -> Sheet:
-    return _Reader(text.split("\n"), decimal).read()
+def read_sheet(text: str, decimal: str | None, finite: bool = True) -> Sheet:
+    return _Reader(text.split("\n"), decimal, finite).read()
 
 
 class _Reader:
-    def __init__(self, lines: list[str], decimal: str | None) -> None:
-        self.lines, self.decimal_given = lines, decimal is not None
+    def __init__(self, lines: list[str], decimal: str | None, finite: bool) -> None:
+        self.lines, self.decimal_given, self.finite = lines, decimal is not None, finite
         self.delimiter, self.width, self.remarks = dialect(lines)
         self.annotated, self.corner = False, ""
         for line in lines[-_PEERS:]:  # Once a file is known to have remarks, they may be numbers.
@@ -109,7 +109,7 @@ class _Reader:
         values = []
         for column, cell in enumerate(row, first_column):
             try:
-                values.append(fields.number(cell, self.decimal, self.decimal_given))
+                values.append(fields.number(cell, self.decimal, self.decimal_given, self.finite))
             except ValueError as error:
                 raise ValueError(f"line {at}, column {column}: {cell[:40]!r} {error}") from None
         return values
@@ -120,7 +120,7 @@ class _Reader:
         for k, line in enumerate(self.lines):
             if not (row := self._split(line)):
                 continue
-            labelled = not fields.is_number(row[0]) or row[0].lower() == "nan"
+            labelled = not fields.is_number(row[0]) or (self.finite and row[0].lower() == "nan")
             labels = row[1:] if labelled else row
             if top is None and len(labels) == self.width - 1 > 1 and is_data(labels):
                 top, top_line = np.array(self._numbers(labels, k + 1, 2)), k + 1
@@ -154,7 +154,7 @@ class _Reader:
             if footer:
                 raise ValueError(
                     f"line {footer[0]}: {footer[1][0][:40]!r} is not a number, but lies between "
-                    "rows of numbers. A file holds one JSA, and a comment begins with #"
+                    "rows of numbers. A file holds one table, and a comment begins with #"
                 )
             yield at, values
 

@@ -12,6 +12,7 @@ from symlo._infra.checks import Array
 from symlo._sources import flags
 from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
 from symlo._sources.curves import Amplitude, Index
+from symlo._sources.digits import check_digits
 from symlo._sources.flags import Command, Flag
 from symlo._sources.guide import Guide, GuidedParty, GuideSource
 from symlo._sources.guide_checks import check_matching, check_tables, plans
@@ -22,6 +23,7 @@ from symlo._sources.plans import with_plan
 from symlo._sources.rates import rate_of
 from symlo._sources.source import Source
 from symlo._sources.spectra import Curve, bandpass, frequency_of, in_nm
+from symlo._sources.tables.rows import is_table
 
 _LONGEST = 1e6  # No guide has this many metres.
 _SAMPLES = 513  # Before there is a grid, the checks take this many samples of a window.
@@ -35,6 +37,7 @@ _FLAGS = (
     Flag("poling", "the period, as in 19.5um, or 'matched'", unit="m", words=("matched",)),
     *flags.PULSE,
     Flag("filter_width", "the FWHM of a band-pass on each photon, as in 40nm", unit="m"),
+    Flag("filter_spectrum", "a measured filter, in place of that band-pass", unit="spectrum"),
     Flag("filter_order", "1 is a Gaussian band-pass, and inf a flat top", 1.0),
     Flag(
         "conversion",
@@ -49,8 +52,15 @@ _FLAGS = (
 
 
 def _keywords(
-    filter_order: float, filter_width: float | None = None, **given: Any
+    filter_order: float,
+    filter_width: float | None = None,
+    filter_spectrum: Curve | None = None,
+    **given: Any,
 ) -> dict[str, Any]:
+    if filter_spectrum is not None:
+        if filter_width is not None:
+            raise flags.UsageError("give only one of --filter-width and --filter-spectrum")
+        given["filter"] = filter_spectrum
     if filter_width is not None:
         given["filter"] = bandpass(given["wavelength"], filter_width, order=filter_order)
     return flags.laboratory(**given)
@@ -86,10 +96,11 @@ def downconversion(
             and then `grid`, `wavelength`, `signal_index` and `filter` may be tuples too.
         grid: Absolute angular frequencies in rad/s, or "auto".
         wavelength: The signal's centre, in vacuum.
-        signal_index: n as a function of the wavelength, or a table (wavelengths, values). A
-            positive imaginary part is loss.
-        pump: The amplitude α at the entrance, as a function of ω such as `pulse`, or as a table
-            over ω or over wavelengths.
+        signal_index: n as a function of the wavelength, such as `load_index` gives, or a table
+            (wavelengths, values), which is smoothed to within its digits. A positive imaginary
+            part is loss.
+        pump: The amplitude α at the entrance, as a function of ω such as `pulse` or
+            `load_spectrum`, or as a table over ω or over wavelengths.
         filter: The amplitude h on each photon, likewise: see `bandpass`. With it, or with loss, the
             state is that given that every photon passed. A homodyne detector's photon statistics
             need the state without it, and the filter as `transmission`.
@@ -126,21 +137,26 @@ def downconversion(
         parties, length, amplitude, Index(pump_index, total, "pump_index"), poling, profile, rate
     )
 
-    def on(*grids: Grid) -> Any:
-        for party, points in zip(parties, grids, strict=True):
-            points._condition = guide.condition(party, points)
-            points.time_zero = guide.time_zero(party) if several else None
+    def sampled(guide: Guide, grids: Sequence[Grid]) -> Source | JointSource:
         return (
             JointSource(guide, grids) if several else GuideSource(counts[0], grids[0], False, guide)
         )
 
+    def on(*grids: Grid) -> Source | JointSource:
+        for party, points in zip(parties, grids, strict=True):
+            points._condition = guide.condition(party, points)
+            points.time_zero = guide.time_zero(party) if several else None
+        return sampled(guide, grids)
+
     if is_auto(grid):
         found = plans(guide)
         _check(guide, [np.linspace(*plan.window, _SAMPLES) for plan in found])
-        return Ungridded(counts, on, found)
-    grids = list(map(absolute_grid, each(grid, "grid"), centres))
-    _check(guide, [points - centre for points, centre in zip(grids, centres, strict=True)])
-    return on(*(with_plan(x, lambda j=j: plans(guide)[j]) for j, x in enumerate(grids)))  # type: ignore[misc]
+        return Ungridded(counts, on, found, lambda grids: check_digits(guide, grids, sampled))
+    own = list(map(absolute_grid, each(grid, "grid"), centres))
+    _check(guide, [points - centre for points, centre in zip(own, centres, strict=True)])
+    grids = [with_plan(x, lambda j=j: plans(guide)[j]) for j, x in enumerate(own)]  # type: ignore[misc]
+    check_digits(guide, grids, sampled)
+    return on(*grids)
 
 
 def _for_each_party(value: Any, name: str, count: int) -> Sequence[Any]:
@@ -150,19 +166,13 @@ def _for_each_party(value: Any, name: str, count: int) -> Sequence[Any]:
     if not isinstance(value, tuple | list):
         return [value] * count
     # No party's own curve is a flat list of numbers, so such items are the columns of one table.
-    if name in ("signal_index", "filter") and _are_flat_lists(value):
+    if name in ("signal_index", "filter") and is_table(value):
         return [value] * count
     if name == "grid" and all(isinstance(x, numbers.Number) for x in value):
         return [value] * count
     if len(value) != count:
         raise ValueError(f"{name} must have an item for each of {count} parties, not {len(value)}")
     return value
-
-
-def _are_flat_lists(items: Sequence[Any]) -> bool:
-    return bool(items) and all(
-        np.iterable(item) and all(isinstance(x, numbers.Number) for x in item) for item in items
-    )
 
 
 def _party(photons: int, wavelength: float, index: Any, filter: Curve | None) -> GuidedParty:

@@ -1,0 +1,1 @@
+"""Spectra and refractive indices, as instruments and mode solvers save them."""

@@ -1,0 +1,1 @@
+"""Curves that users give as rows: pumps, filters, lasers and refractive indices."""

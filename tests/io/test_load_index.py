@@ -1,0 +1,207 @@
+"""Refractive indices as databases and mode solvers save them."""
+
+import pickle
+
+import numpy as np
+import pytest
+from laboratory import NIOBATE, SILICA, C, index
+from matplotlib.figure import Figure
+from test_load_spectrum import rows
+
+import symlo
+
+N, NM = index(SILICA), np.arange(450.0, 2000, 10)
+AT = np.array([532e-9, 1064e-9, 1596e-9])
+VALUES = np.round(N(NM * 1e-9), 6)
+
+
+def group_index(n, at):
+    return n(at) - (n(at * 1.0001) - n(at * 0.9999)) / 2e-4
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loaded(text, **options):
+        (path := tmp_path / "index.txt").write_text(text, encoding="utf-8")
+        return symlo.load_index(path, **options)
+
+    return loaded
+
+
+def entry(*parts):
+    return (
+        "# public domain\nCOMMENTS: |\n    A 200-nm film.\nDATA:\n"
+        + "".join(parts)
+        + "SPECS:\n    a: 1\n"
+    )
+
+
+def tabulated(kind, *columns):
+    lines = rows(*columns, between=" ").splitlines(keepends=True)
+    return f"  - type: tabulated {kind}\n    data: |\n" + "".join(f"        {x}" for x in lines)
+
+
+def formula(number, coefficients, key="wavelength_range"):
+    return f"  - type: formula {number}\n    {key}: 0.4 2.5\n    coefficients: {coefficients}\n"
+
+
+MALITSON = "0 0.6961663 0.0684043 0.4079426 0.1162414 0.8974794 9.896161"
+FAR = (
+    np.r_[1, 5, 20, 100, 120, 200, NM, 8000, 9000, 9500, 3e4],
+    np.r_[1, 1, 0.98, 1.4, 2.1, 1.55, VALUES, 0.4, 0.9, 2.9, 2],
+)
+FILES = {
+    "plain": "wavelength (nm),n\n" + rows(NM, VALUES),
+    "the database's CSV": "wl,n\n" + rows(NM / 1e3, VALUES) + "\nwl,k\n" + rows(NM / 1e3, 0 * NM),
+    "its tables": entry(tabulated("nk", NM / 1e3, VALUES, 0 * NM)),
+    "its formula": entry(formula(1, MALITSON, "range")),
+    "COMSOL": "% Model: a.mph\n% lambda0 (nm)   freq (THz)   real(ewfd.neff) (1)   imag(ewfd.neff) (1)\n"
+    + rows(NM, C / NM / 1e3, VALUES, 0 * NM, between="   "),
+    "a mode solver": "mode,neff,ng,loss (dB/cm),TE fraction,D (ps/nm/km),Aeff (um^2),f (THz)\n"
+    + rows(
+        1 + 0 * NM,
+        VALUES,
+        VALUES + 0.02,
+        0 * NM,
+        99 + 0 * NM,
+        17 + 0 * NM,
+        2 + 0 * NM,
+        C / NM / 1e3,
+    ),
+    "two header rows": "n_g;Wavelength;Index\n1;µm;1\n"
+    + rows(VALUES + 0.02, NM / 1e3, VALUES, between=";", mark=","),
+    "photon energies": "Energy (eV)\tn\tk\n" + rows(1239.84198 / NM, VALUES, 0 * NM, between="\t"),
+    "two sweeps": "lambda_nm,n\n"
+    + rows(NM[:116], VALUES[:116])
+    + f"1600.0000000000002,{VALUES[115]}\n"
+    + rows(NM[100:], VALUES[100:]),
+    "far outside the band": "wavelength (nm),n\n" + rows(*FAR),
+}
+
+
+@pytest.mark.parametrize("text", FILES.values(), ids=FILES)
+def test_ordinary_files_need_no_help(load, text):
+    for table in (found := load(text)), pickle.loads(pickle.dumps(found)):
+        np.testing.assert_allclose(table(AT), N(AT), atol=5e-7, rtol=0)
+        np.testing.assert_allclose(table.group_index(AT), group_index(N, AT), atol=1e-5, rtol=0)
+    everywhere = table(np.geomspace(*table.limits, 5000))
+    assert 0.3 < everywhere.min() < everywhere.max() < 3.3
+
+
+@pytest.mark.parametrize(
+    ("number", "coefficients", "at_2_um"),
+    [
+        (2, "0 2.9804 0.02047 0.5981 0.0666 8.9543 416.08", index(NIOBATE)(2e-6)),
+        (3, "2 0.1 2 0.4 -2", (2 + 0.4 + 0.1) ** 0.5),
+        (4, "3 0.5 0 0.5 2 1 2 2 1 -0.01 2", (3 + 0.5 / 3.75 + 4 / 2 - 0.04) ** 0.5),
+        (4, "3 0.5 0 0.5 2 0 0 0 0", (3 + 0.5 / 3.75) ** 0.5),
+        (5, "1.5 0.04 -2", 1.51),
+        (6, "0 0.05 100.25", 1.0005),
+        (7, "3 0.3972 0 0.01 0.001 0.0001", 3 + 0.1 + 0.04 + 0.016 + 0.0064),
+        (8, "0.2 0.075 1 0.05", 2),
+        (9, "2 0.3 1 0.5 1 4", (2 + 0.1 + 0.1) ** 0.5),
+    ],
+)
+def test_every_formula_of_the_database(load, number, coefficients, at_2_um):
+    assert load(entry(formula(number, coefficients)))(2e-6) == pytest.approx(at_2_um, abs=1e-13)
+
+
+K = 1e-3 * (NM < 600)
+LOSSY = {
+    "a column": "nm,n,k\n" + rows(NM, VALUES, K),
+    "a block": "wl,n\n" + rows(NM / 1e3, VALUES) + "wl,k\n" + rows(NM[:40] / 1e3, K[:40]),
+    "beside a formula": entry(formula(1, MALITSON), tabulated("k", NM / 1e3, K)),
+    "complex": "nm,neff\n"
+    + "".join(f"{x},{n}+{k}i\n" for x, n, k in zip(NM, VALUES, K, strict=True)),
+    "in dB": "nm,neff,loss (dB/mm)\n"
+    + rows(NM, VALUES, 4 * np.pi * K / (NM * 1e-6) * 10 / np.log(10)),
+}
+
+
+@pytest.mark.parametrize("text", LOSSY.values(), ids=LOSSY)
+def test_loss_never_turns_into_gain(load, text):
+    table = load(text)
+    assert table(AT).imag == pytest.approx([1e-3, 0, 0], abs=1e-9)
+    k = table(np.linspace(450e-9, 1990e-9, 9001)).imag
+    assert (k.min(), k.max()) == (0, pytest.approx(1e-3))
+
+
+def test_each_index_has_its_own_loss(load):
+    text = "nm,n_o,k_o,n_e,k_e\n" + rows(NM, VALUES + 0.1, 2 * K, VALUES, K)
+    with pytest.raises(ValueError, match="'n_o' or 'n_e'. Say which, as in column='n_e'"):
+        load(text)
+    for column in "n_e", 3:
+        assert load(text, column=column)(532e-9) == pytest.approx(N(532e-9) + 1e-3j, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "k"),
+    [
+        ("nm,n,k\n" + rows(NM, VALUES, -K), "negative throughout.*read as loss", 1e-3),
+        ("# nm\n" + rows(NM, VALUES, K), "column 2 has no name, and is read as k", 1e-3),
+        ("nm,n\n" + rows(NM, VALUES + 1e-3 * (NM == 530)), "far off the curve .* at 530 nm", 0),
+        ("nm,n\n300,-1\n" + rows(NM, VALUES), "no positive n at 300 nm", 0),
+        ("nm,n\n" + rows(NM, VALUES) + "540,1.5\n", "two rows for 540 nm that differ by 0.04", 0),
+    ],
+    ids=["sign", "unnamed", "typo", "negative", "conflict"],
+)
+def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
+    with pytest.warns(symlo.SymloWarning, match=f"index.txt: .*{words}"):
+        assert load(text)(532e-9) == pytest.approx(N(532e-9) + 1j * k, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        (rows(NM, VALUES), {}, "unit of the axis.*unit='nm'"),
+        ("wl,n\n" + rows(NM, VALUES), {}, "unit='nm'"),
+        ("wavelength (nm),n\n" + rows(NM / 1e3, VALUES), {}, "no light .*unit='um'"),
+        ("nm,ng\n" + rows(NM, VALUES), {}, "A group index will not do"),
+        ("nm,n\n" + rows(NM, VALUES) + rows(NM, VALUES - 0.1), {}, "one index of one mode"),
+        ("nm,n\n500,1.5\n600,nan\n700,1.4\n", {}, "line 3: 'n' is nan"),
+        ("wl,n\n0.5,1.5\n0.6,1.4\nwl,k\n0.5,0\n0.6,?\n0.7,0\n", {}, "line 6, column 2"),
+        ("nm,n\n500,1.5\n", {}, "two or more points"),
+        (FILES["plain"], {"column": "n_e"}, "not one column"),
+        (FILES["its formula"], {"unit": "nm"}, "is in µm"),
+        (entry(tabulated("k", NM / 1e3, K)), {}, "no n, but only k"),
+        (entry(tabulated("n2", NM / 1e3, K)), {}, "'tabulated n2', which is no refractive index"),
+        (entry(tabulated("nk", NM / 1e3, K)), {}, "line 7: tabulated nk needs"),
+        (
+            entry(tabulated("n", NM / 1e3, VALUES)).replace("0.470000", "0.47o"),
+            {},
+            "line 9, column 1",
+        ),
+        (entry(formula(1, "0 one")), {}, "line 7: coefficients must be numbers"),
+        (entry("  - type: formula 1\n"), {}, "lacks the text 'range'"),
+        ("DATA:\n  - [", {}, "YAML is damaged"),
+        ("DATA:\n " + "[" * 5000, {}, "YAML is damaged"),
+        ("DATA:\n  - !!python/object/apply:os.getcwd []\n", {}, "lacks the text 'type'"),
+    ],
+    ids=range(19),
+)
+def test_bad_files(load, text, options, words):
+    with pytest.raises(ValueError, match=words):
+        load(text, **options)
+
+
+def test_it_has_no_index_beyond_its_rows(load):
+    table = load(FILES["plain"])
+    for wavelength in 1.55, 2e-6, [1e-6, 4e-7]:
+        with pytest.raises(
+            ValueError, match="covers only 450 to 1990 nm, and takes the wavelength in m"
+        ):
+            table(wavelength)
+    assert isinstance(table(450e-9), float)
+
+
+def test_the_plot_has_the_rows_the_curve_and_the_group_index(load):
+    ax = symlo.plot.index(load(LOSSY["a column"]), Figure().subplots(), between=(500e-9, 1600e-9))
+    given, curve, group = ax.lines
+    assert list(given.get_ydata()[1:-1]) == list(
+        VALUES[(given.get_xdata()[0] + 1 < NM) & (given.get_xdata()[-1] - 1 > NM)]
+    )
+    at = curve.get_xdata() * 1e-9
+    np.testing.assert_allclose(
+        [curve.get_ydata(), group.get_ydata()], [N(at), group_index(N, at)], atol=2e-5
+    )
+    assert ax.figure.axes[1].lines[0].get_ydata().max() == pytest.approx(1e-3)
