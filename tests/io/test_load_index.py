@@ -55,7 +55,8 @@ FILES = {
     "the database's CSV": "wl,n\n" + rows(NM / 1e3, VALUES) + "\nwl,k\n" + rows(NM / 1e3, 0 * NM),
     "its tables": entry(tabulated("nk", NM / 1e3, VALUES, 0 * NM)),
     "its formula": entry(formula(1, MALITSON, "range")),
-    "COMSOL": "% Model: a.mph\n% lambda0 (nm)   freq (THz)   real(ewfd.neff) (1)   imag(ewfd.neff) (1)\n"
+    "COMSOL": "% Model: a.mph\n"
+    + "% lambda0 (nm)   freq (THz)   real(ewfd.neff) (1)   imag(ewfd.neff) (1)\n"
     + rows(NM, C / NM / 1e3, VALUES, 0 * NM, between="   "),
     "a mode solver": "mode,neff,ng,loss (dB/cm),TE fraction,D (ps/nm/km),Aeff (um^2),f (THz)\n"
     + rows(
@@ -128,7 +129,7 @@ def test_loss_never_turns_into_gain(load, text):
 
 def test_each_index_has_its_own_loss(load):
     text = "nm,n_o,k_o,n_e,k_e\n" + rows(NM, VALUES + 0.1, 2 * K, VALUES, K)
-    with pytest.raises(ValueError, match="'n_o' or 'n_e'. Say which, as in column='n_e'"):
+    with pytest.raises(ValueError, match=r"'n_o' or 'n_e'\. Say which, as in column='n_e'"):
         load(text)
     for column in "n_e", 3:
         assert load(text, column=column)(532e-9) == pytest.approx(N(532e-9) + 1e-3j, abs=1e-6)

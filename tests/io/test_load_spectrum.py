@@ -167,7 +167,8 @@ def test_a_transmission_keeps_its_scale_and_is_no_density(load, header, values):
 
 
 def test_an_instruments_own_transmittance_outranks_its_counts(load):
-    head = "Wave ;Dark ;Ref ;Sample ;Transmittance\n[nm] ;[counts] ;[counts] ;[counts] ;[% transmittance] \n"
+    head = "Wave ;Dark ;Ref ;Sample ;Transmittance\n"
+    head += "[nm] ;[counts] ;[counts] ;[counts] ;[% transmittance] \n"
     text = head + rows(NM, DARK, 2 * DARK, DARK, changed(80 * POWER, 0, 252), between=";")
     with pytest.warns(symlo.SymloWarning, match="reaches 2.52, and is taken as 1 in line 3"):
         assert load(text)(2 * np.pi * C / 1036e-9) ** 2 == pytest.approx(0.8)
@@ -211,7 +212,9 @@ def test_following_the_advice_gives_the_right_spectrum(load, text, cause):
         with pytest.raises((ValueError, symlo.SymloWarning), match=cause) as caught:
             load(text)
     keyword, value = re.search(r"(unit|columns)=('[^']*'|\d)", str(caught.value)).groups()
-    assert fidelity(load(text, **{keyword: ast.literal_eval(value)})) > 0.9999
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(taken in um, as given|background of 0.033)")
+        assert fidelity(load(text, **{keyword: ast.literal_eval(value)})) > 0.9999
 
 
 def test_columns_by_name_and_by_number(load):

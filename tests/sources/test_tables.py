@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from laboratory import KTP, NIOBATE, SILICA, SOURCES, C, index, ktp_y, ktp_z
+from scipy.interpolate import make_interp_spline
 
 import symlo
 
@@ -23,13 +24,19 @@ def rounded(low, high, step, decimals, n=N):
 
 @pytest.mark.parametrize("material", [SILICA, NIOBATE])
 @pytest.mark.parametrize(("step", "decimals"), [(5, 4), (10, 4), (2, 5), (50, 6), (50, 14)])
-def test_the_curve_is_closer_to_the_truth_than_its_rows(material, step, decimals):
+def test_the_curve_agrees_with_its_rows_and_beats_a_spline_through_them(material, step, decimals):
     wavelengths, values = rounded(450, 2000, step, decimals, n := index(material))
     table, at = symlo.IndexTable(wavelengths, values), np.linspace(700e-9, 1700e-9, 301)
     assert abs(table(wavelengths) - values).max() < max(0.8 * 10.0**-decimals, 2e-11)
-    assert abs(table(at) - n(at)).max() < max(0.4 * 10.0**-decimals, 1e-8)
-    slopes = (n(at * 1.0001) - n(at * 0.9999)) / 2e-4
-    assert abs(table.group_index(at) - n(at) + slopes).max() < max(3 * 10.0**-decimals, 1e-6)
+    spline, group = (
+        make_interp_spline(wavelengths, values, 5),
+        n(at) - (n(at * 1.0001) - n(at * 0.9999)) / 2e-4,
+    )
+    assert abs(table(at) - n(at)).max() < 0.7 * abs(spline(at) - n(at)).max()
+    assert (
+        abs(table.group_index(at) - group).max()
+        < abs(spline(at) - at * spline(at, 1) - group).max() / 5
+    )
 
 
 def test_a_solvers_noise_is_smoothed_too(rng):
@@ -111,7 +118,8 @@ def chirped(gdd, count):
 def test_a_chirp_is_interpolated_as_a_phase():
     pump, table = chirped(8e-27, 21)
     assert overlap(pump=table) == pytest.approx(overlap(pump=pump), abs=1e-4)
-    assert overlap(pump=table) != pytest.approx(overlap(), abs=0.01)
+    at = np.linspace(*table[0][[0, -1]], 999)
+    assert abs(symlo.SpectrumTable(*table)(at) - pump(at)).max() < 2e-3
 
 
 @pytest.mark.parametrize("gdd", [3e-26, 1e-25])

@@ -66,11 +66,9 @@ def spectrum(table: Any, ax: Axes | None = None, *, between: Any = None) -> Axes
     low, high = _range(between, (lit.min() - np.ptp(lit) / 2, lit.max() + np.ptp(lit) / 2))
     lengths = TWO_PI_C / omega
     shown = (low <= lengths) & (lengths <= high)
-    ax, at = (
-        axes_or_new(ax),
-        np.linspace(max(low, lengths.min()), min(high, lengths.max()), _POINTS),
-    )
-    values = table(TWO_PI_C / (at := np.union1d(at, lengths[shown])))
+    even = np.linspace(max(low, lengths.min()), min(high, lengths.max()), _POINTS)
+    ax, at = axes_or_new(ax), np.union1d(even, lengths[shown])
+    values = table(TWO_PI_C / at)
     ax.plot(1e9 * lengths[shown], powers[shown], label="rows", **_ROWS)
     ax.plot(1e9 * at, np.abs(values) ** 2, color=MAIN, label="as used")
     ax.set(xlabel="wavelength (nm)", ylabel="|amplitude|²")

@@ -10,7 +10,14 @@ import numpy as np
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
-from symlo._io.curves.headers import bare_name, is_axis_label, read_labels, read_settings, unit_of
+from symlo._io.curves.headers import (
+    bare_name,
+    is_axis_label,
+    is_row_of_units,
+    read_labels,
+    read_settings,
+    unit_of,
+)
 from symlo._io.guess import names, numbers
 from symlo._io.text import fields
 from symlo._io.text.sheet import Sheet, read_sheet
@@ -61,8 +68,7 @@ class Columns:
     @classmethod
     def of(cls, text: str, decimal: str | None) -> "Columns":
         lines = text.split("\n")
-        # Above an instrument's own mark, even a line of numbers is a setting.
-        begin = text.count("\n", 0, mark.end()) + 1 if (mark := _DATA_BEGINS.search(text)) else 0
+        begin = _header_length(text, lines)
         end = len(lines)
         while end > begin and _is_footer(lines[end - 1]):
             end -= 1
@@ -93,10 +99,8 @@ class Columns:
         else:
             for keys in self.labels, list(map(bare_name, self.labels)):
                 for same in str.strip, lambda text: text.strip().lower():
-                    if (
-                        len(hits := [k for k, key in enumerate(keys) if same(key) == same(wanted)])
-                        == 1
-                    ):
+                    hits = [k for k, key in enumerate(keys) if same(key) == same(wanted)]
+                    if len(hits) == 1:
                         return hits[0]
         known = ", ".join(map(self.name, range(len(self.labels))))
         raise ValueError(f"{keyword}={wanted!r} is not one column of the file, which has {known}")
@@ -176,6 +180,18 @@ def _runs_one_way(x: Array) -> bool:
     """A few rows may repeat or go back, as where two sweeps meet."""
     is_real = np.isrealobj(x) and bool(np.isfinite(x).all())
     return is_real and abs(np.sign(np.diff(x)).sum()) >= _ONE_WAY * (len(x) - 1)
+
+
+def _header_length(text: str, lines: list[str]) -> int:
+    """How many lines surely hold no data, although some may look as if they did."""
+    if mark := _DATA_BEGINS.search(text):
+        return text.count("\n", 0, mark.end()) + 1
+    for k, line in enumerate(lines[:_MOST_HEADINGS]):
+        if re.match(r'[\s"]*[-+.\d]', line):
+            return (k + 1) * (len(line) < _LONGEST_HEADING and is_row_of_units(line))
+        if len(line) < _LONGEST_HEADING and is_row_of_units(line):
+            return k + 1
+    return 0
 
 
 def _is_footer(line: str) -> bool:

@@ -9,6 +9,7 @@ from symlo._io.text import fields
 from symlo._io.text.sheet import Sheet
 
 _AXIS_WORDS = r"wave\w*|wl|lam|lambda\w*|λ|freq\w*|omega|ω|nu|ν|f|energy|wellenl\w*|longueur|x"
+_OTHER_LENGTHS = r"area|aeff|width|height|thick\w*|radius|gap|res(olution)?|beta|loss|mfd"
 _SETTING = re.compile(r'[\W_]*([^\W\d][^:=,;\t"]*)"?\s*[:=,;\t]\s*"?([^"]*?)[",; ]*$')
 _UNIT_KEY = re.compile(r"(?i)(.*?)(?:units?|scale|mode|label)\W*$")
 _X_KEY = re.compile(r"(?i)x\W*(axis)?\W*$|wave|freq|horiz")
@@ -27,7 +28,7 @@ def is_axis_label(label: str) -> bool:
     """A density such as "power (mW/nm)" or a dispersion in ps/nm also names a unit of length."""
     if re.search(r"(?i)(w|db\w*|s|counts?|cps|j)\s*(/|per)\s*\(?(nm|[uµμ]m|.?hz|cm|m\b)", label):
         return False
-    if names.has_word(r"area|width|height|thick\w*|radius|gap|res(olution)?|beta|loss|mfd", label):
+    if names.has_word(_OTHER_LENGTHS, label) or re.search(r"m(\^?2|²)", label):
         return False
     return unit_of(label) is not None or names.has_word(_AXIS_WORDS, bare_name(label))
 
@@ -77,6 +78,12 @@ def read_labels(headings: Sequence[str], sheet: Sheet) -> list[str]:
         lower = rows[last + 1]
     bracketed = (f"({unit.strip('()[]')})" if unit else "" for unit in lower)
     return [f"{name} {unit}".strip() for name, unit in zip(upper, bracketed, strict=True)]
+
+
+def is_row_of_units(line: str) -> bool:
+    """Such a row looks like damaged data where it has a 1 for each ratio, as in "1;µm;1"."""
+    cells = re.split(r"[\s,;]+", line.strip())
+    return _are_units(cells) and set(filter(fields.is_number, cells)) == {"1"}
 
 
 def _are_units(row: Sequence[str]) -> bool:

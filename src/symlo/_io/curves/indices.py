@@ -76,15 +76,11 @@ def load_index(
 def _blocks(text: str) -> tuple[str, str]:
     """The rows of n, and any rows of k that follow under a header of their own."""
     first = re.search(r"(?m)^[^\S\n]*\"?[-+.]?\d", text)
-    if (
-        first
-        and (found := _K_BLOCK.search(text, first.end()))
-        and not names.has_word("n", found[0])
-    ):
-        return text[: found.start()], "\n" * text.count("\n", 0, found.start()) + text[
-            found.start() :
-        ]
-    return text, ""
+    header = _K_BLOCK.search(text, first.end()) if first else None
+    if header is None or names.has_word("n", header[0]):
+        return text, ""
+    above, below = text[: header.start()], text[header.start() :]
+    return above, "\n" * above.count("\n") + below  # Its rows keep their line numbers.
 
 
 def _wavelengths(table: Columns, unit: str | None) -> tuple[Array, int]:
@@ -147,9 +143,8 @@ def _imaginary_part(table: Columns, axis: int, chosen: int, wavelengths: Array) 
                 return None
             values = _finite(table, column).real
             if per := _LOSS.search(table.labels[column]):
-                values = (
-                    values * np.log(10) / 10 / _METRES[per[1].lower()] * wavelengths / (4 * np.pi)
-                )
+                attenuation = values * np.log(10) / 10 / _METRES[per[1].lower()]
+                return attenuation * wavelengths / (4 * np.pi)
             return values
     unnamed = [k for k in kinds if not table.labels[k] and _is_small(table[k])]
     if len(unnamed) == 1 and table[unnamed[0]].any():

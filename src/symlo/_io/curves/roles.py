@@ -96,7 +96,8 @@ def _role(table: Columns, column: int) -> str:
             return "dark"
         if names.has_word(r"ref(erence|erenz)?|pixels?|index|time|delay\w*", label):
             return "skip"
-    if is_axis_label(label) or (not label and numbers.are_indices(table[column].real)):
+    is_count = not label and len(table.labels) > 2 and numbers.are_indices(table[column].real)
+    if is_axis_label(label) or is_count:
         return "skip"
     if (role := names.role(label)) == "phase":
         return names.other_angle(label) or role

@@ -110,7 +110,9 @@ class SpectrumTable:
         if not np.iscomplexobj(self.amplitudes):
             return _spline(x, self.amplitudes)
         size, phase = _spline(x, self._sizes), _spline(x[self._lit], self._phases)
-        return lambda at: size(at) * np.exp(1j * phase(np.clip(at, *x[self._lit][[0, -1]])))
+        # The light ends at the dark rows beside the outermost ones that have a phase.
+        ends = x[np.clip(self._lit[[0, -1]] + [-1, 1], 0, len(x) - 1)]
+        return lambda at: size(at) * np.exp(1j * phase(np.clip(at, *ends)))
 
 
 def spectrum_table(table: Any, name: str, near: Array) -> SpectrumTable:

@@ -20,6 +20,7 @@ _ROWS_PER_TERM = 1.4  # With so many, a polynomial's agreement is evidence, and 
 # So many rows may be interpolated, if the last term is this small, as on a curve that they resolve.
 _MOST_INTERPOLATED, _RESOLVED = 6, 1e-3
 _MOST_SWING = 5  # Between rows a polynomial may magnify their errors by this. Even rows give 2.
+_REACH = 0.1  # A window counts for this share of a step beyond its rows, so that each has a weight.
 _LEAST_DEGREE = 2  # A dispersion needs a curvature, even one that the digits hardly show.
 _DEVIATIONS = 4  # The residuals may exceed what their errors explain by this many.
 _TERM_PRICE = 3  # A further term must lower χ² by this, a little more than Akaike's rule asks.
@@ -126,10 +127,9 @@ class _Fitter:
         coefficients = np.zeros(uncertain)
         coefficients[:terms] = np.linalg.solve(r[:terms, :terms], q[:, :terms].T @ y)
         coefficients[0] += self._y[begin]
-        # It counts a little beyond its rows, so that no row is left with a weight of zero.
         size, gaps = x[end - 1] - x[begin], np.diff(x[max(begin - 1, 0) : end + 1])
-        low = x[begin] - (gaps[:2].min() / 2 if begin else size)
-        high = x[end - 1] + (gaps[-2:].min() / 2 if end < len(x) else size)
+        low = x[begin] - (_REACH * gaps[:2].min() if begin else size)
+        high = x[end - 1] + (_REACH * gaps[-2:].min() if end < len(x) else size)
         noise = np.linalg.inv(r[:uncertain, :uncertain])
         return _Window(
             (x[begin], x[end - 1]), (low, high), (end - begin) ** 4.0, coefficients, noise
@@ -186,11 +186,14 @@ def _scatter(x: Array, y: Array) -> Array:
     xs, ys = (sliding_window_view(column, _DIFFERENCE_ROWS) for column in (x, y))
     xs = _scaled(xs, (xs[:, :1], xs[:, -1:]))
     weights = 1 / (xs[:, :, None] - xs[:, None] + np.eye(_DIFFERENCE_ROWS)).prod(axis=2)
-    differences = np.abs(np.sum(weights * (ys - ys[:, :1]), axis=1)) / np.linalg.norm(
-        weights, axis=1
+    differences = np.sum(weights * (ys - ys[:, :1]), axis=1) / np.linalg.norm(weights, axis=1)
+    # Those of noise mostly alternate in sign, and those of a curve with too few rows do not.
+    turns = np.diff(np.sign(differences), prepend=0) != 0
+    count = min(_SCATTER_ROWS, len(differences))
+    size, is_noise = (
+        median_filter(each, count, mode="mirror") for each in (abs(differences), turns)
     )
-    typical = median_filter(differences, min(_SCATTER_ROWS, len(differences)), mode="mirror")
-    return np.pad(typical / _MEDIAN_NORMAL, _DIFFERENCE_ROWS // 2, "edge")
+    return np.pad(size * is_noise / _MEDIAN_NORMAL, _DIFFERENCE_ROWS // 2, "edge")
 
 
 def _scaled(x: Array, ends: tuple[Array | float, Array | float]) -> Array:
