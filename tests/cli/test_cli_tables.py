@@ -66,8 +66,8 @@ def test_the_advice_names_the_flags_that_settle_it(answer, refusal):
 
 
 def test_the_laser_is_centred_on_the_wavelength(answer):
-    """The middle of this window lies elsewhere in frequency."""
-    words = f"{PULSED} --points 80 --window 200nm --laser-duration 90fs --pixels 400"
+    """The middle of so wide a source's grid lies elsewhere."""
+    words = f"{GUIDE} --pump-duration 100fs --filter-width 150nm --laser-duration 40fs --pixels 400"
     default, centred = (answer(f"{words} {more}") for more in ("", "--laser-wavelength 1596nm"))
     assert default["throughput"] == centred["throughput"]
     assert abs(np.mean(default["grid"]) - 2 * np.pi * C / 1596e-9) > 1e12
