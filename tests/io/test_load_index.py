@@ -111,6 +111,11 @@ K = 1e-3 * (NM < 600)
 LOSSY = {
     "a column": "nm,n,k\n" + rows(NM, VALUES, K),
     "a block": "wl,n\n" + rows(NM / 1e3, VALUES) + "wl,k\n" + rows(NM[:40] / 1e3, K[:40]),
+    "a block, reversed": "N,WL\n" + rows(VALUES, NM / 1e3) + "K,WL\n" + rows(K, NM / 1e3),
+    "a block and remarks": "wl,n\n"
+    + rows(NM / 1e3, VALUES)
+    + "# measured at 293 K\nwl,k,source\n"
+    + rows(NM / 1e3, K).replace("\n", ",measured\n"),
     "beside a formula": entry(formula(1, MALITSON), tabulated("k", NM / 1e3, K)),
     "complex": "nm,neff\n"
     + "".join(f"{x},{n}+{k}i\n" for x, n, k in zip(NM, VALUES, K, strict=True)),
@@ -143,8 +148,10 @@ def test_each_index_has_its_own_loss(load):
         ("nm,n\n" + rows(NM, VALUES + 1e-3 * (NM == 530)), "far off the curve .* at 530 nm", 0),
         ("nm,n\n300,-1\n" + rows(NM, VALUES), "no positive n at 300 nm", 0),
         ("nm,n\n" + rows(NM, VALUES) + "540,1.5\n", "two rows for 540 nm that differ by 0.04", 0),
+        ("nm,n\nn/a,1.4663\n" + rows(NM, VALUES), "line 2 looks like a damaged row", 0),
+        ("nm,n\n" + rows(NM, VALUES) + "#DIV/0!,1.4381\n", "line 157 looks like a damaged", 0),
     ],
-    ids=["sign", "unnamed", "typo", "negative", "conflict"],
+    ids=["sign", "unnamed", "typo", "negative", "conflict", "first row", "last row"],
 )
 def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
     with pytest.warns(symlo.SymloWarning, match=f"index.txt: .*{words}"):
@@ -193,6 +200,14 @@ def test_it_has_no_index_beyond_its_rows(load):
         ):
             table(wavelength)
     assert isinstance(table(450e-9), float)
+
+
+def test_a_formula_has_no_index_beside_its_pole(load):
+    table = load(entry(formula(1, "0 1 2")))
+    assert table(2.5e-6) == pytest.approx((1 + 6.25 / 2.25) ** 0.5)
+    with pytest.raises(ValueError, match="no real index at 1900 nm"):
+        table.group_index([1e-6, 1.9e-6])
+    assert np.isnan(symlo.plot.index(table, Figure().subplots()).lines[0].get_ydata()).any()
 
 
 def test_the_plot_has_the_rows_the_curve_and_the_group_index(load):

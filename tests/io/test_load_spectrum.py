@@ -121,6 +121,7 @@ MENDED = {
     "a hot pixel": (rows(NM, changed(POWER, 30, 40)), "single pixel .* line 32"),
     "a negative pixel": (rows(NM, changed(POWER, 0, -0.3)), "single pixel .* line 2,"),
     "no value": (rows(NM, changed(POWER, 100, np.nan)), "no finite value in line 102"),
+    "a damaged first row": ("about 1500,0.0\n" + rows(NM, POWER), "line 2 looks like a damaged"),
     "a background": (rows(NM, POWER + 0.3), "background of 0.3 times"),
     "too much subtracted": (rows(NM, POWER - 0.02), "background of -0.02 times"),
     "a noisy background": (
@@ -132,8 +133,9 @@ MENDED = {
 
 @pytest.mark.parametrize(("text", "words"), MENDED.values(), ids=MENDED)
 def test_what_is_mended_is_said(load, text, words):
-    with pytest.warns(symlo.SymloWarning, match=f"spectrum.txt: .*{words}"):
+    with pytest.warns(symlo.SymloWarning, match=f"spectrum.txt: .*{words}") as caught:
         assert fidelity(load("wavelength (nm),counts\n" + text)) > 0.999
+    assert caught[0].filename == __file__
 
 
 def test_the_root_of_noise_is_no_light(load):

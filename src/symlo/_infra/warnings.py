@@ -1,5 +1,6 @@
 """The package's warning classes."""
 
+import contextlib
 import functools
 import inspect
 import os
@@ -46,8 +47,8 @@ def warn(message: str, category: type[SymloWarning]) -> None:
     if (caught := _collector.get()) is not None:
         caught.append(category(message))
         return
-    # Single dispatch puts its own frames between ours.
-    inside = PACKAGE + os.sep, functools.__file__
+    # Single dispatch and context managers put their own frames between ours.
+    inside = PACKAGE + os.sep, functools.__file__, contextlib.__file__
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1

@@ -34,11 +34,12 @@ def index(table: Any, ax: Axes | None = None, *, between: Any = None) -> Axes:
     table = index_table(table, "of the index")
     low, high = np.clip(_range(between, table.limits), *table.limits)
     ax, at = axes_or_new(ax), np.geomspace(low, high, _POINTS)
-    shown, values = (low <= table.wavelengths) & (table.wavelengths <= high), table(at)
+    shown = (low <= table.wavelengths) & (table.wavelengths <= high)
+    values = table._continued(at)  # Where a formula has no real value, this leaves a gap.
     if table._formula is None:
         ax.plot(1e9 * table.wavelengths[shown], table.values.real[shown], label="rows", **_ROWS)
     ax.plot(1e9 * at, values.real, color=MAIN, label="index n")
-    ax.plot(1e9 * at, table.group_index(at), color=ACCENT, label="group index")
+    ax.plot(1e9 * at, values.real - at * table._slope(at), color=ACCENT, label="group index")
     ax.set(
         xlabel="wavelength (nm)", ylabel="index", xscale="log" if high > _WIDE * low else "linear"
     )

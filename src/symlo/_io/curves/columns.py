@@ -1,6 +1,5 @@
 """The named columns of an instrument's text file, and the spectral axis among them."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,25 +9,16 @@ import numpy as np
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
-from symlo._io.curves.headers import (
-    bare_name,
-    is_axis_label,
-    is_row_of_units,
-    read_labels,
-    read_settings,
-    unit_of,
-)
+from symlo._io.curves.body import read_body
+from symlo._io.curves.headers import bare_name, is_axis_label, read_labels, read_settings, unit_of
 from symlo._io.guess import names, numbers
 from symlo._io.text import fields
-from symlo._io.text.sheet import Sheet, read_sheet
+from symlo._io.text.sheet import Sheet
 from symlo._sources.spectra import TWO_PI_C
 from symlo._sources.tables.formulas import in_vacuum
 from symlo._storage.atomic import FilePath, as_path
 
-_LONGEST_HEADING = 2000  # A longer line is no row of names, and would slow the patterns down.
-_MOST_HEADINGS = 500  # Only so many lines at either end of a header are searched for names.
 _ONE_WAY = 0.9  # The steps of an axis have one sign, to this share on average.
-_DATA_BEGINS = re.compile(r'(?im)^[ "]*(\[(trace[ _])?data\]|>{5}(?!\s*(end|fin))[^\n]*<{5})')
 # A message proposes those of these units that put an axis within so many octaves of this
 # wavelength. A unit that is no length counts as an octave further, because fewer files use those.
 _USUAL_UNITS = "nm", "um", "m", "THz", "GHz", "Hz", "rad/s", "1/cm", "eV"
@@ -67,17 +57,7 @@ class Columns:
 
     @classmethod
     def of(cls, text: str, decimal: str | None) -> "Columns":
-        lines = text.split("\n")
-        begin = _header_length(text, lines)
-        end = len(lines)
-        while end > begin and _is_footer(lines[end - 1]):
-            end -= 1
-        body = [""] * begin + lines[begin:end] + [""] * (end < len(lines))
-        sheet = read_sheet("\n".join(body), decimal, finite=False)
-        headings = [
-            line for line in lines[: sheet.lines[0] - 1] if 0 < len(line) < _LONGEST_HEADING
-        ]
-        headings = headings[:_MOST_HEADINGS] + headings[_MOST_HEADINGS:][-_MOST_HEADINGS:]
+        sheet, headings = read_body(text, decimal)
         axis_label, value_label, others = read_settings(headings)
         return cls(sheet, read_labels(others, sheet), axis_label, value_label)
 
@@ -180,21 +160,3 @@ def _runs_one_way(x: Array) -> bool:
     """A few rows may repeat or go back, as where two sweeps meet."""
     is_real = np.isrealobj(x) and bool(np.isfinite(x).all())
     return is_real and abs(np.sign(np.diff(x)).sum()) >= _ONE_WAY * (len(x) - 1)
-
-
-def _header_length(text: str, lines: list[str]) -> int:
-    """How many lines surely hold no data, although some may look as if they did."""
-    if mark := _DATA_BEGINS.search(text):
-        return text.count("\n", 0, mark.end()) + 1
-    for k, line in enumerate(lines[:_MOST_HEADINGS]):
-        if re.match(r'[\s"]*[-+.\d]', line):
-            return (k + 1) * (len(line) < _LONGEST_HEADING and is_row_of_units(line))
-        if len(line) < _LONGEST_HEADING and is_row_of_units(line):
-            return k + 1
-    return 0
-
-
-def _is_footer(line: str) -> bool:
-    """Whether a line is empty or begins with a word, whatever numbers follow that."""
-    first = re.split(r"[\s,;|]", line.strip(' \t",;'), maxsplit=1)[0]
-    return not first or (re.match(r"[^\d+.-]", first) is not None and not fields.is_number(first))

@@ -15,7 +15,9 @@ from symlo._sources.tables.indices import IndexTable
 from symlo._storage.atomic import FilePath
 
 _NAME = "of the index"
-_K_BLOCK = re.compile(r'(?im)^[^\S\n]*["#]?[^\S\n]*[^\W\d][^\n]{0,60}[,;\t ]"?k"?[,; \t]*$')
+_K_BLOCK = re.compile(
+    r'(?im)^(?![^\S\n]*"?[-+.\d])(?=[^\n]{2,60}$)(?:.*[,;\t ])?"?k"?(?:[,;\t ].*)?$'
+)
 _INDEX = r"n(eff|[oexyz]|te|tm)?|index|indices|refractive|brechungsindex|brechzahl|ri|re|real"
 _GROUP = r"ng|g|gr|group\w*|ngroup|gruppen\w*"
 _IMAGINARY = r"k([oexyz])?|kappa|κ|im|imag\w*|ni|extinction"
@@ -69,23 +71,31 @@ def load_index(
         if loss_text:
             block = Columns.of(loss_text, decimal)
             at, axis = _wavelengths(block, unit)
-            loss = at, _as_loss(_finite(block, len(block.labels) - 1).real)
+            other = max(k for k in range(len(block.labels)) if k != axis)
+            loss = at, _as_loss(_finite(block, other).real)
         return IndexTable._of(wavelengths, values, _NAME, loss)
 
 
 def _blocks(text: str) -> tuple[str, str]:
     """The rows of n, and any rows of k that follow under a header of their own."""
     first = re.search(r"(?m)^[^\S\n]*\"?[-+.]?\d", text)
-    header = _K_BLOCK.search(text, first.end()) if first else None
-    if header is None or names.has_word("n", header[0]):
+    headers = _K_BLOCK.finditer(text, first.end()) if first else iter(())
+    header = next((line for line in headers if _heads_loss(line[0])), None)
+    if header is None:
         return text, ""
     above, below = text[: header.start()], text[header.start() :]
     return above, "\n" * above.count("\n") + below  # Its rows keep their line numbers.
 
 
+def _heads_loss(line: str) -> bool:
+    """Rather than repeat the header of n and k, or be a remark such as "at 293 K"."""
+    return not names.has_word("n", line) and not re.search(r"(?i)\d\s*k\b", line)
+
+
 def _wavelengths(table: Columns, unit: str | None) -> tuple[Array, int]:
     axis = table.axis()
-    is_database = table.labels[axis] == "wl" and np.median(table[axis].real) < _MOST_MICROMETRES
+    is_database = table.labels[axis].lower() == "wl"
+    is_database &= np.median(table[axis].real) < _MOST_MICROMETRES
     omega, _ = table.frequencies(axis, unit, WAVELENGTHS, "um" if is_database else None)
     return TWO_PI_C / omega, axis
 

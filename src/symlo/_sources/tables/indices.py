@@ -128,7 +128,10 @@ class IndexTable:
                 f"the table covers only {self._range}, and takes the wavelength in m, so it has no "
                 f"index at {at[outside].flat[0]:g}"
             )
-        return np.clip(at, low, high)
+        at = np.clip(at, low, high)
+        if self._formula is not None and (bad := ~np.isfinite(self._real(at))).any():
+            raise ValueError(f"the formula has no real index at {_named(at[bad][:1])}")
+        return at
 
     def _real(self, at: Array) -> Array:
         if self._formula is not None:
