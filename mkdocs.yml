@@ -56,6 +56,7 @@ nav:
   - Tutorial: tutorial.md
   - Tasks:
       - Laboratory sources: laboratory.md
+      - Measured spectra and index tables: instruments.md
       - Tensors: tensors.md
       - Grids: grids.md
       - Files: files.md
