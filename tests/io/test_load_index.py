@@ -71,6 +71,8 @@ FILES = {
     ),
     "two header rows": "n_g;Wavelength;Index\n1;µm;1\n"
     + rows(VALUES + 0.02, NM / 1e3, VALUES, between=";", mark=","),
+    "a mode's name": "wavelength (nm),TE mode\n" + rows(NM, VALUES),
+    "a temperature": "wavelength (nm),n at 293 K\n" + rows(NM, VALUES),
     "photon energies": "Energy (eV)\tn\tk\n" + rows(1239.84198 / NM, VALUES, 0 * NM, between="\t"),
     "two sweeps": "lambda_nm,n\n"
     + rows(NM[:116], VALUES[:116])
@@ -164,7 +166,7 @@ def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
         (rows(NM, VALUES), {}, "unit of the axis.*unit='nm'"),
         ("wl,n\n" + rows(NM, VALUES), {}, "unit='nm'"),
         ("wavelength (nm),n\n" + rows(NM / 1e3, VALUES), {}, "no light .*unit='um'"),
-        ("nm,ng\n" + rows(NM, VALUES), {}, "A group index will not do"),
+        ("nm,mode,ng\n" + rows(NM, 1 + 0 * NM, VALUES), {}, "A group index will not do"),
         ("nm,n\n" + rows(NM, VALUES) + rows(NM, VALUES - 0.1), {}, "one index of one mode"),
         ("nm,n\n500,1.5\n600,nan\n700,1.4\n", {}, "line 3: 'n' is nan"),
         ("wl,n\n0.5,1.5\n0.6,1.4\nwl,k\n0.5,0\n0.6,?\n0.7,0\n", {}, "line 6, column 2"),

@@ -96,6 +96,8 @@ LAYOUTS = {
     "header on top": "wavelength (nm), power\n" + OCEAN.format("") + rows(NM, POWER, between="\t"),
     "a footer": "nm,mW\n" + rows(NM, POWER) + "\nPeak wavelength,1036.0\nTotal,12.5\n",
     "pixels beside": "Pixel,Wavelength [nm],Intensity\n" + rows(np.arange(241), NM, POWER),
+    "a lone reference": "wavelength (nm),reference (dBm)\n" + rows(NM, DBM),
+    "a function's name": "wavelength (nm),S(lambda)\n" + rows(NM, POWER),
     "pandas": ",lambda_nm,counts\n" + rows(np.arange(241), NM, POWER),
     "minus infinity": "nm,dBm\n979,-inf\n979.5,-Infinity\n" + rows(NM, DBM),
     "a repeated row": "nm,dBm\n" + rows(NM[:121], DBM[:121]) + rows(NM[120:], DBM[120:]),

@@ -21,9 +21,8 @@ _K_BLOCK = re.compile(
 _INDEX = r"n(eff|[oexyz]|te|tm)?|index|indices|refractive|brechungsindex|brechzahl|ri|re|real"
 _GROUP = r"ng|g|gr|group\w*|ngroup|gruppen\w*"
 _IMAGINARY = r"k([oexyz])?|kappa|κ|im|imag\w*|ni|extinction"
-_OTHER = (
-    r"mode|number|area|aeff|fraction|beta|gvd|d|dn|dispersion|eps\w*|permittivity|temp\w*|width"
-)
+_OTHER = r"number|area|aeff|fraction|beta|gvd|d|dn|dispersion|eps\w*|permittivity|temp\w*|width"
+_KELVIN = re.compile(r"[(\[]K[)\]]|\d\s*K\b")
 _LOSS = re.compile(r"(?i)db\s*/\s*(km|m|cm|mm)\b")
 _METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _SOLVER_NOISE = 1e-12  # A mode solver leaves a lossless mode a k of either sign below this.
@@ -89,7 +88,7 @@ def _blocks(text: str) -> tuple[str, str]:
 
 def _heads_loss(line: str) -> bool:
     """Rather than repeat the header of n and k, or be a remark such as "at 293 K"."""
-    return not names.has_word("n", line) and not re.search(r"(?i)\d\s*k\b", line)
+    return not names.has_word("n", line) and names.has_word("k", _KELVIN.sub("", line))
 
 
 def _wavelengths(table: Columns, unit: str | None) -> tuple[Array, int]:
@@ -113,7 +112,7 @@ def _kind(label: str) -> str:
         return "loss"
     if names.has_word(_GROUP, label) or is_axis_label(label):
         return "other"
-    if names.has_word(_IMAGINARY, label) and not re.search(r"[(\[]K[)\]]|k_?0", label):
+    if names.has_word(_IMAGINARY, _KELVIN.sub("", label)) and not re.search("k_?0", label):
         return "other" if names.has_word(r"eps\w*", label) else "k"
     if names.has_word(_INDEX, label) and not names.has_word(r"d|dn|eps\w*|number", label):
         return "n"
@@ -198,5 +197,6 @@ def _is_small(values: Array) -> bool:
 
 
 def _counts(values: Array) -> bool:
-    """Whether these are the numbers of rows or of modes."""
-    return bool((values == np.round(values.real)).all() and np.ptp(values.real) > 0)
+    """Whether these are the numbers of rows, or of modes from the first."""
+    is_whole = (values == np.round(values.real)).all()
+    return bool(is_whole and (np.ptp(values.real) > 0 or values[0] == 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._io.curves.columns import Columns
-from symlo._io.curves.headers import is_axis_label
+from symlo._io.curves.headers import is_axis_label, unit_of
 from symlo._io.guess import names, numbers
 from symlo._io.options import ANGLES
 
@@ -114,10 +114,16 @@ def _only_values(table: Columns, each: list[str]) -> int:
     if len(candidates) == 1:
         return candidates[0]
     options = candidates or [k for k, role in enumerate(each) if role != "x"]
+    if len(options) == 1 and each[options[0]] == "skip" and not _is_second_axis(table, options[0]):
+        return options[0]  # It is alone, so a name such as "reference" or "S(λ)" is the light's.
     raise ValueError(
         f"the values may be in {' or '.join(map(table.name, options))}. Say which, as in "
         f"columns={table.choice(options[0])!r}"
     )
+
+
+def _is_second_axis(table: Columns, column: int) -> bool:
+    return column in table.spectral() and unit_of(table.labels[column]) is not None
 
 
 def _check(each: list[str], width: int) -> None:
