@@ -39,7 +39,7 @@ def index(table: Any, ax: Axes | None = None, *, between: Any = None) -> Axes:
     if table._formula is None:
         ax.plot(1e9 * table.wavelengths[shown], table.values.real[shown], label="rows", **_ROWS)
     ax.plot(1e9 * at, values.real, color=MAIN, label="index n")
-    ax.plot(1e9 * at, values.real - at * table._slope(at), color=ACCENT, label="group index")
+    ax.plot(1e9 * at, table._group_index(at), color=ACCENT, label="group index")
     ax.set(
         xlabel="wavelength (nm)", ylabel="index", xscale="log" if high > _WIDE * low else "linear"
     )

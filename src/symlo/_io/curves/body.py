@@ -13,7 +13,9 @@ from symlo._io.text.sheet import Sheet, read_sheet
 _LONGEST_HEADING = 2000  # A longer line is no row of names, and would slow the patterns down.
 _MOST_HEADINGS = 500  # Only so many lines at either end of a header are searched for names.
 _DATA_BEGINS = re.compile(r'(?im)^[ "]*(\[(trace[ _])?data\]|>{5}(?!\s*(end|fin))[^\n]*<{5})')
-_END_ROWS = 5  # A value continues a column if it is as near to the last as so many rows spread.
+# A value continues a column if it differs from the end row by no more than the range of this many
+# rows at that end.
+_END_ROWS = 5
 
 
 def read_body(text: str, decimal: str | None) -> tuple[Sheet, list[str]]:
@@ -57,6 +59,7 @@ def _is_damaged_row(line: str, delimiter: str | None, rows: Array) -> bool:
         x.replace(",", ".") for x in cells if re.fullmatch(r"(?ai)-?\d+[.,]?\d*(e[-+]?\d+)?", x)
     ]
     values = np.array(plain, float)
+    # A word with only whole numbers behind it, such as "Averages,10", is a setting and not a row.
     is_setting = all(map(str.isdecimal, plain)) and re.fullmatch(r"[^\d#/]{4,}", "".join(cells[:1]))
     with np.errstate(invalid="ignore"):
         continues = np.abs(values[:, None] - rows[0]) <= np.ptp(rows, axis=0)

@@ -22,7 +22,7 @@ _INDEX = r"n(eff|[oexyz]|te|tm)?|index|indices|refractive|brechungsindex|brechza
 _GROUP = r"ng|g|gr|group\w*|ngroup|gruppen\w*"
 _IMAGINARY = r"k([oexyz])?|kappa|κ|im|imag\w*|ni|extinction"
 _OTHER = r"number|area|aeff|fraction|beta|gvd|d|dn|dispersion|eps\w*|permittivity|temp\w*|width"
-_KELVIN = re.compile(r"[(\[]K[)\]]|\d\s*K\b")
+_KELVIN = re.compile(r"[(\[]K[)\]]|\d\s*K\b")  # The K of a temperature is not the k of a loss.
 _LOSS = re.compile(r"(?i)db\s*/\s*(km|m|cm|mm)\b")
 _METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _SOLVER_NOISE = 1e-12  # A mode solver leaves a lossless mode a k of either sign below this.
@@ -87,7 +87,7 @@ def _blocks(text: str) -> tuple[str, str]:
 
 
 def _heads_loss(line: str) -> bool:
-    """Rather than repeat the header of n and k, or be a remark such as "at 293 K"."""
+    """Whether a line is the header of k alone. "wl,n,k" is not, and nor is "at 293 K"."""
     return not names.has_word("n", line) and names.has_word("k", _KELVIN.sub("", line))
 
 
@@ -121,11 +121,11 @@ def _kind(label: str) -> str:
 
 def _index_column(table: Columns, axis: int) -> int:
     kinds = {k: _kind(label) for k, label in enumerate(table.labels) if k != axis}
-    candidates = [k for k, kind in kinds.items() if kind == "n" and not _counts(table[k])]
+    candidates = [k for k, kind in kinds.items() if kind == "n" and not _is_numbering(table[k])]
     candidates = candidates or [
         k
         for k, kind in kinds.items()
-        if not kind and not _is_small(table[k]) and not _counts(table[k])
+        if not kind and not _is_small(table[k]) and not _is_numbering(table[k])
     ]
     if len(candidates) == 1:
         return candidates[0]
@@ -196,7 +196,7 @@ def _is_small(values: Array) -> bool:
     return bool(np.median(np.abs(values)) < _MOST_K)
 
 
-def _counts(values: Array) -> bool:
-    """Whether these are the numbers of rows, or of modes from the first."""
+def _is_numbering(values: Array) -> bool:
+    """Whether a column numbers the rows or the modes. A column of ones is the first mode."""
     is_whole = (values == np.round(values.real)).all()
     return bool(is_whole and (np.ptp(values.real) > 0 or values[0] == 1))

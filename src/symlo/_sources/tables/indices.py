@@ -87,8 +87,7 @@ class IndexTable:
 
     def group_index(self, wavelength: ArrayLike) -> Any:
         """n − λ·dn/dλ."""
-        at = self._checked(wavelength)
-        return (self._real(at) - at * self._slope(at))[()]
+        return self._group_index(self._checked(wavelength))[()]
 
     def _continued(self, at: Array) -> Array:
         """At any wavelength. Beyond the limits n goes on straight."""
@@ -138,6 +137,9 @@ class IndexTable:
             number, coefficients = self._formula
             return np.array(index_from(number, coefficients, at))
         return np.array(np.exp(self._curve(np.log(at))))
+
+    def _group_index(self, at: Array) -> Array:
+        return self._real(at) - at * self._slope(at)
 
     def _slope(self, at: Array) -> Array:
         step = _STEP * min(1, math.log(self.limits[1] / self.limits[0]))

@@ -20,7 +20,8 @@ _ROWS_PER_TERM = 1.4  # With so many, a polynomial's agreement is evidence, and 
 # So many rows may be interpolated, if the last term is this small, as on a curve that they resolve.
 _MOST_INTERPOLATED, _RESOLVED = 6, 1e-3
 _MOST_SWING = 5  # Between rows a polynomial may magnify their errors by this. Even rows give 2.
-_REACH = 0.1  # A window counts for this share of a step beyond its rows, so that each has a weight.
+# A window's weight falls to zero this share of a step beyond its end rows, so they still count.
+_REACH = 0.1
 _LEAST_DEGREE = 2  # A dispersion needs a curvature, even one that the digits hardly show.
 _DEVIATIONS = 4  # The residuals may exceed what their errors explain by this many.
 _TERM_PRICE = 3  # A further term must lower χ² by this, a little more than Akaike's rule asks.
@@ -187,7 +188,7 @@ def _scatter(x: Array, y: Array) -> Array:
     xs = _scaled(xs, (xs[:, :1], xs[:, -1:]))
     weights = 1 / (xs[:, :, None] - xs[:, None] + np.eye(_DIFFERENCE_ROWS)).prod(axis=2)
     differences = np.sum(weights * (ys - ys[:, :1]), axis=1) / np.linalg.norm(weights, axis=1)
-    # Those of noise mostly alternate in sign, and those of a curve with too few rows do not.
+    # The differences of noise mostly alternate in sign. Those of an undersampled curve do not.
     turns = np.diff(np.sign(differences), prepend=0) != 0
     count = min(_SCATTER_ROWS, len(differences))
     size, is_noise = (
