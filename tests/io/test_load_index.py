@@ -166,6 +166,7 @@ def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
         (rows(NM, VALUES), {}, "unit of the axis.*unit='nm'"),
         ("wl,n\n" + rows(NM, VALUES), {}, "unit='nm'"),
         ("wavelength (nm),n\n" + rows(NM / 1e3, VALUES), {}, "no light .*unit='um'"),
+        ("nm,ng\n" + rows(NM, VALUES), {}, "A group index will not do"),
         ("nm,mode,ng\n" + rows(NM, 1 + 0 * NM, VALUES), {}, "A group index will not do"),
         ("nm,n\n" + rows(NM, VALUES) + rows(NM, VALUES - 0.1), {}, "one index of one mode"),
         ("nm,n\n500,1.5\n600,nan\n700,1.4\n", {}, "line 3: 'n' is nan"),
@@ -187,7 +188,7 @@ def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
         ("DATA:\n " + "[" * 5000, {}, "YAML is damaged"),
         ("DATA:\n  - !!python/object/apply:os.getcwd []\n", {}, "lacks the text 'type'"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_bad_files(load, text, options, words):
     with pytest.raises(ValueError, match=words):

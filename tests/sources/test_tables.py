@@ -39,6 +39,19 @@ def test_the_curve_agrees_with_its_rows_and_beats_a_spline_through_them(material
     )
 
 
+@pytest.mark.parametrize(
+    ("material", "step", "decimals"),
+    [(material, *table) for material in (SILICA, NIOBATE) for table in [(5, 4), (10, 4), (2, 5)]]
+    + [(SILICA, 50, 14), (NIOBATE, 50, 6)],
+)
+def test_the_curve_is_closer_to_the_truth_than_its_rows(material, step, decimals):
+    table = symlo.IndexTable(*rounded(450, 2000, step, decimals, n := index(material)))
+    at = np.linspace(700e-9, 1700e-9, 301)
+    assert abs(table(at) - n(at)).max() < max(0.4 * 10.0**-decimals, 1e-8)
+    slopes = (n(at * 1.0001) - n(at * 0.9999)) / 2e-4
+    assert abs(table.group_index(at) - n(at) + slopes).max() < max(3 * 10.0**-decimals, 1e-6)
+
+
 def test_a_solvers_noise_is_smoothed_too(rng):
     wavelengths = np.linspace(1200e-9, 1900e-9, 141)
     table = symlo.IndexTable(wavelengths, N(wavelengths) + 1e-6 * rng.standard_normal(141))
