@@ -135,3 +135,13 @@ def test_a_gpu_gives_the_same_estimate(cupy):
     on_host, on_gpu = TensorState(jsa).estimate(), TensorState(jsa.to("cuda")).estimate()
     assert on_gpu.core.state.dim == on_host.core.state.dim
     assert_close(on_gpu.parties[0].density, on_host.parties[0].density, 1e-12)
+
+
+def test_long_segments_still_show_the_faint_modes(monkeypatch):
+    """These are as long as those of seven photons on 60 points, and nearly all dark."""
+    monkeypatch.setattr(sampling, "_SEGMENTS", 1024)
+    source = {"photons": 7, "grid": np.linspace(-4, 4, 28), "correlation": 0.8}
+    estimate = abilities.sampler(symlo.gaussian(**source)).density()
+    expected = symlo.gaussian(**source, form="products").density_matrix()
+    ratios = np.linalg.eigvalsh(estimate)[-13:] / np.linalg.eigvalsh(expected)[-13:]
+    assert np.abs(np.log(ratios)).max() < 0.3

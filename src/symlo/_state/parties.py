@@ -201,7 +201,9 @@ class ArrayState(State):
             bases[party], array = _truncated(array, party + 1, self.axes[party], self.norm)
         core = self._projection(array / self.norm, [bases[j] for j in sorted(bases)])
         assert core is not None
-        return SchmidtEstimate.from_core(core)
+        # The bounds of several parties cut the core down, so it is turned into its Schmidt modes.
+        estimate = SchmidtEstimate.from_core(core)
+        return estimate._replace(core=core.narrowed([each.modes for each in estimate.parties]))
 
 
 def _eigenpairs(array: Array, at: int, axis: Axis, norm: float) -> tuple[Array, Array]:

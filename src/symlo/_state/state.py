@@ -78,12 +78,20 @@ class Projection(NamedTuple):
     bases: Bases
     norm: float
 
+    def narrowed(self, bases: Sequence[Array]) -> Projection | None:
+        """The part of the whole state in other bases, which must lie in the span of these."""
+        pairs = zip(self.bases, bases, strict=True)
+        part = self.state.project(
+            [new if old is None else adjoint(old) @ new for old, new in pairs]
+        )
+        return part and Projection(part.state, bases, self.norm * part.norm)
+
 
 class SchmidtEstimate(NamedTuple):
     """Each party's Schmidt modes, as well as the search needs them.
 
     Attributes:
-        core: The part in the leading modes, if one has been computed.
+        core: The part in the span of the leading modes, if one has been computed.
         exact: If not, the leading eigenpairs are those of `core`, and any others are a guess.
             A large matrix has no core, and only its leading modes, whether exact or not.
     """
@@ -94,18 +102,13 @@ class SchmidtEstimate(NamedTuple):
 
     @classmethod
     def from_core(cls, core: Projection) -> SchmidtEstimate:
-        """The core's own Schmidt modes, and the core turned into them."""
-        parties, turns = [], []
+        """The core's own Schmidt modes. The core stays in the bases that it has."""
+        parties = []
         for party, basis in enumerate(core.bases):
             assert basis is not None
             weights, turn = core.state.schmidt(party).leading(basis.shape[1])
-            modes = basis @ turn
-            modes *= (phases := peak_phases(modes))
-            parties.append(Schmidt(weights * core.norm**2, modes))
-            turns.append(turn * phases)
-        turned = core.state.project(turns)
-        assert turned is not None
-        return cls(parties, Projection(turned.state, [s.modes for s in parties], core.norm), False)
+            parties.append(Schmidt.of(weights * core.norm**2, basis @ turn))
+        return cls(parties, core, False)
 
 
 class State(ABC):
@@ -234,8 +237,7 @@ class State(ABC):
         dims = [axis.dim for axis in core.state.axes] if core else []
         if core is None or np.greater(ranks, dims).any():
             return self.project(bases)
-        part = core.state.project(list(map(np.eye, dims, ranks)))
-        return part and Projection(part.state, bases, core.norm * part.norm)
+        return core.narrowed(bases)
 
     @property
     def _is_large_matrix(self) -> bool:

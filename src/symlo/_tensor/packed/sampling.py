@@ -1,14 +1,20 @@
 """An estimate of ρ = Σ_β F[β]ᵀ·conj(F[β]) from a few rows β of the flattening, for one read.
 
 Rows drawn evenly would nearly all be dark, and rows drawn by their weight would miss the tails,
-where the higher modes live. So a segment of the array is drawn by a root of its weight, then an
-entry within it, and then a photon to take out. Each row counts inversely to its chance.
+where the higher modes live. So entries are drawn by the cube root of their weight: a square root
+leaves the tails too light, and a higher one is noisy. Each entry gives a row by losing one of its
+photons, and each row counts inversely to its chance.
+
+Only the weights of long segments are known, and in a large tensor most entries of a bright segment
+are still dark. So many candidates are drawn from the segments and read, and the entries are then
+drawn from among those.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -26,13 +32,16 @@ _GATHER = 25  # Gathering one entry of the flattening costs this much.
 _TERM, _SUM = 2, 12
 _LEAST_WORK = 5e8  # A cheaper ρ takes a few hundredths of a second, and is simply formed.
 _MOST_CORE = 2**19  # With this many entries, a core's own ρ and its search cost next to nothing.
+_KEPT_SHAPES = 16
 
 _SEGMENTS, _SHORTEST_SEGMENT = 2**17, 128  # Their sums take a megabyte, and a read's time.
 # If the heaviest segment's sum of squares lies in this range, the total cannot overflow, and what
 # underflows is negligible. Otherwise the amplitudes are scaled before they are squared.
 _SAFE_SQUARES = 1e-250, 1e300
-_ROOT = 3  # A square root leaves the tails a few times too light, and a higher one is noisy.
-_ROW_SHARE, _ROWS = 64, (2**10, 2**12)  # One row in so many. The most give weights to a few %.
+_ROWS_PER_MODE, _ROWS = 64, (2**10, 2**12)  # These give the leading weights to a few percent.
+# There are this many candidates for each row or, if that is more, for each entry of one segment.
+# The longer the segments, the less their weights say of their entries.
+_CANDIDATES, _MOST_CANDIDATES = 16, 2**19
 
 # `segment_squares` and `entries` of a whole tensor, wherever its pieces are.
 Squares: TypeAlias = Callable[[int, float], Array]
@@ -41,7 +50,10 @@ Entries: TypeAlias = Callable[[Array, float], Array]
 
 def sampler(tensor: Tensor, squares: Squares, take: Entries) -> Sampler | None:
     """None if ρ is cheap."""
-    most_modes = _most_modes(tensor.order, tensor.dim)
+    order, dim = tensor.order, tensor.dim
+    if not 3 <= order <= _core.MAX_SUBSTITUTED_ORDER or _density_work(order, dim) < _LEAST_WORK:
+        return None
+    most_modes = _most_modes(order, dim)
     return Sampler(tensor, squares, take, most_modes) if most_modes else None
 
 
@@ -65,26 +77,44 @@ class Sampler:
             self._squares = squares(self._length, 1 / self.norm)
 
     def density(self) -> Array:
-        """The estimate of ρ, for the unit state."""
-        order, dim, length = self._tensor.order, self._tensor.dim, self._length
-        size = packed_size(order, dim)
-        count = int(np.clip(packed_size(order - 1, dim) // _ROW_SHARE, *_ROWS))
-        starts = np.arange(0, size, length)
-        lengths = np.minimum(length, size - starts)
-        chances = lengths * (self._squares / lengths) ** (1 / _ROOT)
-        chances /= chances.sum()
-
+        """The estimate of ρ, for the unit state. It is zero if the sample finds no light."""
+        order, dim = self._tensor.order, self._tensor.dim
+        count = int(np.clip(_ROWS_PER_MODE * self.most_modes, *_ROWS))
         rng = np.random.default_rng(0)  # The modes of a tensor do not depend on a solve's seed.
-        strata = (np.arange(count) + rng.random(count)) / count
-        segments = np.searchsorted(np.cumsum(chances)[:-1], strata, "right")
-        tuples = tuples_at(order, dim, starts[segments] + rng.integers(lengths[segments]))
+        tuples = tuples_at(order, dim, self._drawn_offsets(count, rng))
         kept = np.arange(order) != rng.integers(order, size=(count, 1))
         offsets, shares = _raised(tuples[kept].reshape(count, -1), dim)
+        values = self._take(offsets, 1 / self.norm)
 
-        chance = (shares * (chances / lengths)[offsets // length]).sum(axis=1, keepdims=True)
-        weights = np.sqrt(shares / (count * np.where(chance > 0, chance, np.inf)))
-        rows = self._take(offsets, 1 / self.norm) * weights
-        return rows.T @ rows.conj()
+        # A row may have come from any of its entries. The chances lack a common factor, which the
+        # trace of ρ supplies.
+        chances = (shares * np.cbrt(np.abs(values) ** 2)).sum(axis=1, keepdims=True)
+        rows = values * np.sqrt(shares / np.where(chances > 0, chances, np.inf))
+        estimate = rows.T @ rows.conj()
+        return estimate / (estimate.trace().real or 1)
+
+    def _drawn_offsets(self, count: int, rng: np.random.Generator) -> Array:
+        """Those of `count` entries, each drawn with a chance that goes as |c|^(2/3)."""
+        length, size = self._length, packed_size(self._tensor.order, self._tensor.dim)
+        brightness = np.cbrt(self._squares)
+        # The last segment may be shorter. It counts in full, as if it went on with zeros.
+        segments = _drawn(brightness, min(_CANDIDATES * max(count, length), _MOST_CANDIDATES), rng)
+        offsets = segments * length + rng.integers(length, size=len(segments))
+        found = np.cbrt(np.abs(self._take(offsets, 1 / self.norm)) ** 2)
+        if not found.any():
+            return np.minimum(offsets[:count], size - 1)
+        return offsets[_drawn(found / brightness[segments], count, rng)]
+
+
+def _drawn(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` ascending indices, each as often as its weight asks, to within one."""
+    # Marks stand one unit apart along the weights, and the first is at a random place.
+    ends = np.cumsum(weights)
+    ends /= ends[-1]
+    ends *= count
+    ends += rng.random()
+    marks_before_end = ends.astype(np.intp)
+    return np.cumsum(np.bincount(marks_before_end)[:count])
 
 
 def segment_squares(piece: Piece, length: int, scale: float) -> Array:
@@ -100,11 +130,15 @@ def segment_squares(piece: Piece, length: int, scale: float) -> Array:
 
 def entries(piece: Piece, offsets: Array, scale: float) -> Array:
     """scale·c at these offsets of the tensor, or 0 where the piece does not reach."""
-    kernels, values = piece.kernels, np.zeros(offsets.shape, piece.amplitudes.dtype)
-    held = (offsets >= piece.begin) & (offsets < piece.begin + piece.amplitudes.size)
+    kernels, size = piece.kernels, piece.amplitudes.size
+    if not size:
+        return np.zeros(offsets.shape, piece.amplitudes.dtype)
+    wanted = offsets - piece.begin
+    nearest = np.clip(wanted, 0, size - 1)
     with kernels.active():
-        taken = piece.amplitudes.take(kernels.from_host(offsets[held] - piece.begin))
-        values[held] = kernels.to_host(taken) * scale
+        values = np.asarray(kernels.to_host(piece.amplitudes.take(kernels.from_host(nearest))))
+    values *= scale
+    values[nearest != wanted] = 0
     return values
 
 
@@ -118,10 +152,13 @@ def _raised(rows: Array, dim: int) -> tuple[Array, Array]:
     return offsets, (photons + 1) / (degree + 1)
 
 
+def _density_work(order: int, dim: int) -> float:
+    return packed_size(order - 1, dim) * dim * (dim / 2 + _GATHER)
+
+
+@lru_cache(maxsize=_KEPT_SHAPES)
 def _most_modes(order: int, dim: int) -> int:
-    density = packed_size(order - 1, dim) * dim * (dim / 2 + _GATHER)
-    if not 3 <= order <= _core.MAX_SUBSTITUTED_ORDER or density < _LEAST_WORK:
-        return 0
+    density = _density_work(order, dim)
     for rank in range(1, dim):
         work = sum(
             (_TERM * packed_size(order - k, dim) + _SUM * packed_size(order - k - 1, dim))
