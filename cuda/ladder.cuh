@@ -13,28 +13,42 @@ namespace {
 
 template <class T>
 __global__ void gather_raised(Space space, int degree, Range rows, const T* __restrict__ in,
-                              Range held, Index width, double scale, T* __restrict__ out) {
-  const Index at = thread_number(), columns = (rows.end - rows.begin) * width, j = at % width;
+                              Range held, Index count, double scale, T* __restrict__ out) {
+  const Index at = thread_number(), length = length_of(rows), columns = count * length;
   if (at >= columns) return;
-  for_each_raised(space.sizes, degree, rows.begin + at / width, [&](int i, Index row, int photons) {
-    const bool is_held = held.begin <= row && row < held.end;
-    const T value = is_held ? in[(row - held.begin) * width + j] : T{};
-    out[i * columns + at] = value * (scale * space.counts[photons].root);
-  });
+  in += at / length * length_of(held);
+  for_each_raised(space.sizes, degree, rows.begin + at % length,
+                  [&](int i, Index row, int photons) {
+                    const bool is_held = held.begin <= row && row < held.end;
+                    const T value = is_held ? in[row - held.begin] : T{};
+                    out[i * columns + at] = value * (scale * space.counts[photons].root);
+                  });
 }
 
+// Reading γ off its rank costs more than a few sums, so a thread takes this many columns.
+constexpr int kMergedColumns = 8;
+
 template <class T>
-__global__ void merge_lowered(Space space, int degree, const T* __restrict__ in, Index count,
-                              double scale, T* __restrict__ out) {
-  const int dim = space.sizes.dim;
-  const Index at = thread_number(), size = space.sizes(dim, degree);
-  if (at >= count * size) return;
-  in += at / size * space.sizes(dim, degree - 1) * dim;
-  T sum{};
-  for_each_lowered(space.sizes, degree, at % size, [&](int a, Index lowered, int photons) {
-    sum = add_product(sum, in[lowered * dim + a], space.counts[photons].root);
+__global__ void merge_lowered(Space space, int degree, const T* __restrict__ in, Index width,
+                              double scale, T* __restrict__ out, Index stride) {
+  const Index step = divide_up(width, kMergedColumns), at = thread_number();
+  const Index gamma = at / step, first = at % step;
+  if (gamma >= space.sizes(space.sizes.dim, degree)) return;
+  const Index below = space.sizes(space.sizes.dim, degree - 1);
+  T sums[kMergedColumns] = {};
+  for_each_lowered(space.sizes, degree, gamma, [&](int a, Index lowered, int photons) {
+    const T* row = in + (a * below + lowered) * width;
+    const double weight = scale * space.counts[photons].root;
+#pragma unroll
+    for (int k = 0; k < kMergedColumns; ++k) {
+      const Index j = first + k * step;
+      sums[k] = add_product(sums[k], j < width ? row[j] : T{}, weight);
+    }
   });
-  out[at] = sum * scale;
+#pragma unroll
+  for (int k = 0; k < kMergedColumns; ++k) {
+    if (const Index j = first + k * step; j < width) out[gamma * stride + j] = sums[k];
+  }
 }
 
 template <class A, class T>
@@ -50,50 +64,27 @@ __global__ void sum_raised(Space space, int degree, const A* __restrict__ in,
 }
 
 __global__ void count_photons(Space space, int degree, Range rows, double* __restrict__ out) {
-  const Index at = thread_number(), count = rows.end - rows.begin;
+  const Index at = thread_number(), count = length_of(rows);
   if (at >= count) return;
   for_each_raised(space.sizes, degree, rows.begin + at,
                   [&](int i, Index, int photons) { out[i * count + at] = photons - 1; });
 }
 
-template <class A, class T>
-__global__ void sum_appended(Space from, int degree, Range rows, Space to, int moved,
-                             const A* __restrict__ in, Range held, const T* __restrict__ weights,
-                             T* __restrict__ out) {
-  const int dim = from.sizes.dim, rank = to.sizes.dim;
-  const Index at = thread_number(), size = to.sizes(rank, moved + 1), width = to.sizes(rank, moved);
-  if (at >= (rows.end - rows.begin) * size) return;
-  const Appended first = append(from.sizes, degree, rows.begin + at / size);
-  const double repeated = 1 / from.counts[first.photons].root;
-  T sum{};
-  for_each_lowered(to.sizes, moved + 1, at % size, [&](int a, Index lowered, int photons) {
-    T part{};
-    for (int j = first.mode; j < dim; ++j) {
-      const Index row = first.rank + (j - first.mode);
-      if (row < held.begin || row >= held.end) continue;
-      part =
-          add_product(part, weights[Index{j} * rank + a], in[(row - held.begin) * width + lowered]);
-      if (j == first.mode) part = part * repeated;
-    }
-    sum = add_product(sum, part, to.counts[photons].root);
-  });
-  out[at] = sum;
-}
-
 }  // namespace
 
-void gather(Queue queue, Space space, int degree, Range rows, Values in, Range held, Index width,
+void gather(Queue queue, Space space, int degree, Range rows, Values in, Range held, Index count,
             double scale, void* out) {
   with_type(in, [&](auto number) {
-    launch(queue, (rows.end - rows.begin) * width, gather_raised<decltype(number)>, space, degree,
-           rows, in.data, held, width, scale, out);
+    launch(queue, count * length_of(rows), gather_raised<decltype(number)>, space, degree, rows,
+           in.data, held, count, scale, out);
   });
 }
 
-void merge(Queue queue, Space space, int degree, Values in, Index count, double scale, void* out) {
+void merge(Queue queue, Space space, int degree, Values in, Index width, double scale, void* out,
+           Index stride) {
   with_type(in, [&](auto number) {
-    launch(queue, count * packed_size(degree, space.sizes.dim), merge_lowered<decltype(number)>,
-           space, degree, in.data, count, scale, out);
+    launch(queue, packed_size(degree, space.sizes.dim) * divide_up(width, kMergedColumns),
+           merge_lowered<decltype(number)>, space, degree, in.data, width, scale, out, stride);
   });
 }
 
@@ -106,16 +97,7 @@ void annihilate(Queue queue, Space space, int degree, Values in, Values weights,
 }
 
 void occupations(Queue queue, Space space, int degree, Range rows, double* out) {
-  launch(queue, rows.end - rows.begin, count_photons, space, degree, rows, out);
-}
-
-void substitute(Queue queue, Space from, int degree, Range rows, Space to, int moved, Values in,
-                Range held, Values weights, void* out) {
-  with_types(in, weights, [&](auto amplitude, auto number) {
-    launch(queue, (rows.end - rows.begin) * packed_size(moved + 1, to.sizes.dim),
-           sum_appended<decltype(amplitude), decltype(number)>, from, degree, rows, to, moved,
-           in.data, held, weights.data, out);
-  });
+  launch(queue, length_of(rows), count_photons, space, degree, rows, out);
 }
 
 }  // namespace symlo::gpu

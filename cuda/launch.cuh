@@ -21,7 +21,7 @@ inline void check(cudaError_t status) {
 // Runs whole blocks of at least `threads` threads in all.
 template <class... Parameters, class... Arguments>
 void launch(Queue queue, Index threads, void (*kernel)(Parameters...), Arguments... arguments) {
-  const Index blocks = (threads + kBlock - 1) / kBlock;
+  const Index blocks = divide_up(threads, kBlock);
   if (blocks == 0) return;
   if (blocks > 0x7fffffff) throw std::overflow_error("the work exceeds one CUDA grid");
   cudaLaunchConfig_t config{};
@@ -33,6 +33,5 @@ void launch(Queue queue, Index threads, void (*kernel)(Parameters...), Arguments
 }
 
 inline __device__ Index thread_number() { return Index{blockIdx.x} * kBlock + threadIdx.x; }
-inline __device__ Index thread_count() { return Index{gridDim.x} * kBlock; }
 
 }  // namespace symlo::gpu

@@ -33,13 +33,14 @@ struct Wide {
 
 template <class T>
 __global__ void list_monomials(Space space, int degree, Range rows, const T* vectors, Index count,
-                               T* out) {
-  const Index at = thread_number(), length = rows.end - rows.begin;
+                               bool weighted, T* out) {
+  const Index at = thread_number(), length = length_of(rows);
   if (at >= count * length) return;
   const T* f = vectors + at / length * space.sizes.dim;
-  Wide<T> product(one<T>() * space.counts[degree].digits, space.counts[degree].exponent);
+  const Count& all = space.counts[weighted ? degree : 0];
+  Wide<T> product(one<T>() * all.digits, all.exponent);
   for (Occupied beta(space.sizes, degree, rows.begin + at % length); beta.photons(); beta.next()) {
-    const Count& photons = space.counts[beta.photons()];
+    const Count& photons = space.counts[weighted ? beta.photons() : 0];
     product = {product.digits * (1 / photons.digits), product.exponent - photons.exponent};
     Wide<T> square(conjugate(f[beta.mode()]), 0);
     for (int bits = beta.photons(); bits; bits /= 2, square = square * square) {
@@ -52,10 +53,10 @@ __global__ void list_monomials(Space space, int degree, Range rows, const T* vec
 }  // namespace
 
 void monomials(Queue queue, Space space, int degree, Range rows, Values vectors, Index count,
-               void* out) {
+               bool weighted, void* out) {
   with_type(vectors, [&](auto number) {
-    launch(queue, count * (rows.end - rows.begin), list_monomials<decltype(number)>, space, degree,
-           rows, vectors.data, count, out);
+    launch(queue, count * length_of(rows), list_monomials<decltype(number)>, space, degree, rows,
+           vectors.data, count, weighted, out);
   });
 }
 

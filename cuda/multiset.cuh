@@ -7,6 +7,20 @@
 
 namespace symlo::gpu {
 
+// The first number in [low, high] that passes, by bisection. If none before it does, it is `high`.
+template <class Passes>
+__device__ int first_passing(int low, int high, Passes passes) {
+  while (low < high) {
+    const int middle = (low + high) / 2;
+    if (passes(middle)) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return low;
+}
+
 // Steps through the occupied modes in ascending order, with two bisections for each.
 class Occupied {
  public:
@@ -29,28 +43,14 @@ class Occupied {
     }
     // The multisets over the last m modes are the last sizes(m, degree). Among those, the first
     // sizes(m, k) have at most k photons beyond the first of the m.
-    modes_ = first(1, sizes_.dim, [&](int m) { return sizes_(m, degree) >= to_end_; });
+    modes_ = first_passing(1, sizes_.dim, [&](int m) { return sizes_(m, degree) >= to_end_; });
     const Index rank = sizes_(modes_, degree) - to_end_;
-    later_ = first(0, degree - 1, [&](int k) { return sizes_(modes_, k) > rank; });
+    later_ = first_passing(0, degree - 1, [&](int k) { return sizes_(modes_, k) > rank; });
     photons_ = degree - later_;
     to_end_ = sizes_(modes_, later_) - rank;
   }
 
  private:
-  // The first number in [low, high] that passes. `high` must.
-  template <class Passes>
-  static __device__ int first(int low, int high, Passes passes) {
-    while (low < high) {
-      const int middle = (low + high) / 2;
-      if (passes(middle)) {
-        high = middle;
-      } else {
-        low = middle + 1;
-      }
-    }
-    return low;
-  }
-
   const Sizes sizes_;
   int modes_ = 0, photons_ = 0, later_;
   Index to_end_;  // How many multisets of `later_` photons come from this one on.
@@ -69,23 +69,6 @@ __device__ void for_each_raised(Sizes sizes, int degree, Index rank, Visit visit
     }
     rank += sizes(sizes.dim - i - 1, degree);
   }
-}
-
-// β with one more photon in its last mode. Those with a photon in a later mode instead follow it.
-struct Appended {
-  Index rank;
-  int mode, photons;
-};
-
-inline __device__ Appended append(Sizes sizes, int degree, Index rank) {
-  Appended last{rank, 0, 1};
-  for (Occupied beta(sizes, degree, rank); beta.photons(); beta.next()) {
-    const Index passed = sizes(sizes.dim - last.mode - 1, degree + 1) -
-                         sizes(sizes.dim - beta.mode() - 1, degree + 1);
-    last = {last.rank + passed, beta.mode(), beta.photons() + 1};
-    degree = beta.later();
-  }
-  return last;
 }
 
 // Calls visit(a, rank of α - e_a, α_a) for every occupied mode a.

@@ -17,6 +17,11 @@ inline __device__ Complex operator*(Complex a, Complex b) {
   return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
+template <class Whole>
+__device__ Whole smaller(Whole a, Whole b) {
+  return a < b ? a : b;
+}
+
 inline __device__ double conjugate(double a) { return a; }
 inline __device__ Complex conjugate(Complex a) { return {a.re, -a.im}; }
 
@@ -75,27 +80,15 @@ __device__ T sum_over_lanes(T value) {
   return value;
 }
 
-// Combines the values of all threads of the block, and writes the result to out[block].
-template <class Combine>
-__device__ void reduce_block(double value, Combine combine, double* out) {
-  __shared__ double of_warp[kBlock / kWarp];
-  for (int bits = kWarp / 2; bits > 0; bits /= 2) value = combine(value, from_partner(value, bits));
-  if (threadIdx.x % kWarp == 0) of_warp[threadIdx.x / kWarp] = value;
-  __syncthreads();
-  if (threadIdx.x > 0) return;
-  for (int warp = 1; warp < kBlock / kWarp; ++warp) value = combine(value, of_warp[warp]);
-  out[blockIdx.x] = value;
-}
-
 // Calls visit(T{}) with the type of an array's values.
-template <class Visit>
-void with_type(Values values, Visit visit) {
+template <class Array, class Visit>
+void with_type(Array values, Visit visit) {
   values.complex ? visit(Complex{}) : visit(double{});
 }
 
 // Calls visit(A{}, T{}) with the types of the amplitudes and of the vectors that they meet.
-template <class Visit>
-void with_types(Values amplitudes, Values vectors, Visit visit) {
+template <class Array, class Visit>
+void with_types(Values amplitudes, Array vectors, Visit visit) {
   if (amplitudes.complex) return visit(Complex{}, Complex{});
   with_type(vectors, [&](auto type) { visit(double{}, type); });
 }

@@ -5,7 +5,6 @@
 #include <limits>
 #include <stdexcept>
 
-#include "core/parallel.hpp"
 #include "core/tape.hpp"
 
 namespace symlo::gpu {
@@ -108,7 +107,7 @@ void bundle_by_mode(const Layout& layout, const std::vector<bool>& used, Schedul
 }  // namespace
 
 std::vector<Count> count_table(int order) {
-  std::vector<Count> counts{{0, 0, 1, 0}};
+  std::vector<Count> counts{{0, 0, 0, 1, 0}};
   long double digits = 1;
   Index exponent = 0;
   for (int k = 1; k <= order; ++k) {
@@ -117,8 +116,8 @@ std::vector<Count> count_table(int order) {
     digits = std::frexp(digits * root, &shift);
     exponent += shift;
     const long double logarithm = std::log(digits) + exponent * std::log(2.0L);
-    counts.push_back({static_cast<double>(root), static_cast<double>(logarithm),
-                      static_cast<double>(digits), exponent});
+    counts.push_back({static_cast<double>(root), static_cast<double>(1 / root),
+                      static_cast<double>(logarithm), static_cast<double>(digits), exponent});
   }
   return counts;
 }

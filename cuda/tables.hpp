@@ -11,7 +11,7 @@ constexpr int kWarp = 32;
 
 // What the kernels need of one number of photons, k.
 struct Count {
-  double root;                // √k
+  double root, inverse_root;  // √k and 1/√k
   double log_root_factorial;  // ln √k!
   double digits;              // √k! = digits·2^exponent
   Index exponent;

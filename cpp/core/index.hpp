@@ -22,6 +22,12 @@ struct Range {
   Index begin, end;
 };
 
+SYMLO_HOST_DEVICE inline Index length_of(Range range) { return range.end - range.begin; }
+SYMLO_HOST_DEVICE inline Index divide_up(Index count, Index step) {
+  return (count + step - 1) / step;
+}
+inline Index round_up(Index count, Index step) { return divide_up(count, step) * step; }
+
 // A view of the table of packed sizes, which `Layout` owns. Its functions take multisets of any
 // degree up to `order`.
 struct Sizes {

@@ -32,9 +32,6 @@ inline Range share(Range range, Index part, Index parts) {
   return {edge(part), edge(part + 1)};
 }
 
-inline Index divide_up(Index count, Index step) { return (count + step - 1) / step; }
-inline Index round_up(Index count, Index step) { return divide_up(count, step) * step; }
-
 // This thread's reusable workspace, aligned to 64 bytes. A later call invalidates it.
 double* thread_scratch(Index doubles);
 

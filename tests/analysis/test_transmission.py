@@ -13,7 +13,7 @@ from party_oracles import joint_overlap, random_joint
 
 import symlo
 from symlo import JointTensor, Mixture, SymmetricTensor
-from symlo._tensor.packed import scaling
+from symlo._tensor.packed import blocks, scaling
 from symlo._tensor.packed.indexing import index_tuples
 
 X = np.linspace(-6, 6, 36)
@@ -42,7 +42,7 @@ def test_the_products_of_any_range(rng, monkeypatch, order, dim):
 
 
 def mapped(tmp_path, monkeypatch):
-    monkeypatch.setattr(scaling, "available_bytes", lambda: 0)
+    monkeypatch.setattr(blocks, "available_bytes", lambda: 0)
     return symlo.gaussian(3, X, 0.6, file=tmp_path / "large.npz")
 
 

@@ -60,7 +60,7 @@ void count_load(const void* address);
 extern "C" __attribute__((visibility("default"))) emulation::Machine emulated_machine;
 extern dim3 gridDim, blockIdx, threadIdx;
 
-void __syncthreads();
+int __syncthreads_or(int predicate);
 double __shfl_xor_sync(unsigned mask, double value, int lane_mask);
 void atomicAdd(double* address, double value);
 

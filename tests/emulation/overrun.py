@@ -13,6 +13,6 @@ def claimed(array, size):
     return SimpleNamespace(__cuda_array_interface__=interface, device=SimpleNamespace(id=0))
 
 
-values, partials = np.ones(1000), np.ones(1)
+values, sums = np.ones(1000), np.ones(1)
 module = Machine(emulated_module()).module
-module.sum_squares((0, 0), claimed(values, 1001), 1.0, claimed(partials, 1))
+module.segment_squares((0, 0), claimed(values, 1001), 1001, 1.0, claimed(sums, 1))

@@ -5,6 +5,7 @@
 // the launch ends. A shuffle or a barrier that some threads miss fails the launch.
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "cuda_runtime.h"
@@ -35,7 +36,7 @@ const std::function<void()>* kernel;
 std::vector<std::pair<double*, double>> additions;
 std::vector<std::uintptr_t> sectors;
 int selected_device = 0;
-bool backwards = false;
+bool backwards = false, any_arrived_with = false, any_at_last_barrier = false;
 
 unsigned in_turn(unsigned k, unsigned count) { return backwards ? count - 1 - k : k; }
 
@@ -82,6 +83,7 @@ bool run_block(unsigned warps) {
     for (unsigned warp = 1; warp < warps; ++warp) {
       if (threads[warp * kLanes]->stop != threads[0]->stop) return false;
     }
+    any_at_last_barrier = std::exchange(any_arrived_with, false);
   } while (threads[0]->stop == Stop::kBarrier);
   return true;
 }
@@ -127,7 +129,11 @@ void count_load(const void* address) {
 
 using namespace emulation;
 
-void __syncthreads() { wait_at(Stop::kBarrier); }
+int __syncthreads_or(int predicate) {
+  any_arrived_with |= predicate != 0;
+  wait_at(Stop::kBarrier);
+  return any_at_last_barrier;
+}
 
 double __shfl_xor_sync(unsigned mask, double value, int lane_mask) {
   Thread& self = *threads[threadIdx.x];

@@ -5,6 +5,7 @@ with one nor with an array of another device. `empty` holds NaN. Memory runs out
 `__all__` leads to is checked against the real CuPy.
 """
 
+import ctypes
 import itertools
 import operator
 import weakref
@@ -103,7 +104,53 @@ def getDeviceProperties(device):
     return {"name": b"Emulated GPU"}
 
 
+def get_cublas_handle():
+    return 0x100 + _machine.gpu.device
+
+
+def _strided_batched(dtype):
+    """cuBLAS's product of column-major matrices, from their addresses."""
+    itemsize = np.dtype(dtype).itemsize
+
+    def matrices(address, shape, leading, stride, operation=0):
+        count, rows, columns = (shape[0], shape[2], shape[1]) if operation else shape
+        if leading < rows or leading >= 2**31 or address % itemsize:
+            raise ValueError("CUBLAS_STATUS_INVALID_VALUE")
+        extent = (count - 1) * stride + (columns - 1) * leading + rows
+        memory = (ctypes.c_char * (extent * itemsize)).from_address(address)
+        strides = stride * itemsize, itemsize, leading * itemsize
+        stored = np.ndarray((count, rows, columns), dtype, memory, strides=strides)
+        return (
+            stored
+            if not operation
+            else (stored.conj() if operation == 2 else stored).swapaxes(1, 2)
+        )
+
+    def multiply(
+        handle, transa, transb, m, n, k, alpha, A, lda, strideA, B, ldb, strideB,
+        beta, C, ldc, strideC, batchCount,
+    ):  # fmt: skip
+        if handle != get_cublas_handle():
+            raise ValueError("the handle is that of another device")
+        _machine.operations += 1
+        a = matrices(A, (batchCount, m, k), lda, strideA, transa)
+        b = matrices(B, (batchCount, k, n), ldb, strideB, transb)
+        c = matrices(C, (batchCount, m, n), ldc, strideC)
+        alpha, beta = (matrices(address, (1, 1, 1), 1, 0) for address in (alpha, beta))
+        with np.errstate(all="ignore"):
+            c[...] = alpha * (a @ b) + beta * c
+
+    return multiply
+
+
 cuda = SimpleNamespace(
+    cublas=SimpleNamespace(
+        CUBLAS_OP_N=0,
+        CUBLAS_OP_C=2,
+        dgemmStridedBatched=_strided_batched(float),
+        zgemmStridedBatched=_strided_batched(complex),
+    ),
+    get_cublas_handle=get_cublas_handle,
     Device=Device,
     Stream=Stream,
     MemoryPool=MemoryPool,
@@ -203,6 +250,12 @@ class ndarray:
     def __array__(self, dtype=None, copy=None):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
 
+    def __array_function__(self, func, types, args, kwargs):
+        return _computed(func)(*args) if func is np.count_nonzero else NotImplemented
+
+    def __int__(self):
+        return int(self.get())
+
     def __reduce__(self):
         return asarray, (self.get(),)
 
@@ -210,8 +263,9 @@ class ndarray:
         return len(self._values)
 
     def __getitem__(self, index):
-        if not isinstance(index, slice):
-            raise TypeError("only slices are emulated")
+        *leading, last = index if isinstance(index, tuple) else (index,)
+        if not (isinstance(last, slice) and all(isinstance(k, int) for k in leading)):
+            raise TypeError("only slices, after any whole numbers, are emulated")
         return self._around(self._values[index], self._device)
 
     def __setitem__(self, index, value):
@@ -234,14 +288,15 @@ class ndarray:
     def conj(self):
         return _computed(np.conj)(self) if self.dtype.kind == "c" else self
 
-    def transpose(self, *axes):
-        return self._around(self._values.transpose(*axes), self._device)
-
     def sum(self, axis=None):
         return _computed(lambda values: values.sum(axis))(self)
 
     def take(self, indices):
         return _computed(np.take)(self, indices)
+
+    def put(self, indices, values):
+        _machine.operations += 1
+        _unwrapped(self).put(_unwrapped(indices), _unwrapped(values))
 
     def get(self):
         _machine.downloads.append(self.nbytes)

@@ -227,7 +227,7 @@ def test_three_photons_with_one_axis_backwards_or_apart(write):
 
 
 def test_a_large_array_is_joined_and_mirrored_piece_by_piece(npz, monkeypatch):
-    monkeypatch.setattr("symlo._tensor.packed.packing._CHUNK", 20)
+    monkeypatch.setattr("symlo._tensor.packed.packing._CHUNK_BYTES", 2**25 // 20)
     monkeypatch.setattr("symlo._io.lazy._CHUNK", 20)
     cube = np.einsum("ij,jk,ki->ijk", *[JSA * np.outer(4 + W, 4 + W)] * 3)
     parts = {"intensity": abs(cube[::-1, ::-1]) ** 2, "phase": np.angle(cube[::-1, ::-1])}

@@ -17,14 +17,14 @@ from oracles import (
     random_array,
     random_dense,
 )
+from scipy.stats import binom
 from test_kernels import KINDS, make, product_state, unit
 
-import symlo
-from symlo import SymmetricTensor
+from symlo import SymloWarning, SymmetricTensor
 from symlo._infra.memory import packed_size
-from symlo._sources import from_function
 from symlo._tensor.abilities import apply_density
 from symlo._tensor.packed import blocks, gpu
+from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.kernels import HOST, Piece
 
 pytest_plugins = ["emulation"]
@@ -97,13 +97,18 @@ def test_pieces_add_up_in_a_tiny_workspace(rng, order, dim, complex_tensor, comp
 
 
 @pytest.mark.parametrize(("complex_tensor", "complex_vectors"), KINDS)
-def test_horners_rule_in_several_ranges(rng, cupy, complex_tensor, complex_vectors):
-    dense, kernels = random_dense(rng, 4, 7, complex_tensor), gpu.kernels()
-    basis, kernels.workspace = random_array(rng, (7, 3), complex_vectors), 1500
+@pytest.mark.parametrize(("order", "dim", "rank"), [(4, 7, 3), (6, 4, 2), (3, 19, 9), (3, 5, 40)])
+def test_horners_rule_in_any_workspace(
+    rng, cupy, order, dim, rank, complex_tensor, complex_vectors
+):
+    """A smaller one cuts off blocks that follow more photons of their own first mode."""
+    dense, kernels = random_dense(rng, order, dim, complex_tensor), gpu.kernels()
+    basis = random_array(rng, (dim, rank), complex_vectors)
+    expected = amplitudes_of(dense_transform(dense, basis))
     parts = zip((0, 33), np.split(amplitudes_of(dense), [33]), strict=True)
-    pieces = [Piece(kernels, cupy.asarray(values), 4, 7, begin) for begin, values in parts]
-    core = sum(kernels.substitute(piece, basis) for piece in pieces)
-    assert_close(core.get(), amplitudes_of(dense_transform(dense, basis)))
+    pieces = [Piece(kernels, cupy.asarray(values), order, dim, begin) for begin, values in parts]
+    for kernels.workspace in 200, 1500, 20_000, 2**22:
+        assert_close(sum(kernels.substitute(piece, basis) for piece in pieces).get(), expected)
 
 
 def test_offsets_beyond_32_bits(rng, cupy):
@@ -112,6 +117,10 @@ def test_offsets_beyond_32_bits(rng, cupy):
     on_host = Piece(HOST, values, order, dim, begin)
     piece = Piece(gpu.kernels(), cupy.asarray(values), order, dim, begin)
     assert_close(piece.kernels.contract(piece, batch), HOST.contract(on_host, batch))
+    piece.kernels.workspace = 2**20
+    piece.kernels.multiply(piece, batch[0], scaled := cupy.empty(values.size, complex))
+    tuples = index_tuples(order, dim, *piece.held)
+    assert_close(scaled.get(), values * batch[0][tuples].prod(axis=1))
 
     # The entries at the very end of the array are reached from the last rows of the flattening.
     begin, rows = packed_size(order, dim) - values.size, packed_size(order - 1, dim)
@@ -162,43 +171,71 @@ def test_norms_whose_squares_leave_the_range(rng, cupy, scale):
     assert_close(tensor._density(1 / scale), on_host.density_matrix())
 
 
-GRID = np.linspace(-3, 3.5, 14) ** 3 / 10
-SOURCES = {
-    "one photon": lambda **to: symlo.gaussian(1, GRID, 0.3, **to),
-    "gaussian": lambda **to: symlo.gaussian(5, GRID, -0.2, **to),
-    "underflowing gaussian": lambda **to: symlo.gaussian(3, 20 + GRID, 0.1, **to),
-    "many photons": lambda **to: symlo.gaussian(400, [-0.5, 0.4], 0.2, **to),
-    "sinc of zero": lambda **to: symlo.hopdc(2, np.linspace(-1, 1, 9), 0.0, **to),
-    "signed filter": lambda **to: symlo.hopdc(3, GRID, 1.0, filter=np.arange(14) - 4, **to),
-    "chirp": lambda **to: symlo.hopdc(
-        4, GRID, -0.2, mismatch=-1.5, walkoff=0.7, pump_bandwidth=2, chirp=2, **to
-    ),
-    "complex filter": lambda **to: symlo.hopdc(3, GRID, 4.0, filter=np.exp(1j * GRID), **to),
-    "waveguide": lambda **to: symlo.waveguide(3, GRID * 1e12, length=1, signal_gvd=1e-24, **to),
-    "convolution": lambda **to: symlo.convolution(3, GRID, pump=np.cos, signal=np.exp, **to),
-    "function": lambda **to: from_function(lambda x, y: np.exp(1j * x * y - x - y), 2, GRID, **to),
-}
+@pytest.mark.parametrize(("complex_tensor", "complex_factors"), KINDS)
+@pytest.mark.parametrize("workspace", [200, 2**22])
+def test_factors_and_sums_along_the_runs(rng, cupy, complex_tensor, complex_factors, workspace):
+    kernels = gpu.kernels()
+    kernels.workspace = workspace
+    for order, dim in [(1, 5), (2, 1), (2, 40), (3, 9), (4, 7), (7, 3)]:
+        dense = random_dense(rng, order, dim, complex_tensor)
+        f, pump = (random_array(rng, n, complex_factors) for n in (dim, order * (dim - 1) + 1))
+        indices = np.indices(dense.shape)
+        sums, products = indices.sum(axis=0), f[indices].prod(axis=0)
+        values, expected = amplitudes_of(dense), amplitudes_of(dense * products * pump[sums])
+        by_sum = 0
+        for begin, end in itertools.pairwise([0, len(values) // 3, len(values)]):
+            piece = Piece(kernels, cupy.asarray(values[begin:end]), order, dim, begin)
+            kernels.walks.multiply(piece, f, pump, out := cupy.empty(end - begin, expected.dtype))
+            np.testing.assert_allclose(out.get(), expected[begin:end], rtol=1e-13)
+            by_sum = by_sum + kernels.walks.overlap_by_sum(piece, f)
+        terms = dense * products.conj()
+        assert_close(by_sum, np.array([terms[sums == total].sum() for total in range(len(pump))]))
 
 
-@pytest.mark.parametrize("build", SOURCES.values(), ids=SOURCES)
-def test_sources_match_the_cpu(build, monkeypatch):
-    monkeypatch.setattr("symlo._sources.build._UPLOADED", 40)
-    tensor, expected = build(device="cuda"), build()
-    assert (tensor.device, tensor.amplitudes.dtype) == ("cuda", expected.amplitudes.dtype)
-    assert np.array_equal(tensor.grid, expected.grid)
-    assert_close(tensor.amplitudes.get(), expected.amplitudes, 1e-12)
+def test_sums_at_an_order_whose_factorials_overflow():
+    """The overlap of two product states is a binomial, and a sum of indices picks one term."""
+    order, a, f = 1500, np.array([0.6, 0.8j]), np.array([0.8, 0.6j])
+    tensor = SymmetricTensor(product_state([3, 4j], order), order, 2).to("cuda")
+    expected = binom.pmf(np.arange(order + 1), order, 0.5) * np.vdot(f, a) ** order
+    assert_close(gpu.kernels().walks.overlap_by_sum(tensor._piece, f), expected, 4e-15 * order)
 
 
-def test_a_source_matches_its_formula_and_reports_its_true_norm():
-    x, r = np.linspace(-2, 3, 11), 0.4
-    axes = np.meshgrid(x, x, x)
-    s, q = sum(axes), sum(axis**2 for axis in axes)
-    dense = np.exp(-(q - r * s**2 / (1 + 2 * r)) / (2 * (1 - r))) * 0.5**1.5
-    source = symlo.gaussian.__wrapped__(3, x, r)
-    amplitudes, log_norm = gpu.build_source(3, source.dtype, *source.formula)
-    assert_close(amplitudes.get() * math.exp(log_norm), amplitudes_of(dense))
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("chunk_bytes", [128, 2**24])
+def test_a_dense_array_is_packed_on_its_gpu(rng, cupy, monkeypatch, is_complex, chunk_bytes):
+    monkeypatch.setattr("symlo._tensor.packed.packing._CHUNK_BYTES", chunk_bytes)
+    for order, dim in [(1, 5), (2, 1), (2, 40), (3, 9), (5, 4), (8, 2)]:
+        dense = random_dense(rng, order, dim, is_complex)
+        for array in cupy.asarray(dense), cupy.asarray(dense).T:
+            tensor = SymmetricTensor.from_dense(array)
+            assert tensor.device == "cuda"
+            assert_close(tensor.amplitudes.get(), amplitudes_of(dense))
 
 
-def test_a_source_that_overflows_is_refused():
-    with pytest.raises(ValueError, match="overflows"):
-        symlo.hopdc(3, [-1e160, 0, 1e160], 1.0, device="cuda")
+def test_a_dense_array_on_a_gpu_is_checked_like_any_other(rng, cupy):
+    lopsided = random_array(rng, (6, 6, 6), True)
+    mean = sum(lopsided.transpose(axes) for axes in itertools.permutations(range(3))) / 6
+    kept = np.linalg.norm(mean) / np.linalg.norm(lopsided)
+    with pytest.warns(SymloWarning, match=f"dropped {1 - kept**2:.0%}"):
+        tensor = SymmetricTensor.from_dense(cupy.asarray(lopsided), symmetrize=True)
+    assert_close(tensor.amplitudes.get(), amplitudes_of(mean))
+
+    whole = np.arange(6).repeat(6).reshape(6, 6)
+    for dtype in np.int32, np.float32:
+        tensor = SymmetricTensor.from_dense(cupy.asarray((whole + whole.T).astype(dtype)))
+        assert_close(tensor.amplitudes.get(), amplitudes_of(whole + whole.T))
+
+    grid = np.arange(6.0) ** 2
+    roots = np.sqrt(np.gradient(grid))
+    weighted = np.einsum("ijk,i,j,k->ijk", mean, roots, roots, roots)
+    tensor = SymmetricTensor.from_samples(cupy.asarray(mean), grid)
+    assert_close(tensor.amplitudes.get(), amplitudes_of(weighted / np.linalg.norm(weighted)))
+
+    for array, cause in [
+        (lopsided, "not symmetric"),
+        (mean * np.nan, "NaN or infinity"),
+        (mean * 0, "zero everywhere"),
+        (mean[:5], "shape"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            SymmetricTensor.from_dense(cupy.asarray(array))

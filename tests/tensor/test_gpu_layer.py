@@ -235,6 +235,13 @@ def test_the_bindings_refuse_arrays_that_do_not_match(cupy):
     space, plan = cuda.Space(3, 4, upload), cuda.Plan(3, 4, (0, 20), upload)
     scratch = zeros(plan.scratch_size())
     cuda.contract(queue, plan, zeros(20), zeros(4), scratch, zeros(4))
+    allocate, two = gpu.allocate_bytes, cuda.Space(3, 2, upload)
+    heads = cuda.Heads(queue, space, two, zeros(8), 1, 3, 0, 0, allocate)
+    heads.substitute(3, zeros(20), zeros(20))
+    runs = cuda.Runs(queue, space, 3, 1, (0, 20), None, allocate)
+    runs.multiply(zeros(20), zeros(10), zeros(4), zeros(10), zeros(20))
+    placed = cuda.Runs(queue, space, 3, 1, (0, 20), zeros(12), allocate)
+    shape = cuda.Shape(0, None, False, False)
     for call in [
         lambda: cuda.contract(queue, plan, np.zeros(20), zeros(4), scratch, zeros(4)),
         lambda: cuda.contract(queue, plan, zeros(19), zeros(4), scratch, zeros(4)),
@@ -249,14 +256,32 @@ def test_the_bindings_refuse_arrays_that_do_not_match(cupy):
         lambda: cuda.gather(queue, space, 2, (0, 11), zeros(20), (0, 20), 1, 1.0, zeros(44)),
         lambda: cuda.gather(queue, space, 2, (0, 10), zeros(20), (0, 20), 2, 1.0, zeros(80)),
         lambda: cuda.gather(queue, space, 3, (0, 20), zeros(35), (0, 35), 1, 1.0, zeros(80)),
-        lambda: cuda.merge(queue, space, 0, zeros(4), 1.0, zeros(1)),
-        lambda: cuda.merge(queue, space, 2, zeros(16), 1.0, zeros(9)),
+        lambda: cuda.merge(queue, space, 0, zeros(4), 1.0, zeros(1), 0),
+        lambda: cuda.merge(queue, space, 2, zeros(16), 1.0, zeros(9), 0),
+        lambda: cuda.merge(queue, space, 2, zeros(16), 1.0, zeros(10), 1),
         lambda: cuda.annihilate(queue, space, 2, zeros(20), zeros(3), zeros(10)),
-        lambda: cuda.monomials(queue, space, 2, (0, 10), zeros(4), zeros(10, complex)),
-        lambda: cuda.sum_squares(queue, zeros(4), 1.0, zeros(0)),
+        lambda: cuda.monomials(queue, space, 2, (0, 10), zeros(4), True, zeros(10, complex)),
+        lambda: cuda.segment_squares(queue, zeros(4), 3, 1.0, zeros(1)),
+        lambda: cuda.dense_ranks(queue, space, 4, 0, zeros(4, np.int64)),
+        lambda: cuda.add_at(queue, zeros(4), zeros(3, np.int64), zeros(20)),
+        lambda: cuda.Heads(queue, space, two, zeros(7), 1, 3, 0, 0, allocate),
+        lambda: cuda.Heads(queue, space, two, zeros(8), 3, 3, 0, 0, allocate),
+        lambda: cuda.Heads(queue, space, two, zeros(8), 1, 3, 0, 1, allocate),
+        lambda: heads.substitute(3, zeros(20), zeros(19)),
+        lambda: heads.substitute(3, zeros(20, complex), zeros(20)),
+        lambda: cuda.Runs(queue, space, 3, 1, (0, 21), None, allocate),
+        lambda: cuda.Runs(queue, space, 3, 0, (0, 20), None, allocate),
+        lambda: runs.multiply(zeros(20), zeros(10), zeros(4), zeros(9), zeros(20)),
+        lambda: runs.multiply(zeros(20), zeros(9), zeros(4), zeros(10), zeros(20)),
+        lambda: runs.add_by_sum(zeros(20), zeros(10), zeros(4), zeros(15)),
+        lambda: placed.multiply(zeros(20), zeros(10), zeros(4), zeros(10), zeros(20)),
+        lambda: placed.weigh_formula(shape, zeros(1)),
+        lambda: placed.fill_formula(shape, 0.0, 1.0, zeros(19)),
+        lambda: placed.fill_convolution(zeros(10), zeros(4), zeros(2), zeros(1), zeros(20)),
     ]:
-        with pytest.raises((ValueError, TypeError)):
+        with pytest.raises((ValueError, TypeError)) as caught:
             call()
+        assert "incompatible" not in str(caught.value)  # That would be a call of the wrong form.
 
 
 def test_the_stub_lists_what_the_module_has(cupy):

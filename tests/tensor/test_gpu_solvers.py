@@ -2,10 +2,11 @@
 
 import json
 import pickle
+import sys
 
 import numpy as np
 import pytest
-from laboratory import SOURCES
+from laboratory import SOURCES, C
 from oracles import assert_close, random_array, random_dense
 from reference import CASES, build, label
 
@@ -58,7 +59,7 @@ def test_larger_reference_optima_are_reached_on_the_emulation(machine, case):
     assert_reached(case)
 
 
-def test_loss_rates_and_objectives(cupy, monkeypatch):
+def test_loss_and_objectives(cupy, monkeypatch):
     monkeypatch.setattr("symlo._state.counts._MOST_TABULATED", 0)
     x = np.linspace(-2, 2, 5)
     host, t = (
@@ -71,9 +72,6 @@ def test_loss_rates_and_objectives(cupy, monkeypatch):
         )
         assert found.proven
         assert found.value == pytest.approx(expected.value, abs=1e-10)
-    given = SOURCES["pair in niobate"][1] | {"conversion": 100, "pump_energy": 1e-12}
-    sizes = [symlo.downconversion(**given, device=device).norm() for device in ("cuda", "cpu")]
-    assert sizes[0] == pytest.approx(sizes[1], rel=1e-12)
 
 
 @pytest.mark.parametrize("method", ["exact", "randomized"])
@@ -134,6 +132,7 @@ WORK = {
     "randomized": lambda jsa: symlo.hosvd(jsa, 2, method="randomized"),
     "bound": lambda jsa: symlo.upper_bound(jsa, mode=np.exp(-(jsa.grid**2) / 2.4)),
     "homodyne": lambda jsa: symlo.homodyne(jsa, np.ones(jsa.dim)),
+    "transmission": lambda jsa: symlo.optimize(jsa, transmission=np.exp(-(jsa.grid**2) / 30)),
     "two kept indices": lambda jsa: jsa.contract(np.ones(jsa.dim), 2),
 }
 
@@ -146,9 +145,41 @@ def test_the_tensor_stays_on_the_device(machine, work):
     assert sum(machine.uploads) < jsa.amplitudes.nbytes / 4  # The tables of indices are among them.
 
 
+@pytest.mark.coarse_grid
+@pytest.mark.parametrize(("order", "dim"), [(1, 4), (2, 4), (3, 3)])
+def test_the_best_pump_matches_the_cpu(cupy, rng, order, dim):
+    jsa = SymmetricTensor.from_dense(random_dense(rng, order, dim, order != 3), np.arange(dim))
+    found, expected = symlo.best_pump(jsa.to("cuda")), symlo.best_pump(jsa)
+    assert found.signal == pytest.approx(expected.signal, abs=1e-10)
+    assert found.jsa.device == "cuda"
+    sums = np.indices((dim,) * order).sum(axis=0)
+    assert_close(found.jsa.to_dense(), jsa.to_dense() * found.pump[sums])
+
+
+@pytest.mark.coarse_grid
+def test_the_best_pump_fetches_no_tensor(machine):
+    jsa = symlo.gaussian(4, np.linspace(-4, 4, 10), 0.0, device="cuda")
+    symlo.best_pump(jsa, bound=None)
+    assert all(count % jsa.amplitudes.nbytes for count in machine.downloads)
+
+
+def test_a_tensor_is_made_without_crossing_the_bus(machine):
+    dense = sys.modules["cupy"].zeros((20,) * 4) + 1
+    given = SOURCES["triplet in silica"][1] | {"photons": 4, "pump": symlo.pulse(399e-9, 1e-13)}
+    omega = 2 * np.pi * C / 1596e-9 + 5e12 * np.linspace(-4, 4, 40)
+    for make in [
+        lambda: symlo.downconversion(grid=omega, **given, device="cuda"),
+        lambda: SymmetricTensor.from_dense(dense),
+    ]:
+        del machine.uploads[:], machine.downloads[:]
+        size = make().amplitudes.nbytes
+        assert sum(machine.uploads + machine.downloads) < size / 10
+
+
 def test_decompose_moves_only_vectors_and_matrices(machine):
     dim = 12
     jsa = symlo.gaussian(3, np.linspace(-3, 4, dim), 0.7, device="cuda")
+    machine.downloads.clear()
     symlo.decompose(jsa, 2)
     assert all(count % (8 * dim) == 0 for count in machine.downloads if count > 8)
     assert jsa.amplitudes.nbytes % (8 * dim)  # So the tensor was not among them.

@@ -36,8 +36,10 @@ class Piecewise:
         tolerance: A panel is halved while it may cost this share of ∫|function|.
         most_added: The halving stops once it has added more panels than this.
         judged: A matrix that takes a row of values to those that must be accurate.
+        most_splits: How often one of the first panels may be halved.
 
     Attributes:
+        coefficients: Those of each panel's Legendre polynomials, with a column for each value.
         error: The share of ∫|function| by which all the panels together may be off.
     """
 
@@ -48,17 +50,18 @@ class Piecewise:
         tolerance: float,
         most_added: int,
         judged: Array | None = None,
+        most_splits: int = _MOST_SPLITS,
     ) -> None:
         def sampled(lows: Array, highs: Array) -> Array:
             return function(gauss_between(lows, highs)[0].ravel()).reshape(len(lows), NODES, -1)
 
         values, most = sampled(walls[:-1], walls[1:]), len(walls) + most_added
-        for splits in range(_MOST_SPLITS + 1):
+        for splits in range(most_splits + 1):
             seen = values if judged is None else values @ judged
             total = np.sum(np.abs(seen).sum(axis=2) * gauss(walls)[1])
             errors = np.abs(TO_LEGENDRE.T[-2:] @ seen).sum(axis=(1, 2)) * np.diff(walls)
             rough = np.flatnonzero(errors > tolerance * total)
-            if not rough.size or len(walls) > most or splits == _MOST_SPLITS:
+            if not rough.size or len(walls) > most or splits == most_splits:
                 break
             lows, highs = walls[rough], walls[rough + 1]
             middles = (lows + highs) / 2
@@ -68,16 +71,16 @@ class Piecewise:
             values = np.insert(values, rough + 1, right, axis=0)
             walls = np.insert(walls, rough + 1, middles)
         self.walls, self.error = walls, float(errors.sum() / total) if total else 0.0
-        self._coefficients = TO_LEGENDRE.T @ values
+        self.coefficients = TO_LEGENDRE.T @ values
 
     def __call__(self, x: Array) -> Array:
         """A row of values for each of the points."""
         walls = self.walls
-        values = np.zeros((len(x), self._coefficients.shape[2]), self._coefficients.dtype)
+        values = np.zeros((len(x), self.coefficients.shape[2]), self.coefficients.dtype)
         inside = np.flatnonzero((x >= walls[0]) & (x < walls[-1]))
         owners = np.searchsorted(walls, x[inside], "right") - 1
         for panel in np.unique(owners):
             own = inside[owners == panel]
             local = 2 * (x[own] - walls[panel]) / (walls[panel + 1] - walls[panel]) - 1
-            values[own] = legendre.legvander(local, NODES - 1) @ self._coefficients[panel]
+            values[own] = legendre.legvander(local, NODES - 1) @ self.coefficients[panel]
         return values

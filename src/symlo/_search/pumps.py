@@ -56,18 +56,13 @@ class TensorFringe(Fringe):
 
     def __init__(self, state: TensorState) -> None:
         self._state, self._response = state, response(state.tensor)
-        self.cost, self._others = self._response.cost, (state.order - 1) * (state.dim - 1) + 1
-        self._batch = max(1, _WORKSPACE // max(self._others * state.dim, self.cost // state.dim))
+        self.cost, others = self._response.cost, (state.order - 1) * (state.dim - 1) + 1
+        self._batch = max(1, _WORKSPACE // max(others * state.dim, self.cost // state.dim))
 
     def pumps_and_images(self, modes: Modes) -> tuple[Array, list[Array]]:
-        (rows,), dim = modes, self._state.dim
-        parts = self._response.by_sum(rows) / self._state.norm
-        overlaps = np.zeros((len(rows), self._others + dim - 1), parts.dtype)
-        for i, f in enumerate(rows.conj().T):
-            overlaps[:, i : i + self._others] += parts[:, :, i] * f[:, None]
+        overlaps, images = self._response.overlaps(modes[0])
         pumps = member_weights(overlaps)
-        windows = np.lib.stride_tricks.sliding_window_view(pumps, dim, axis=1)
-        return pumps, [np.einsum("bsi,bsi->bi", windows, parts)]
+        return pumps, [images(pumps) / self._state.norm]
 
     def pumped(self, pump: Array) -> Tensor:
         return self._response.pumped(pump)

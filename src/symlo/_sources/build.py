@@ -1,24 +1,35 @@
 """From a source to its tensor: in memory, in a file, on a GPU or over MPI ranks."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_packed
+from symlo._sources.convolution import Convolution
 from symlo._sources.joint import JointSource
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.source import Source
+from symlo._sources.tabulated import tabulate
 from symlo._storage import FilePath, build_into
 from symlo._storage.tensors import range_scales
+from symlo._tensor.packed.kernels import Kernels
 from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
 from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.products.arithmetic import slices
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor, check_norm
 
+if TYPE_CHECKING:
+    from symlo._tensor.packed.gpu.operations import DeviceKernels
+
 FORMS = ("packed", "products", "auto")
+_TABLE_ERROR = 1e-6  # It leaves room for rounding, which blurs the phase of a long fibre.
 _UPLOADED = 2**21  # A copy of this many entries hides the cost of starting it.
 
 
@@ -51,12 +62,11 @@ class Placement:
                 self.file, order, dim, source.grid, source.dtype, source.fill, source.norm_for
             )
         if self.device == "cuda":
-            amplitudes, log_norm = _on_gpu(source)
-        else:
-            amplitudes, log_norm = in_memory(source)
-            if log_norm > -math.inf and (norm := source.norm_for(log_norm)) != 1:
-                amplitudes *= norm
+            return SymmetricTensor._wrap(_on_gpu(source), order, dim, source.grid)
+        amplitudes, log_norm = in_memory(source)
         check_norm(float(log_norm > -math.inf))
+        if (norm := source.norm_for(log_norm)) != 1:
+            amplitudes *= norm
         return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
 
 
@@ -84,24 +94,46 @@ def in_memory(source: Source) -> tuple[Array, float]:
     return amplitudes, source.fill(amplitudes, 0)
 
 
-def _on_gpu(source: Source) -> tuple[Array, float]:
-    """One formula has a kernel there. Any other is filled on the host, a range at a time."""
+def _on_gpu(source: Source) -> Any:
     from symlo._tensor.packed import gpu
 
     order, dim = check_order(source.photons, "photons"), source.grid.size
     kernels, size = gpu.kernels(), packed_size(order, dim)
     what = f"a packed tensor of {order} photons on {dim} points"
     kernels.require(size * source.dtype.itemsize, what)
+    amplitudes = None
     if isinstance(source, Quadratic):
-        return gpu.build_source(order, source.dtype, *source.formula)
-    amplitudes, log_norms = kernels.zeros(size, source.dtype), []
-    parts = [slice(begin, min(begin + _UPLOADED, size)) for begin in range(0, size, _UPLOADED)]
-    for part in parts:
+        amplitudes = kernels.walks.formula(order, source.dtype, *source.formula)
+    elif isinstance(source, Convolution):
+        amplitudes = _from_tables(source, kernels)
+    if amplitudes is None:
+        amplitudes = _uploaded(source, kernels, size)
+    kernels.synchronize()  # The tensor is then ready for use in any stream.
+    return amplitudes
+
+
+def _from_tables(source: Convolution, kernels: DeviceKernels) -> Any:
+    """None unless tables hold the source accurately."""
+    if (table := tabulate(source)) is None or table.error > _TABLE_ERROR:
+        return None
+    amplitudes = kernels.walks.convolution(
+        source.photons, table.rows, table.positions, table.walls, table.series
+    )
+    # If the photons see only a faint part of G, its errors count for that much more.
+    if not (norm := kernels.norm(amplitudes)) * _TABLE_ERROR > table.error:
+        return None
+    amplitudes *= source.norm_for(math.log(norm) + table.log_scale) / norm
+    return amplitudes
+
+
+def _uploaded(source: Source, kernels: Kernels, size: int) -> Any:
+    """The host fills one range after another. Only it can call a user's function of N photons."""
+    amplitudes, log_norms = kernels.empty(size, source.dtype), []
+    for part in (parts := list(slices(size, _UPLOADED))):
         out = np.empty(part.stop - part.start, source.dtype)
         log_norms.append(source.fill(out, part.start))
         amplitudes[part] = kernels.from_host(out)
     scales = range_scales(np.array(log_norms), source.norm_for).tolist()
     for part, scale in zip(parts, scales, strict=True):
         amplitudes[part] *= scale
-    # Reading the norm waits for the stream, so that the tensor is ready for use in any other.
-    return amplitudes, math.log(kernels.norm(amplitudes))
+    return amplitudes

@@ -1,4 +1,4 @@
-"""Contractions and changes of basis of a `Piece`, in bounded workspace.
+"""Contractions, filters and changes of basis of a `Piece`, in bounded workspace.
 
 The entries with a photons in mode j, and none in an earlier mode, are contiguous. They form a
 tensor of order N − a over the later modes. Whatever is too large to treat at once is cut into such
@@ -6,15 +6,19 @@ blocks, so a file is read in order and an MPI rank visits only its own range.
 """
 
 import math
+import os
+import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symlo import _core
 from symlo._infra.checks import Array
-from symlo._infra.memory import fock_size, packed_size, require_memory
+from symlo._infra.memory import available_bytes, fock_size, packed_size, require_memory
 from symlo._tensor.packed.kernels import Piece
+from symlo._tensor.packed.scaling import products
 
 _MOST_SPLIT_ORDER = 500  # With more photons, binomial weights overflow.
 _WAITING = 12  # Horner's rule holds so many partial sums of each degree: see substitute.cpp.
@@ -42,7 +46,7 @@ def transform(piece: Piece, basis: Array) -> Any:
         while dim - cut > rank + 1 and _widest_step(order, dim - cut, rank, not whole) > limit:
             cut += 1
     if cut == 0:
-        return _transform_whole(_padded(piece), basis)
+        return _transform_whole(piece.padded(), basis)
 
     # Work from the last modes to the first. With basis[j + 1:] = QR, every block over those modes
     # is compressed by Q. Side by side they are a packed tensor over mode j and the columns of Q.
@@ -65,9 +69,28 @@ def transform(piece: Piece, basis: Array) -> Any:
     return core
 
 
+def scaled(piece: Piece, factors: Array) -> Piece:
+    """A copy with each amplitude times Π factors[i]. That of a file too large to hold is a file."""
+    kernels, old = piece.kernels, piece.amplitudes
+    dtype = np.result_type(old.dtype, factors.dtype)
+    if isinstance(old, np.memmap) and 2 * old.size * dtype.itemsize > available_bytes():
+        # The usual folder for temporary files may lie in memory.
+        folder, runs = (
+            os.path.dirname(old.filename or ""),
+            products(piece.order, factors, *piece.held),
+        )
+        with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
+            file.writelines((old[part] * run).data for part, run in runs)
+            file.flush()
+            return replace(piece, amplitudes=np.memmap(file, dtype, "r"))
+    kernels.require(old.size * dtype.itemsize, "a copy of the state behind its transmission")
+    kernels.multiply(piece, factors, new := kernels.empty(old.size, dtype))
+    return replace(piece, amplitudes=new)
+
+
 def lower(piece: Piece, f: Array, keep: int) -> Any:
     """The packed amplitudes of ψ·conj(f)^(N−keep), as a new array on the piece's device."""
-    matrix = _padded(piece).amplitudes.reshape(-1, 1)
+    matrix = piece.padded().amplitudes.reshape(-1, 1)
     if keep == piece.order:
         return matrix.reshape(-1).copy()
     itemsize = max(matrix.itemsize, f.itemsize)
@@ -96,7 +119,7 @@ def _derivatives(piece: Piece, f: Array) -> tuple[Any, Array, Array]:
     if not piece.amplitudes.size:
         return value, gradient, hessian
     if order < 2:
-        amplitudes = piece.kernels.to_host(_padded(piece).amplitudes)
+        amplitudes = piece.kernels.to_host(piece.padded().amplitudes)
         return (
             (amplitudes @ g, amplitudes, hessian) if order else (amplitudes[0], gradient, hessian)
         )
@@ -182,13 +205,3 @@ def _blocks(piece: Piece, mode: int) -> Iterator[tuple[int, Piece]]:
     for a in range(piece.order, 0, -1):
         yield a, _cut_out(tail, offset, piece.order - a, tail.dim - 1)
         offset += packed_size(piece.order - a, tail.dim - 1)
-
-
-def _padded(piece: Piece) -> Piece:
-    size, held = packed_size(piece.order, piece.dim), piece.amplitudes
-    if held.size == size:
-        return piece
-    piece.kernels.require(size * held.itemsize, "a whole block of the tensor")
-    amplitudes = piece.kernels.zeros(size, held.dtype)
-    amplitudes[piece.begin : piece.begin + held.size] = held
-    return Piece(piece.kernels, amplitudes, piece.order, piece.dim)

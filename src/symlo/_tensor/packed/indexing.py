@@ -57,13 +57,6 @@ def occupations(tuples: Array, dim: int) -> Array:
     return np.bincount(cells.ravel(), minlength=len(tuples) * dim).reshape(-1, dim)
 
 
-def prefix_ranges(order: int, dim: int, begin: int, end: int) -> list[tuple[int, int]]:
-    """The ranges that the tuples of a range span as they lose their last 1, 2, … N indices."""
-    ends = np.vstack([index_tuples(order, dim, at, at + 1) for at in (begin, end - 1)])
-    spans = (ranks(ends[:, :degree], dim).tolist() for degree in reversed(range(order)))
-    return [(first, last + 1) for first, last in spans]
-
-
 def root_multinomials(tuples: Array) -> Array:
     """√(N!/Πα_i!) for each sorted row of indices: a Fock amplitude over its tensor entry."""
     return _core.root_multinomials(tuples)

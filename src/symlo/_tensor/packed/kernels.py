@@ -14,7 +14,8 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory
 from symlo._infra.threads import get_threads
-from symlo._tensor.packed.indexing import index_tuples, layout, occupations
+from symlo._tensor.packed.indexing import index_tuples, layout, occupations, root_multinomials
+from symlo._tensor.packed.scaling import products
 
 _KEPT_PLANS = 32  # A solve uses up to four for the tensor, and as many for each of its cores.
 # From the first size on, a plan for the second, a kernel's whole pass, is quicker.
@@ -43,6 +44,20 @@ class Piece:
     def is_complex(self) -> bool:
         return self.amplitudes.dtype.kind == "c"
 
+    @property
+    def held(self) -> tuple[int, int]:
+        return self.begin, self.begin + self.amplitudes.size
+
+    def padded(self) -> Piece:
+        """The same tensor, with all of its entries in the array."""
+        size, held = packed_size(self.order, self.dim), self.amplitudes
+        if held.size == size:
+            return self
+        self.kernels.require(size * held.itemsize, "a whole block of the tensor")
+        amplitudes = self.kernels.zeros(size, held.dtype)
+        amplitudes[slice(*self.held)] = held
+        return Piece(self.kernels, amplitudes, self.order, self.dim)
+
 
 class Kernels(Protocol):
     """`Any` stands for an array on the device, and `Array` for a NumPy array on the host."""
@@ -62,6 +77,8 @@ class Kernels(Protocol):
 
     def zeros(self, size: int, dtype: np.dtype[Any]) -> Any: ...
 
+    def empty(self, size: int, dtype: np.dtype[Any]) -> Any: ...
+
     def to_host(self, array: Any) -> Array: ...
 
     def from_host(self, array: Array) -> Any: ...
@@ -79,6 +96,18 @@ class Kernels(Protocol):
 
     def occupations(self, order: int, dim: int, first_row: int, end_row: int) -> Any:
         """The photons in each mode, for a range of the packed array of this order and dim."""
+
+    def root_multinomials(self, order: int, dim: int, begin: int, end: int) -> Any:
+        """√(N!/Πα_i!), for a range of the packed array."""
+
+    def dense_ranks(self, order: int, dim: int, first_row: int, end_row: int) -> Any:
+        """The packed offset of each entry in these rows of a dense tensor, seen as n^(N−1) × n."""
+
+    def add_at(self, sums: Any, offsets: Any, values: Any) -> None:
+        """Add each value at its offset, which may repeat."""
+
+    def multiply(self, piece: Piece, factors: Array, out: Any) -> None:
+        """Write each amplitude times Π factors[i]. `out` may be the piece's own array."""
 
     def density(self, whole: Piece, scale: float) -> Array:
         """ρ of scale·ψ."""
@@ -122,6 +151,9 @@ class _CpuKernels:
     def zeros(self, size: int, dtype: np.dtype[Any]) -> Array:
         return np.zeros(size, dtype)
 
+    def empty(self, size: int, dtype: np.dtype[Any]) -> Array:
+        return np.empty(size, dtype)
+
     def to_host(self, array: Array) -> Array:
         return array
 
@@ -150,6 +182,19 @@ class _CpuKernels:
 
     def occupations(self, order: int, dim: int, first_row: int, end_row: int) -> Array:
         return occupations(index_tuples(order, dim, first_row, end_row), dim).astype(float)
+
+    def root_multinomials(self, order: int, dim: int, begin: int, end: int) -> Array:
+        return root_multinomials(index_tuples(order, dim, begin, end))
+
+    def dense_ranks(self, order: int, dim: int, first_row: int, end_row: int) -> Array:
+        return layout(order, dim).dense_ranks(first_row, end_row).reshape(-1)
+
+    def add_at(self, sums: Array, offsets: Array, values: Array) -> None:
+        np.add.at(sums, offsets, values)
+
+    def multiply(self, piece: Piece, factors: Array, out: Array) -> None:
+        for part, run in products(piece.order, factors, *piece.held):
+            np.multiply(piece.amplitudes[part], run, out=out[part])
 
     def density(self, whole: Piece, scale: float) -> Array:
         require_memory(3 * whole.dim**2 * whole.amplitudes.itemsize, "the density matrix")

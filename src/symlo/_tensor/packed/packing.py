@@ -9,14 +9,13 @@ import numpy as np
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory, require_packed
+from symlo._infra.memory import packed_size, require_memory
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._tensor.packed import scaling
-from symlo._tensor.packed.indexing import layout, root_multinomials, tuple_chunks
-from symlo._tensor.packed.kernels import HOST
+from symlo._tensor.packed.indexing import root_multinomials, tuple_chunks
+from symlo._tensor.packed.kernels import HOST, Kernels, Piece
 from symlo._tensor.protocol import check_norm
 
-_CHUNK = 2**18  # This many dense entries are handled at a time, which takes a few megabytes.
+_CHUNK_BYTES = 128  # A dense entry's share of the workspace. A chunk then stays in a CPU's cache.
 # Asymmetry that is rounding: this many units in the last place of the array's type, but no less
 # than a long computation in double precision leaves, and no more than two units in half precision.
 _ROUNDING_ULPS, _LEAST_ROUNDING, _MOST_ROUNDING = 100, 1e-10, 2e-3
@@ -51,35 +50,43 @@ def as_dense(array: Any) -> Any:
     return array
 
 
-def pack_dense(array: Any, symmetrize: bool) -> Array:
-    """The Fock amplitudes of the symmetric part of an array from `as_dense`."""
+def pack_dense(kernels: Kernels, array: Any, symmetrize: bool) -> Any:
+    """The Fock amplitudes of the symmetric part of an array from `as_dense`, on its device."""
     order, dim = len(array.shape), array.shape[0]
-    if isinstance(array, np.ndarray) and array.flags.f_contiguous:
+    if hasattr(array, "flags") and array.flags.f_contiguous:
         array = array.T  # It has the same symmetric part, and reads faster.
-    dtype = checks.working_dtype(array.dtype, "the JSA")
-    entries = np.empty(require_packed(order, dim, 2 * dtype.itemsize), dtype)
-    whole, filled = 0.0, 0
-    for where, ranks in _dense_chunks(order, dim):
-        entries[ranks] = values = checks.finite(array[where], "the JSA").flatten()
-        whole = math.hypot(whole, HOST.norm(values))
-        filled += int(np.count_nonzero(values))
-    check_norm(whole)
+    dtype, size = checks.working_dtype(array.dtype, "the JSA"), packed_size(order, dim)
 
-    # Averaging the deviations from one member of each orbit keeps a symmetric array exact.
-    excess, spread = np.zeros(entries.shape, dtype), 0.0
-    for where, ranks in _dense_chunks(order, dim):
-        deviations = np.asarray(array[where], dtype).reshape(-1) - entries[ranks]
-        if deviations.any():
-            np.add.at(excess, ranks, deviations)
-            spread = math.hypot(spread, HOST.norm(deviations))
-    for part, tuples in tuple_chunks(order, dim):
-        roots = root_multinomials(tuples)
-        excess[part] /= roots
-        entries[part] = entries[part] * roots + excess[part]
-    if symmetrize and HOST.norm(entries) <= _NOTHING * whole:
+    def chunks() -> Iterator[tuple[Any, Any]]:
+        for where, ranks in _dense_chunks(kernels, order, dim):
+            yield kernels.adopt(array[where]).reshape(-1), ranks
+
+    with kernels.active():
+        entries, whole, filled = kernels.empty(size, dtype), 0.0, 0
+        for values, ranks in chunks():
+            entries.put(ranks, values)
+            if not math.isfinite(whole := math.hypot(whole, kernels.norm(values))):
+                checks.finite(kernels.to_host(values), "the JSA")
+            filled += int(np.count_nonzero(values))
+        check_norm(whole)
+
+        # Averaging the deviations from one member of each orbit keeps a symmetric array exact.
+        excess, spread = kernels.zeros(size, dtype), 0.0
+        for values, ranks in chunks():
+            deviations = values - entries.take(ranks)
+            if norm := kernels.norm(deviations):
+                kernels.add_at(excess, ranks, deviations)
+                spread = math.hypot(spread, norm)
+        step = max(1, kernels.workspace // (_CHUNK_BYTES * order))
+        for begin in range(0, size, step):
+            part = slice(begin, min(begin + step, size))
+            roots = kernels.root_multinomials(order, dim, part.start, part.stop)
+            excess[part] /= roots
+            entries[part] = entries[part] * roots + excess[part]
+        is_triangular = dim < filled == int(np.count_nonzero(entries))
+    if symmetrize and kernels.norm(entries) <= _NOTHING * whole:
         raise ValueError("the JSA's symmetric part is zero, so it describes no state of photons")
-    squared = (spread / whole) ** 2 - (HOST.norm(excess) / whole) ** 2
-    is_triangular = dim < filled == int(np.count_nonzero(entries))
+    squared = (spread / whole) ** 2 - (kernels.norm(excess) / whole) ** 2
     check_symmetry(math.sqrt(max(squared, 0)), array.dtype, symmetrize, is_triangular)
     return entries
 
@@ -142,24 +149,25 @@ def unpack(amplitudes: Array, order: int, dim: int) -> Array:
     for part, tuples in tuple_chunks(order, dim):
         entries[part] = amplitudes[part] / root_multinomials(tuples)
     dense = np.empty((dim,) * order, entries.dtype)
-    for where, ranks in _dense_chunks(order, dim):
+    for where, ranks in _dense_chunks(HOST, order, dim):
         dense[where] = entries[ranks].reshape(dense[where].shape)
     return dense
 
 
-def _dense_chunks(order: int, dim: int) -> Iterator[tuple[tuple[Any, ...], Array]]:
+def _dense_chunks(kernels: Kernels, order: int, dim: int) -> Iterator[tuple[tuple[Any, ...], Any]]:
     """Index expressions that cover a dense tensor in C order, each with its packed offsets."""
     if order == 1:
-        yield (slice(None),), np.arange(dim)
+        yield (slice(None),), kernels.dense_ranks(order, dim, 0, 1)
         return
-    axis = next((k for k in range(order - 2) if dim ** (order - 1 - k) <= _CHUNK), order - 2)
+    chunk = kernels.workspace // _CHUNK_BYTES
+    axis = next((k for k in range(order - 2) if dim ** (order - 1 - k) <= chunk), order - 2)
     rows_each = dim ** (order - 2 - axis)
-    step, row = max(1, _CHUNK // (rows_each * dim)), 0
+    step, row = max(1, chunk // (rows_each * dim)), 0
     for leading in np.ndindex((dim,) * axis):
         for start in range(0, dim, step):
             count = min(step, dim - start)
-            ranks = layout(order, dim).dense_ranks(row, row + count * rows_each)
-            yield (*leading, slice(start, start + count)), ranks.reshape(-1)
+            ranks = kernels.dense_ranks(order, dim, row, row + count * rows_each)
+            yield (*leading, slice(start, start + count)), ranks
             row += count * rows_each
 
 
@@ -171,10 +179,9 @@ def weigh_entries(entries: Array, order: int, dim: int) -> Array:
     return entries
 
 
-def weigh_samples(amplitudes: Array, order: int, grid: Array) -> Array:
+def weigh_samples(amplitudes: Any, order: int, grid: Array, kernels: Kernels = HOST) -> Any:
     """Apply √w for each index, in place and up to a common factor."""
     weights = grid_weights(grid)
-    roots = np.sqrt(weights / weights.max())
-    for part, run in scaling.products(order, roots, 0, len(amplitudes)):
-        amplitudes[part] *= run
+    piece = Piece(kernels, amplitudes, order, len(grid))
+    kernels.multiply(piece, np.sqrt(weights / weights.max()), amplitudes)
     return amplitudes

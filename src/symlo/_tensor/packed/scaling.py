@@ -1,17 +1,13 @@
 """One factor for each photon, which depends on its mode: a filter, a delay or a grid's weights."""
 
-import os
-import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.memory import available_bytes, fock_size
+from symlo._infra.memory import fock_size
 from symlo._tensor.packed.indexing import index_tuples
-from symlo._tensor.packed.kernels import Piece
 
 _RUN = 2**15  # A run of this many entries hides the cost of Python, and its table stays in cache.
 
@@ -45,23 +41,3 @@ def products(order: int, factors: Array, begin: int, end: int) -> Iterator[tuple
 def all_products(order: int, factors: Array) -> Array:
     runs = products(order, factors, 0, fock_size(order, len(factors)))
     return np.concatenate([run for _, run in runs])
-
-
-def scaled(piece: Piece, factors: Array) -> Piece:
-    """A copy with every amplitude times its product. That of a file too large to hold is a file."""
-    kernels, old = piece.kernels, piece.amplitudes
-    dtype = np.result_type(old.dtype, factors.dtype)
-    runs = products(piece.order, factors, piece.begin, piece.begin + old.size)
-    if isinstance(old, np.memmap) and 2 * old.size * dtype.itemsize > available_bytes():
-        # The usual folder for temporary files may lie in memory.
-        folder = os.path.dirname(old.filename or "")
-        with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
-            file.writelines((old[part] * run).data for part, run in runs)
-            file.flush()
-            return replace(piece, amplitudes=np.memmap(file, dtype, "r"))
-    with kernels.active():
-        kernels.require(old.size * dtype.itemsize, "a copy of the state behind its transmission")
-        new = kernels.zeros(old.size, dtype)
-        for part, run in runs:
-            new[part] = old[part] * kernels.from_host(run)
-    return replace(piece, amplitudes=new)

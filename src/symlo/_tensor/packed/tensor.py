@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,10 +16,10 @@ from symlo import _core
 from symlo._grid.points import as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size
+from symlo._infra.memory import packed_size, require_packed
 from symlo._tensor import abilities, counting
 from symlo._tensor.functions import SampledFunction
-from symlo._tensor.packed import blocks, packing, panels, sampling, scaling
+from symlo._tensor.packed import blocks, packing, panels, sampling
 from symlo._tensor.packed.indexing import ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
 from symlo._tensor.protocol import JSA, AnyJSA, Axis, JointSpectrum, Tensor, Traits, check_norm
@@ -39,6 +40,16 @@ def _kernels_for(array: object) -> Kernels:
     from symlo._tensor.packed import gpu
 
     return gpu.kernels(array)
+
+
+def _packed(dense: Any, symmetrize: bool) -> Any:
+    """A CuPy array is packed on its GPU. Any other is read through NumPy, and so needs no CuPy."""
+    cupy = sys.modules.get("cupy")
+    if cupy and isinstance(dense, cupy.ndarray):
+        return packing.pack_dense(_kernels_for(dense), dense, symmetrize)
+    itemsize = checks.working_dtype(dense.dtype, "the JSA").itemsize
+    require_packed(len(dense.shape), dense.shape[0], 2 * itemsize)
+    return packing.pack_dense(HOST, dense, symmetrize)
 
 
 class SymmetricTensor(Tensor):
@@ -78,11 +89,12 @@ class SymmetricTensor(Tensor):
         """Pack a dense array as it is, with no grid weights and no normalisation.
 
         Asymmetry beyond rounding is an error, unless `symmetrize` asks for the symmetric part.
+        A CuPy array gives a tensor on its GPU.
         """
         dense = packing.as_dense(array)
         order, dim = len(dense.shape), dense.shape[0]
         points = None if grid is None else as_grid(grid, dim)
-        return cls(packing.pack_dense(dense, symmetrize), order, dim, points)
+        return cls(_packed(dense, symmetrize), order, dim, points)
 
     @classmethod
     def from_entries(cls, entries: ArrayLike, order: int, dim: int) -> SymmetricTensor:
@@ -99,7 +111,7 @@ class SymmetricTensor(Tensor):
         """Take dense samples of a continuous JSA, apply √w for each index and normalise."""
         dense = packing.as_dense(array)
         points = sampling_grid(grid, dense.shape[0])
-        return cls._sampled(packing.pack_dense(dense, symmetrize), len(dense.shape), points)
+        return cls._sampled(_packed(dense, symmetrize), len(dense.shape), points)
 
     @classmethod
     def from_function(
@@ -116,10 +128,12 @@ class SymmetricTensor(Tensor):
         return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
 
     @classmethod
-    def _sampled(cls, amplitudes: Array, order: int, grid: Array) -> SymmetricTensor:
-        amplitudes /= check_norm(HOST.norm(amplitudes))
-        packing.weigh_samples(amplitudes, order, grid)
-        amplitudes /= check_norm(HOST.norm(amplitudes))
+    def _sampled(cls, amplitudes: Any, order: int, grid: Array) -> SymmetricTensor:
+        kernels = _kernels_for(amplitudes)
+        with kernels.active():
+            amplitudes /= check_norm(kernels.norm(amplitudes))
+            packing.weigh_samples(amplitudes, order, grid, kernels)
+            amplitudes /= check_norm(kernels.norm(amplitudes))
         return cls._wrap(amplitudes, order, grid.size, grid)
 
     @property
@@ -229,7 +243,7 @@ def _amplitudes(tensor: SymmetricTensor) -> Array:
 
 @abilities.scaled.register
 def _scaled(tensor: SymmetricTensor, factors: Array, grid: Array | None) -> SymmetricTensor:
-    amplitudes = scaling.scaled(tensor._piece, factors).amplitudes
+    amplitudes = blocks.scaled(tensor._piece, factors).amplitudes
     return SymmetricTensor._wrap(amplitudes, tensor.order, tensor.dim, grid)
 
 

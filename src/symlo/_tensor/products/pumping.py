@@ -19,7 +19,7 @@ def _response(tensor: ProductSum) -> pumping.Response:
     return pumping.response.dispatch(Tensor)(tensor)
 
 
-class _Lattice(pumping.Response):
+class _Lattice(pumping.SortedResponse):
     """ψ = scale·Σ_z G[z, Σi]·Π E[z, i], with unit rows E and one period of G."""
 
     def __init__(self, tensor: ProductSum, rows: Array, sums: Array) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._tensor.packed import blocks, sampling, scaling
+from symlo._tensor.packed import blocks, sampling
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.sharded.host import Host
 from symlo._tensor.sharded.panels import Panels
@@ -76,7 +76,7 @@ class Shard:
         size = amplitudes.size * max(amplitudes.itemsize, factors.itemsize)
         self.host.require(size, "a copy of the state behind its transmission")
         with self.team.step():
-            return replace(self, piece=scaling.scaled(self.piece, factors))
+            return replace(self, piece=blocks.scaled(self.piece, factors))
 
     def lower(self, f: Array) -> Shard:
         """ψ·conj(f), which has one photon less."""

@@ -13,6 +13,7 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import format_bytes
 
 _ALWAYS_FITS = 2**20
+_MOST_EXACT_ORDER = 64  # Up to here, one table for each order of a descent still fits in the cache.
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,65 @@ class Device:
         self.require(table.nbytes, "a table of indices")
         return self.upload(np.frombuffer(table, np.uint8).copy())
 
+    def allocate_bytes(self, count: int) -> Any:
+        return self.cupy.empty(count, np.uint8)
+
     def synchronize(self) -> None:
         with self.active():
             self.cupy.cuda.get_current_stream().synchronize()
+
+    def space(self, order: int, dim: int) -> Any:
+        """The tables of sizes for up to `order` photons over `dim` modes."""
+        # Tables serve all lower orders too. A long descent would otherwise upload one per step.
+        if order > _MOST_EXACT_ORDER:
+            order = 1 << (order - 1).bit_length()
+        return _space(self, self.queue(), order, dim)
+
+    def plan(self, order: int, dim: int, held: tuple[int, int]) -> Any:
+        """The schedule of a contraction over these entries."""
+        return _plan(self, self.queue(), order, dim, held)
+
+    def monomials(
+        self, vectors: Any, degree: int, rows: tuple[int, int], weighted: bool = True
+    ) -> Any:
+        """[b, β]: Π conj(f_b[i])^β_i for a range of multisets, times √(d!/Πβ_i!) if `weighted`."""
+        (count, dim), queue = vectors.shape, self.queue()
+        out = self.cupy.empty((count, rows[1] - rows[0]), vectors.dtype)
+        self.cuda.monomials(queue, self.space(degree, dim), degree, rows, vectors, weighted, out)
+        return out
+
+    def add_grams(self, panel: Any, sums: Any) -> None:
+        """Cut a matrix into one block X of columns for each of `sums`, and add X·X† to that.
+
+        CuPy's batched product would copy both operands, so cuBLAS is called directly. It reads
+        each block as its transpose A, and returns A†·A, which is the transpose of X·X†.
+        """
+        cublas, (dim, columns), count = self.cupy.cuda.cublas, panel.shape, len(sums)
+        multiply = (
+            cublas.zgemmStridedBatched if panel.dtype.kind == "c" else cublas.dgemmStridedBatched
+        )
+        one, each = np.ones(1, panel.dtype), columns // count
+        block = panel.data.ptr, columns, each  # The first one, its rows' stride and the next one's.
+        multiply(
+            self.cupy.cuda.get_cublas_handle(),
+            *(cublas.CUBLAS_OP_C, cublas.CUBLAS_OP_N, dim, dim, each),
+            *(one.ctypes.data, *block, *block),
+            *(one.ctypes.data, sums.data.ptr, dim, dim * dim, count),
+        )
+
+
+# CuPy's pool hands a freed table straight to other work in the stream that allocated it. A table
+# that several streams shared could still be in use then, so `queue` is part of each key.
+@lru_cache(maxsize=128)
+def _space(device: Device, queue: tuple[int, int], order: int, dim: int) -> Any:
+    return device.cuda.Space(order, dim, device.upload_bytes)
+
+
+@lru_cache(maxsize=8)
+def _plan(
+    device: Device, queue: tuple[int, int], order: int, dim: int, held: tuple[int, int]
+) -> Any:
+    return device.cuda.Plan(order, dim, held, device.upload_bytes)
 
 
 def find_device(array: object = None) -> Device:
