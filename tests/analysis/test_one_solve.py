@@ -1,7 +1,9 @@
 """Identical photons are one party, a pure state is a mixture of one, and an LO has many forms."""
 
 import copy
+import gc
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -128,3 +130,18 @@ def test_a_long_axis_needs_no_square_matrix(rng, shape):
         lambda: symlo.tolerances(joint, best),
     ):
         assert peak_memory(call)[1] < 20 * dense.nbytes
+
+
+@pytest.mark.parametrize("work", [symlo.optimize, symlo.upper_bound, symlo.best_pump])
+@pytest.mark.coarse_grid
+def test_a_solve_lets_go_of_its_tensor_without_the_garbage_collector(work):
+    """Otherwise a loop would hold two tensors, and fail where only one fits."""
+    jsa = symlo.gaussian(3, np.linspace(-4, 4, 16), 0.8)
+    amplitudes = weakref.ref(jsa.amplitudes)
+    gc.disable()
+    try:
+        work(jsa)
+        del jsa
+        assert amplitudes() is None
+    finally:
+        gc.enable()

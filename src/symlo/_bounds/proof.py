@@ -1,6 +1,7 @@
 """The running state of one proof: the bound so far, the best LO so far, and the work left."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -72,7 +73,6 @@ class Candidate:
     Attributes:
         modes: One for each party. They are real if they can be, which makes a proof cheaper.
         residual: The norm of the part of the contractions that lies across them.
-        results: Those of the steps that have run for this candidate.
     """
 
     def __init__(self, state: State, modes: Sequence[Array]) -> None:
@@ -86,7 +86,6 @@ class Candidate:
         self.eta = float(abs(overlap))
         pairs = zip(images, self.modes, strict=True)
         self.residual = math.hypot(*(np.linalg.norm(image - overlap * f) for image, f in pairs))
-        self.results: dict[object, Any] = {}
 
     def improves_on(self, other: "Candidate") -> bool:
         """Whether it is higher, or as high and a digit closer to a stationary point."""
@@ -103,7 +102,6 @@ class Proof(Generic[S]):
         candidate: The best LOs so far, if any step needs them.
         reached: The largest overlap seen. It decides when to stop, and enters no bound.
         rounding: The allowance for rounding error in any one norm or overlap of the unit state.
-        results: Those of the steps that need no candidate.
     """
 
     candidate: Candidate
@@ -114,7 +112,7 @@ class Proof(Generic[S]):
         self.flattening_name = "flattening" if method == "best" else method
         self.bound, self.reached = Bound(1.0, self.flattening_name), 0.0
         self.rounding = rounding.of_state(state)
-        self.results: dict[object, Any] = {}
+        self._results: dict[tuple[object, Candidate | None], Any] = {}
 
     @property
     def goal(self) -> float:
@@ -137,10 +135,16 @@ class Proof(Generic[S]):
 
     def once(self, step: Callable[[Any], T], *, per_candidate: bool = True) -> T:
         """`step(self)`, which runs only if it has not yet. So one step can build on another."""
-        results = self.candidate.results if per_candidate else self.results
-        if step not in results:
-            results[step] = step(self)
-        return results[step]
+        key = step, self.candidate if per_candidate else None
+        if key not in self._results:
+            # A result may keep the proof. A cycle would keep the tensor too, long after the solve.
+            self._results[key] = step(weakref.proxy(self))
+        return self._results[key]
+
+    def turn_to(self, candidate: Candidate) -> None:
+        """Build on this candidate from now on, and forget what was found for an earlier one."""
+        self.candidate = candidate
+        self._results = {key: result for key, result in self._results.items() if key[1] is None}
 
     def schmidt(self, estimated: bool, party: int = 0) -> tuple[Schmidt, float]:
         """A party's Schmidt modes, and a bound on the norm of the amplitudes that they overlook.

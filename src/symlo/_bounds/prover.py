@@ -141,5 +141,6 @@ class Prover:
         proof = self._proof
         proof.reached = max(proof.reached, candidate.eta)
         if not self._has_candidate or candidate.improves_on(proof.candidate):
-            proof.candidate, self._has_candidate = candidate, True
+            proof.turn_to(candidate)
+            self._has_candidate = True
             self._done = {step for step in self._done if not step.needs_candidate}
