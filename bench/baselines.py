@@ -10,14 +10,19 @@ from scipy.optimize import minimize
 Array = np.ndarray[Any, Any]
 
 
-def dense_gaussian(order: int, grid: Array, r: float) -> Array:
-    x = np.meshgrid(*[grid] * order, indexing="ij", sparse=True)
+def on_host(array: Any) -> Array:
+    return array if isinstance(array, np.ndarray) else array.get()
+
+
+def dense_gaussian(order: int, grid: Array, r: float, arrays: Any = np) -> Array:
+    """`arrays` is NumPy or CuPy, here and below."""
+    x = arrays.meshgrid(*[grid] * order, indexing="ij", sparse=True)
     dense = sum(x) ** 2 * (r / (2 * (1 - r) * (1 + (order - 1) * r)))
     for axis in x:
         dense -= axis**2 / (2 * (1 - r))
-    np.exp(dense, out=dense)
+    arrays.exp(dense, out=dense)
     dense[dense < 1e-150] = 0  # Subnormal products would slow the baseline unfairly.
-    dense /= np.linalg.norm(dense)
+    dense /= arrays.linalg.norm(dense)
     return dense
 
 
@@ -30,15 +35,15 @@ def dense_contract(dense: Array, f: Array) -> Array:
 
 def leading_mode(dense: Array) -> Array:
     flat = dense.reshape(len(dense), -1)
-    mode = np.linalg.eigh(flat @ flat.T)[1][:, -1]
+    mode = np.linalg.eigh(on_host(flat @ flat.T))[1][:, -1]
     return mode * np.sign(mode.sum())
 
 
-def dense_sphere(dense: Array) -> float:
+def dense_sphere(dense: Array, arrays: Any = np) -> float:
     """SciPy's L-BFGS on log η − N log‖f‖, from the leading mode and in real arithmetic."""
 
     def objective(f: Array) -> tuple[float, Array]:
-        image = dense_contract(dense, f)
+        image = on_host(dense_contract(dense, arrays.asarray(f)))
         eta, squared = image @ f, f @ f
         return np.log(squared) / 2 - np.log(abs(eta)) / dense.ndim, f / squared - image / eta
 
@@ -58,7 +63,7 @@ def paper_method(dense: Array, real: bool) -> Callable[[], float]:
 
     jax.config.update("jax_enable_x64", True)
     order, dim = dense.ndim, len(dense)
-    tensor = jnp.asarray(dense.reshape(dim, -1) if real else dense.reshape(-1, dim) + 0j)
+    tensor = jnp.asarray(on_host(dense.reshape(dim, -1) if real else dense.reshape(-1, dim) + 0j))
 
     def measure(x: Any, p: Any, tensor: Any) -> tuple[Any, Any]:
         f = x if real else x[:dim] - 1j * x[dim:]

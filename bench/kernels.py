@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 
 import symlo
-from bench import baselines, gpu
+from bench import baselines
 from bench.timing import Row, best_times
 
 SIZES, DENSE_SIZES = [(6, 60), (8, 32), (10, 24), (20, 12)], [(4, 60), (5, 30)]
@@ -65,8 +65,6 @@ def against_reads(order: int, dim: int, rounds: int, everything: bool) -> Iterat
     read = times.pop("read")
     for work, seconds in times.items():
         yield Row(work, size, seconds, seconds / read, "reads")
-    for work, fraction in gpu.measure(order, dim):
-        yield Row(f"GPU: {work}", size, float("nan"), fraction, "of the GPU's read bandwidth")
 
 
 def against_dense(order: int, dim: int, rounds: int) -> Iterator[Row]:

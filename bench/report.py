@@ -1,6 +1,5 @@
 """The table and the plot."""
 
-import math
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -40,8 +39,6 @@ def _figures(value: float) -> str:
 
 
 def _duration(seconds: float) -> str:
-    if math.isnan(seconds):
-        return ""
     return f"{_figures(seconds)} s" if seconds >= 1 else f"{_figures(1e3 * seconds)} ms"
 
 

@@ -21,9 +21,13 @@ def machine(monkeypatch):
 
 
 @pytest.fixture
-def real_gpu():
-    if not (status := gpu.status())["available"]:
-        pytest.skip(status["message"])
+def real_gpu(request):
+    """Without one, it skips. But a run that asks for nothing else, such as `-m gpu`, fails."""
+    if (status := gpu.status())["available"]:
+        return
+    if all(item.get_closest_marker("gpu") for item in request.session.items):
+        pytest.fail(status["message"], pytrace=False)
+    pytest.skip(status["message"])
 
 
 @pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])

@@ -75,6 +75,9 @@ class MemoryPool:
     def free_bytes(self):
         return 0
 
+    def free_all_blocks(self):
+        """There are none."""
+
     def used_bytes(self):
         return _machine.used[_machine.gpu.device]
 

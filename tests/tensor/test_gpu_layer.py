@@ -2,11 +2,14 @@
 
 import ast
 import gc
-import importlib.util
+import importlib
 import inspect
+import os
 import re
 import subprocess
 import sys
+import weakref
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -25,7 +28,7 @@ from symlo._tensor.packed.gpu.device import find_device
 
 pytest_plugins = ["emulation"]
 
-GRID = np.linspace(-3, 3, 9)
+GRID, ROOT = np.linspace(-3, 3, 9), Path(__file__).parents[2]
 
 
 def everything(jsa):
@@ -299,17 +302,36 @@ def test_work_on_the_cpu_imports_nothing_of_the_gpu():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_the_benchmark_rows(machine, monkeypatch):
-    spec = importlib.util.spec_from_file_location(
-        "rows", Path(__file__).parents[2] / "bench/gpu.py"
-    )
-    spec.loader.exec_module(bench := importlib.util.module_from_spec(spec))
-    machine.memory = 2**20
-    rows = dict(bench.measure(3, 12))
-    assert len(rows) == 7
-    assert all(0 < fraction < np.inf for fraction in rows.values())
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    assert bench.measure(3, 12) == []
+@pytest.mark.coarse_grid
+def test_the_benchmark_holds_one_tensor_and_labels_its_rows(machine, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    bench = importlib.import_module("bench.gpu")
+    monkeypatch.setattr(bench, "best_times", partial(bench.best_times, turn=0))
+    monkeypatch.setattr(bench, "find_spec", lambda name: None)
+    build, alive = symlo.gaussian, weakref.WeakSet()
+
+    def only_one(*arguments, **options):
+        assert not alive
+        jsa = build(*arguments, **options)
+        if isinstance(jsa, SymmetricTensor):
+            assert jsa.device == "cuda"
+            alive.add(jsa)
+        return jsa
+
+    monkeypatch.setattr(symlo, "gaussian", only_one)
+    rows = [*bench.against_reads(3, 16), *bench.against_peers(3, 16, np)]
+    assert all(0 < row.seconds < np.inf for _, row in rows)
+    places = {row.work: where for where, row in rows}
+    assert (places["`gaussian`"], places["dense NumPy, a contraction"]) == ("GPU", "CPU")
+    assert list(bench.measure([(7, 84)], (6, 60))) == []
+
+
+def test_a_run_of_only_the_gpu_tests_fails_without_a_gpu():
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "-xm", "gpu", __file__]
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=ROOT)
+    assert done.returncode == 1
+    assert "the GPU cannot be used" in done.stdout
 
 
 def test_the_stand_in_refuses_what_cupy_refuses(machine):

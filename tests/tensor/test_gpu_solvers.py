@@ -16,6 +16,7 @@ from symlo._cli import main
 from symlo._infra.memory import packed_size
 from symlo._state.state import TensorState
 from symlo._tensor.packed.gpu import operations
+from symlo._tensor.packed.gpu.device import find_device
 
 pytest_plugins = ["emulation"]
 
@@ -124,6 +125,18 @@ def test_the_command_line_takes_the_device(cupy, capsys):
     assert answers[0] == pytest.approx(answers[1], abs=1e-12)
     assert main(["info", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["gpu"]["available"]
+
+
+@pytest.mark.gpu
+def test_the_command_line_proves_seven_photons_on_sixty_points(real_gpu, capsys):
+    if find_device().available_bytes() < 10e9:
+        pytest.skip("needs 10 GB of device memory")
+    words = "gaussian --photons 7 --points 60 --correlation 0.8 --device cuda --json"
+    assert main(words.split()) == 0
+    found = json.loads(capsys.readouterr().out)
+    products = symlo.gaussian(7, np.linspace(-4, 4, 60), 0.8, form="products")
+    assert found["proven"]
+    assert found["eta"] == pytest.approx(symlo.optimize(products, bound=None).eta, abs=1e-9)
 
 
 WORK = {
