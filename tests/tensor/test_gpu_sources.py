@@ -16,6 +16,7 @@ pytest_plugins = ["emulation"]
 pytestmark = pytest.mark.usefixtures("cupy")
 
 GRID = np.linspace(-3, 3.5, 14) ** 3 / 10
+CENTRE = 2 * np.pi * laboratory.C / 1596e-9
 SOURCES = {
     "one photon": lambda **to: symlo.gaussian(1, GRID, 0.3, **to),
     "gaussian": lambda **to: symlo.gaussian(5, GRID, -0.2, **to),
@@ -28,6 +29,9 @@ SOURCES = {
     ),
     "complex filter": lambda **to: symlo.hopdc(3, GRID, 4.0, filter=np.exp(1j * GRID), **to),
     "waveguide": lambda **to: symlo.waveguide(3, GRID * 1e12, length=1, signal_gvd=1e-24, **to),
+    "fibre of too many rows": lambda **to: symlo.downconversion(
+        grid=CENTRE + 5e13 * GRID, **laboratory.guide(3, 1596e-9, 100, 1e-13, 2e-7)[1], **to
+    ),
     "convolution": lambda **to: symlo.convolution(3, GRID, pump=np.cos, signal=np.exp, **to),
     "function": lambda **to: from_function(lambda x, y: np.exp(1j * x * y - x - y), 2, GRID, **to),
 }
@@ -43,7 +47,7 @@ def no_host_fill(monkeypatch):
 def test_sources_match_the_cpu(make, table_bytes, monkeypatch):
     monkeypatch.setattr(build, "_UPLOADED", 40)
     monkeypatch.setattr(operations, "_LARGEST_PANEL", table_bytes)
-    tensor, expected = make(device="cuda"), make()
+    tensor, expected = make(device="cuda"), make(form="packed")
     assert (tensor.device, tensor.amplitudes.dtype) == ("cuda", expected.amplitudes.dtype)
     assert np.array_equal(tensor.grid, expected.grid)
     assert_close(tensor.amplitudes.get(), expected.amplitudes, 1e-12)
@@ -58,7 +62,6 @@ def test_a_source_matches_its_formula(no_host_fill):
     assert_close(tensor.amplitudes.get(), amplitudes_of(dense / np.linalg.norm(dense)))
 
 
-CENTRE = 2 * np.pi * laboratory.C / 1596e-9
 EVEN = CENTRE + np.linspace(-3e13, 2.5e13, 9)
 GRIDS = {"even": EVEN, "descending": EVEN[::-1], "uneven": EVEN + 1e12 * np.sin(np.arange(9))}
 

@@ -17,6 +17,8 @@ from symlo._tensor.products.arithmetic import split_norms
 # The table of G may have as many values as the tensor has entries, within these limits. Filling
 # the entries one by one is quicker than making a larger one.
 _TABLE_VALUES = 2**20, 2**24
+# A guide's table takes about Z³ multiply-adds, and filling one entry takes as long as this many.
+_ENTRY_WORK = 100
 _FIRST_PANEL = 4  # In the grid's finest steps. A grid that holds the state resolves G too.
 # Panels are halved until each is this exact, which closes in on a jump to within rounding.
 _TOLERANCE, _MOST_SPLITS, _MOST_ADDED = 1e-12, 45, 4096
@@ -38,8 +40,11 @@ class Tabulated(NamedTuple):
 
 
 def tabulate(source: Convolution) -> Tabulated | None:
-    """None if the source is dark or overflows, or if the table would be too large."""
+    """None if the source is dark or overflows, or if the table would cost too much."""
     order, grid = source.photons, source.grid
+    entries = max(packed_size(order, grid.size), _TABLE_VALUES[0])
+    if source.depth**3 > _ENTRY_WORK * entries:
+        return None
     rows, norms = split_norms(source.rows() * np.sqrt(grid_weights(grid)))
     logs = order * norms.log
     if not np.isfinite(logs.max()):
@@ -48,7 +53,7 @@ def tabulate(source: Convolution) -> Tabulated | None:
     def sums(shifts: Array) -> Array:
         return source.sums(shifts).T * np.exp(logs - logs.max())
 
-    most = int(np.clip(packed_size(order, grid.size), *_TABLE_VALUES)) // source.depth
+    most = min(entries, _TABLE_VALUES[1]) // source.depth
     if step := even_step(grid):
         # The sums lie on a lattice, so each has a panel of its own, with a series of one term.
         positions, count = np.arange(grid.size) * 1.0, order * (grid.size - 1) + 1
