@@ -22,7 +22,7 @@ from test_kernels import KINDS, make, product_state, unit
 
 from symlo import SymloWarning, SymmetricTensor
 from symlo._infra.memory import packed_size
-from symlo._tensor.abilities import apply_density
+from symlo._tensor.abilities import apply_density, pair_probabilities
 from symlo._tensor.packed import blocks, gpu
 from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.kernels import HOST, Piece
@@ -109,6 +109,14 @@ def test_horners_rule_in_any_workspace(
     pieces = [Piece(kernels, cupy.asarray(values), order, dim, begin) for begin, values in parts]
     for kernels.workspace in 200, 1500, 20_000, 2**22:
         assert_close(sum(kernels.substitute(piece, basis) for piece in pieces).get(), expected)
+
+
+@pytest.mark.parametrize(("complex_tensor", "complex_vectors"), KINDS)
+def test_what_is_left_of_two_photons(rng, complex_tensor, complex_vectors):
+    dense, on_host = make(rng, 4, 9, complex_tensor)
+    tensor, f = on_host.to("cuda"), unit(rng, 9, complex_vectors)
+    assert_close(tensor.contract(f, 2), dense_contract(dense, f, 2))
+    assert_close(pair_probabilities(tensor, 1.0), (np.abs(dense) ** 2).sum(axis=(2, 3)))
 
 
 def test_offsets_beyond_32_bits(rng, cupy):

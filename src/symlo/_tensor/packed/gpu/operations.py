@@ -166,10 +166,8 @@ class DeviceKernels:
 
     @_on_its_device
     def dense_ranks(self, order: int, dim: int, first_row: int, end_row: int) -> Any:
-        out, space = (
-            self._cupy.empty((end_row - first_row) * dim, np.int64),
-            self._gpu.space(order, dim),
-        )
+        out = self._cupy.empty((end_row - first_row) * dim, np.int64)
+        space = self._gpu.space(order, dim)
         self._cuda.dense_ranks(self._gpu.queue(), space, order, first_row * dim, out)
         return out
 
@@ -210,10 +208,8 @@ class DeviceKernels:
         queue, rows = self._gpu.queue(), packed_size(left - 1, dim)
         out = self._cupy.empty((packed_size(moved + 1, rank), rows), dtype)
         if rank == 1:
-            on_device, space = (
-                self._gpu.upload(weights / math.sqrt(left)),
-                self._gpu.space(left, dim),
-            )
+            on_device = self._gpu.upload(weights / math.sqrt(left))
+            space = self._gpu.space(left, dim)
             self._cuda.annihilate(queue, space, left - 1, columns, on_device, out)
             return out.T
 
