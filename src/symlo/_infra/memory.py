@@ -1,12 +1,19 @@
-"""Packed sizes, and refusal of jobs that cannot fit in memory."""
+"""Packed sizes, work in slices, and refusal of jobs that cannot fit in memory."""
 
 import math
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 _MOST_ENTRIES = 2**59  # The bytes of this many complex entries can be counted in 63 bits.
 _ALWAYS_FITS = 2**24
+
+
+def slices(count: int, step: int) -> Iterator[slice]:
+    """Consecutive slices of range(count), of `step` items or at least one."""
+    step = max(1, step)
+    return (slice(begin, min(begin + step, count)) for begin in range(0, count, step))
 
 
 def fock_size(order: int, dim: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_packed
+from symlo._infra.memory import packed_size, require_packed, slices
 from symlo._sources.convolution import Convolution
 from symlo._sources.joint import JointSource
 from symlo._sources.quadratic import Quadratic
@@ -21,7 +21,6 @@ from symlo._storage.tensors import range_scales
 from symlo._tensor.packed.kernels import Kernels
 from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
 from symlo._tensor.parties.joint import JointTensor
-from symlo._tensor.products.arithmetic import slices
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor, check_norm
 

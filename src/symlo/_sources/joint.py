@@ -8,11 +8,10 @@ import numpy as np
 
 from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_memory
+from symlo._infra.memory import packed_size, require_memory, slices
 from symlo._tensor.packed.indexing import index_tuples, root_multinomials
 from symlo._tensor.parties.amplitudes import norm_of
 from symlo._tensor.parties.joint import JointTensor
-from symlo._tensor.products.arithmetic import slices
 from symlo._tensor.protocol import check_norm
 
 _CHUNK = 2**15  # The temporaries for this many entries stay in cache.

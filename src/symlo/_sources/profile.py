@@ -10,10 +10,10 @@ from symlo._grid.features import jumps
 from symlo._grid.quadrature import NODES, TO_LEGENDRE, TURN, Piecewise, gauss
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
+from symlo._infra.memory import require_memory, slices
 from symlo._sources.spectra import Curve, called
 from symlo._sources.tables.rows import columns
-from symlo._tensor.products.arithmetic import WORKSPACE, slices
+from symlo._tensor.products.arithmetic import WORKSPACE
 
 _SAMPLES = 2**18 + 1  # This many samples find domains down to 40 nm in a guide of 1 cm.
 _ROUGH = 1e-11  # A panel is halved while it may cost this share of ∫|g|.

@@ -7,10 +7,10 @@ import numpy as np
 
 from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
+from symlo._infra.memory import slices
 from symlo._sources.source import Source
 from symlo._tensor.packed.indexing import index_tuples, root_multinomials
 from symlo._tensor.packed.kernels import HOST
-from symlo._tensor.products.arithmetic import slices
 
 _CHUNK = 2**17  # The temporaries for this many indices stay in cache.
 _SPOTS = 1024  # Two sources that agree at this many entries hardly differ anywhere.

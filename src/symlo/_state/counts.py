@@ -10,12 +10,11 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.linalg import times
-from symlo._infra.memory import fock_size
+from symlo._infra.memory import fock_size, slices
 from symlo._state.number_states import after_loss
 from symlo._state.state import State
 from symlo._tensor import counting
 from symlo._tensor.packed.kernels import HOST, Piece
-from symlo._tensor.products.arithmetic import slices
 
 _MOST_TABULATED = 2**21  # A larger flattening is gathered more quickly by the kernels, LO by LO.
 _IN_CACHE = 2**16  # The LOs of a batch are taken in groups whose gathers have this many entries.

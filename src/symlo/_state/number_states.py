@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._tensor.products.arithmetic import slices
+from symlo._infra.memory import slices
 
 LEAST_NEGATIVITY = 1e-13  # A smaller one is the rounding error of the probabilities.
 _WORKSPACE = 2**20  # The matrices of a group of states have this many entries in all.

@@ -9,14 +9,14 @@ from symlo._grid.plan import GridPlan
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
+from symlo._infra.memory import require_memory, slices
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
 from symlo._sources.model import model
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
-from symlo._tensor.products.arithmetic import WORKSPACE, slices
+from symlo._tensor.products.arithmetic import WORKSPACE
 from symlo._tensor.products.factors import Factors, StoredFactors
 
 _DIGITS = 36.0  # What is dropped or aliased is smaller than exp(−36) = 2e-16.

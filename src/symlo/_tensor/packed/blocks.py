@@ -75,10 +75,8 @@ def scaled(piece: Piece, factors: Array) -> Piece:
     dtype = np.result_type(old.dtype, factors.dtype)
     if isinstance(old, np.memmap) and 2 * old.size * dtype.itemsize > available_bytes():
         # The usual folder for temporary files may lie in memory.
-        folder, runs = (
-            os.path.dirname(old.filename or ""),
-            products(piece.order, factors, *piece.held),
-        )
+        folder = os.path.dirname(old.filename or "")
+        runs = products(piece.order, factors, *piece.held)
         with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
             file.writelines((old[part] * run).data for part, run in runs)
             file.flush()

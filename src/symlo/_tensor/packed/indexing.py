@@ -7,7 +7,7 @@ import numpy as np
 
 from symlo import _core
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size
+from symlo._infra.memory import packed_size, slices
 
 _KEPT_LAYOUTS = 16  # This is enough for a tensor and its cores, and each is only a small table.
 _CHUNK = 2**19  # This many indices hide the cost of a Python call, and still stay in cache.
@@ -40,10 +40,8 @@ def size_table(order: int, dim: int) -> Array:
 
 def tuple_chunks(order: int, dim: int) -> Iterator[tuple[slice, Array]]:
     """All index tuples, a few megabytes at a time, each with its slice of the packed array."""
-    size, step = packed_size(order, dim), max(1, _CHUNK // order)
-    for begin in range(0, size, step):
-        end = min(begin + step, size)
-        yield slice(begin, end), index_tuples(order, dim, begin, end)
+    for part in slices(packed_size(order, dim), _CHUNK // order):
+        yield part, index_tuples(order, dim, part.start, part.stop)
 
 
 def ranks(tuples: Array, dim: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from symlo._grid.points import grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_memory
+from symlo._infra.memory import packed_size, require_memory, slices
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor.packed.indexing import root_multinomials, tuple_chunks
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
@@ -77,9 +77,7 @@ def pack_dense(kernels: Kernels, array: Any, symmetrize: bool) -> Any:
             if norm := kernels.norm(deviations):
                 kernels.add_at(excess, ranks, deviations)
                 spread = math.hypot(spread, norm)
-        step = max(1, kernels.workspace // (_CHUNK_BYTES * order))
-        for begin in range(0, size, step):
-            part = slice(begin, min(begin + step, size))
+        for part in slices(size, kernels.workspace // (_CHUNK_BYTES * order)):
             roots = kernels.root_multinomials(order, dim, part.start, part.stop)
             excess[part] /= roots
             entries[part] = entries[part] * roots + excess[part]

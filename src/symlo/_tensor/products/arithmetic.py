@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,12 +16,6 @@ LOG_ZERO = -1e100
 """Stands for log 0. It is finite, so that a product with it makes no NaN."""
 _MODERATE = 400  # This many doublings, or twice as many, leave a number in range.
 _BEYOND_RANGE = 10**4  # No double survives this many doublings or halvings.
-
-
-def slices(count: int, step: int) -> Iterator[slice]:
-    """Consecutive slices of range(count), of `step` items or at least one."""
-    step = max(1, step)
-    return (slice(begin, min(begin + step, count)) for begin in range(0, count, step))
 
 
 def power(values: Array, exponent: int) -> Array:

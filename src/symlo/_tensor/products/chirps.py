@@ -11,8 +11,8 @@ import numpy as np
 
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
-from symlo._tensor.products.arithmetic import WORKSPACE, power, slices, split_norms
+from symlo._infra.memory import require_memory, slices
+from symlo._tensor.products.arithmetic import WORKSPACE, power, split_norms
 from symlo._tensor.products.factors import Factors
 from symlo._tensor.products.waves import WaveFactors, real_field
 

@@ -5,14 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._tensor.products.arithmetic import (
-    LOG_ZERO,
-    WORKSPACE,
-    log_abs,
-    power,
-    slices,
-    split_norms,
-)
+from symlo._infra.memory import slices
+from symlo._tensor.products.arithmetic import LOG_ZERO, WORKSPACE, log_abs, power, split_norms
 from symlo._tensor.products.factors import Factors
 
 _TILE = 128  # A pair of tiles of this many terms stays in cache through all its powers.

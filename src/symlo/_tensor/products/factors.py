@@ -8,7 +8,8 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.linalg import times
-from symlo._tensor.products.arithmetic import WORKSPACE, Scale, power, slices, split_norms
+from symlo._infra.memory import slices
+from symlo._tensor.products.arithmetic import WORKSPACE, Scale, power, split_norms
 
 _TILE = 256  # A tile of the Gram matrix of this many terms stays in cache.
 _NEGLIGIBLE = 1e-40  # This is far below rounding, even when added up over all pairs.

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.memory import fock_size, packed_size, require_memory, require_packed
+from symlo._infra.memory import fock_size, packed_size, require_memory, require_packed, slices
 from symlo._tensor.packed.indexing import index_tuples
-from symlo._tensor.products.arithmetic import LOG_ZERO, WORKSPACE, log_abs, slices
+from symlo._tensor.products.arithmetic import LOG_ZERO, WORKSPACE, log_abs
 
 _EXPONENTIAL_COST = 60  # An exponential costs this many multiply-adds of a matrix product.
 

@@ -13,11 +13,11 @@ from symlo._grid.points import as_grid
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.memory import fock_size, require_memory
+from symlo._infra.memory import fock_size, require_memory, slices
 from symlo._infra.warnings import AccuracyWarning, warn
 from symlo._tensor import abilities, counting
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
-from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, slices, split_norms
+from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, split_norms
 from symlo._tensor.products.chirps import ChirpFactors
 from symlo._tensor.products.counting import counted_images, photon_statistics
 from symlo._tensor.products.factors import Factors, StoredFactors

@@ -14,8 +14,8 @@ import numpy as np
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
-from symlo._tensor.products.arithmetic import WORKSPACE, power, slices, split_norms
+from symlo._infra.memory import require_memory, slices
+from symlo._tensor.products.arithmetic import WORKSPACE, power, split_norms
 from symlo._tensor.products.factors import Factors
 
 _LARGEST_PHASE = 1e90  # The product of a step and a point must stay a double.
