@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from fixtures.release_1 import make as first
 from fixtures.release_2 import make as second
+from fixtures.release_3 import make as third
 
 import symlo
 from symlo import compat
@@ -24,8 +25,8 @@ def recorded(release, name):
     return json.loads((folder(release) / f"{name}.json").read_text())
 
 
-each_release = pytest.mark.parametrize("release", [first, second], ids=["first", "second"])
-VALUES = {release: recorded(release, "values") for release in (first, second)}
+VALUES = {release: recorded(release, "values") for release in (first, second, third)}
+each_release = pytest.mark.parametrize("release", VALUES, ids=["first", "second", "third"])
 READINGS = recorded(second, "readings")
 
 
@@ -83,6 +84,18 @@ def test_pickles_of_what_has_no_file_open():
     # That release took an automatic grid's points for the pixels, as a user's grid still does.
     own = symlo.ProductSum(jsa.weights, jsa.factors, jsa.order, np.array(jsa.grid))
     assert symlo.optimize(own, within=old["shaper"]).eta == pytest.approx(then["eta"], abs=1e-10)
+
+
+def test_pickles_of_the_third_releases_tables_and_sets_open():
+    old = pickle.loads((folder(third) / "others.pickle").read_bytes())
+    assert [value.__name__ for value in old["names"]][:2] == ["HOSVD", "AccuracyWarning"]
+    assert old["spectrum"](third.X) == pytest.approx(third.passing(third.X))
+    assert old["index"](1.55e-6) == pytest.approx(2.13756, abs=1e-6)
+    assert old["grid"].time_zero == VALUES[third]["pair"]["time_zeros"][1] != 0
+    assert old["shaper"].delay_line
+    assert np.array_equal(old["shaper"].laser(third.EDGES), third.LASER(third.EDGES))
+    assert np.array_equal(old["pulse"](2 * third.EDGES), third.PUMP(2 * third.EDGES))
+    assert len(old["mask"].transmission) == 16
 
 
 def test_new_pickles_name_only_public_paths():
@@ -144,7 +157,8 @@ def test_every_flag_still_parses(release):
 
 
 @pytest.mark.parametrize(
-    ("release", "values"), [(first, [0.2, 0.5, 0]), (second, [1e-3, 2e-3, 3e-3])]
+    ("release", "values"),
+    [(first, [0.2, 0.5, 0]), (second, [1e-3, 2e-3, 3e-3]), (third, [0.2, 0.4, 0.6])],
 )
 def test_a_sweep_from_python_resumes(release, values, tmp_path):
     before = (folder(release) / "python_sweep.csv").read_text()
@@ -166,7 +180,7 @@ def test_a_sweep_knows_the_objects_among_its_settings_again(tmp_path):
     assert file.read_text().count("\n") == 2
 
 
-@pytest.mark.parametrize(("release", "value"), [(first, "0.5"), (second, "3GHz")])
+@pytest.mark.parametrize(("release", "value"), [(first, "0.5"), (second, "3GHz"), (third, "0.6")])
 def test_a_sweep_from_the_command_line_resumes(release, value, tmp_path, capsys):
     file = shutil.copy(folder(release) / "command_sweep.csv", tmp_path)
     assert main([*release.SWEEP_COMMAND.split(), value, "--output", str(file)]) == 0
