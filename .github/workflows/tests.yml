@@ -54,7 +54,7 @@ jobs:
           python-version: "3.13"
       - run: python -m pip install ".[hdf5,plot]" pytest hypothesis
       - run: symlo info --check
-      - run: python -m pytest tests/tensor/test_{kernels,tensor,products}.py tests/sources/test_sources.py tests/analysis/test_optimize.py tests/bounds/test_bounds.py tests/test_{release,platforms}.py
+      - run: python -m pytest tests/tensor/test_{kernels,tensor,products}.py tests/sources/test_sources.py tests/solve/test_optimize.py tests/bounds/test_bounds.py tests/test_{release,platforms}.py
       - name: The C library
         run: |
           cmake -S . -B build -DSYMLO_TESTS=ON

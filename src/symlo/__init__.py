@@ -9,19 +9,14 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from symlo._analysis.bounds import truncation_error, upper_bound
-from symlo._analysis.convergence import GridConvergence, grid_convergence
-from symlo._analysis.decompose import Decomposition, decompose
-from symlo._analysis.detected import Homodyne, JointHomodyne
-from symlo._analysis.homodyne import homodyne
-from symlo._analysis.hosvd import HOSVD, hosvd
-from symlo._analysis.optimize import optimize
-from symlo._analysis.optimum import Optimum, Party
-from symlo._analysis.pump import BestPump, best_pump
-from symlo._analysis.sets import Family
-from symlo._analysis.shaper import Shaper
-from symlo._analysis.squeezing import squeezing
-from symlo._analysis.tolerances import Tolerances, tolerances
+from symlo._curves.amplitudes import SpectrumTable
+from symlo._curves.indices import IndexTable
+from symlo._detector.detected import Homodyne, JointHomodyne
+from symlo._detector.homodyne import homodyne
+from symlo._detector.squeezing import squeezing
+from symlo._detector.tolerances import Tolerances, tolerances
+from symlo._export.masks import Mask
+from symlo._export.writing import export
 from symlo._grid.points import Grid
 from symlo._infra.public import publish as _publish
 from symlo._infra.threads import get_threads, set_threads
@@ -29,9 +24,16 @@ from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarni
 from symlo._io import load, save
 from symlo._io.curves.indices import load_index
 from symlo._io.curves.spectra import load_spectrum
-from symlo._io.export.masks import Mask
-from symlo._io.export.writing import export
+from symlo._optics.sets import Family
+from symlo._optics.shaper import Shaper
 from symlo._search.run import Run
+from symlo._solve.bounds import truncation_error, upper_bound
+from symlo._solve.convergence import GridConvergence, grid_convergence
+from symlo._solve.decompose import Decomposition, decompose
+from symlo._solve.hosvd import HOSVD, hosvd
+from symlo._solve.optimize import optimize
+from symlo._solve.optimum import Optimum, Party
+from symlo._solve.pump import BestPump, best_pump
 from symlo._sources import (
     bandpass,
     convolution,
@@ -43,8 +45,6 @@ from symlo._sources import (
     resonator,
     waveguide,
 )
-from symlo._sources.tables.amplitudes import SpectrumTable
-from symlo._sources.tables.indices import IndexTable
 from symlo._sweep import sweep
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 import symlo
-from symlo._analysis.convergence import GridConvergence
 from symlo._cli import detector, info, reading, report, sources
 from symlo._cli.detector import Measurement
 from symlo._cli.errors import UsageError, error_line
@@ -21,6 +20,7 @@ from symlo._cli.outputs import Outputs
 from symlo._cli.shaping import Shaping
 from symlo._infra import checks
 from symlo._infra.memory import require_memory
+from symlo._solve.convergence import GridConvergence
 from symlo._sources import MODELS
 from symlo._sources.flags import Flag
 from symlo._sources.joint import JointSource

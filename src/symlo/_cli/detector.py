@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import symlo
-from symlo._analysis.objectives import NAMES
-from symlo._analysis.transmission import Transmission, checked_efficiency
 from symlo._cli import lists, tables
 from symlo._cli.errors import UsageError
 from symlo._infra import checks, units
+from symlo._optics.transmission import Transmission, checked_efficiency
+from symlo._solve.objectives import NAMES
 from symlo._tensor.protocol import Axis
 
 SIGMAS = 5  # This many standard deviations count as a detection.

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from symlo._analysis.convergence import GridConvergence
-from symlo._analysis.optimum import Optimum, Party
 from symlo._cli.detector import SIGMAS
+from symlo._export.masks import Mask
 from symlo._grid import pulses
 from symlo._grid.frequencies import check_time_zeros, time_zero
 from symlo._grid.points import condition_of, grid_weights, is_time
 from symlo._grid.times import time_scale
 from symlo._infra import units
 from symlo._infra.checks import Array
-from symlo._io.export.masks import Mask
+from symlo._solve.convergence import GridConvergence
+from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.journal import csv_line
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}

@@ -11,14 +11,14 @@ import numpy as np
 import symlo
 from symlo._cli import lists, tables
 from symlo._cli.errors import UsageError
+from symlo._curves.spectra import SHAPES, TWO_PI_C, checked_gdd
+from symlo._export.devices import WAVESHAPERS
+from symlo._export.writing import optical_grid
 from symlo._grid.continuum import Continuum
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._io.export.devices import WAVESHAPERS
-from symlo._io.export.writing import optical_grid
 from symlo._sources.flags import chirped
-from symlo._sources.spectra import SHAPES, TWO_PI_C, checked_gdd
 from symlo._tensor.protocol import axes_of
 
 _BYTES_PER_PIXEL = 500  # The integrals over the real pixels take this much memory.

@@ -1,1 +1,1 @@
-"""Grid points with their weights and unit, and the checks on them."""
+"""Grids, the functions that their vectors stand for, and the checks on them."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symlo._curves.features import EVERYWHERE, Range
 from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 
@@ -15,8 +16,6 @@ _NEWTON_STEPS = 100  # Each gains at least a factor of two on the way out, and a
 _BIN = 1.3  # Tails are judged on two bins, each this much further out: several lobes of a sinc.
 _SLOWEST = 0.95  # A tail that falls less from bin to bin counts as falling by this.
 _MOST_BINS = 50  # It is followed no further.
-Range = tuple[float, float]
-EVERYWHERE = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)

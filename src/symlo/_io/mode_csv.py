@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from symlo._analysis.optimum import Optimum
 from symlo._grid.frequencies import delay_phases, time_zero
+from symlo._solve.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
 
 

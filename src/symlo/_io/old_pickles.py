@@ -1,43 +1,50 @@
-"""The private paths that the pickles of earlier releases name. Importing this restores them.
+"""The private paths that the pickles of the first two releases name. Importing this restores them.
 
-Today's pickles name only public paths, so this list never needs to grow.
+Later pickles name only public paths, so this list never needs to grow.
 """
 
+import importlib
 import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from symlo._analysis import convergence, decompose, homodyne, hosvd, optimize, optimum, sets, shaper
-from symlo._infra import warnings
 from symlo._tensor import packed, products
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
-from symlo._tensor.products import chirps, factors
+from symlo._tensor.products.chirps import ChirpFactors
+from symlo._tensor.products.factors import StoredFactors
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Axis
 
-
-def _module(**members: Any) -> ModuleType:
-    module = ModuleType("symlo")
-    vars(module).update(members)
-    return module
-
-
-_MOVED = {
-    "_convergence": convergence,
-    "_decompose": decompose,
-    "_homodyne": homodyne,
-    "_hosvd": hosvd,
-    "_optimize": optimize,
-    "_results": optimum,
-    "_warnings": warnings,
-    "_analysis.sets.family": sets,
-    "_analysis.sets.shaper": shaper,
-    "_tensor.parties.protocol": _module(Axis=Axis),
-    "_tensor.state": _module(State=SimpleNamespace),
-    "_tensor.terms": _module(),
-    "_tensor.terms.factors": factors,
-    "_tensor.terms.waves": _module(WaveFactors=chirps.ChirpFactors),
+_GONE = """
+    _convergence _decompose _homodyne _hosvd _optimize _results _warnings _analysis.bounds
+    _analysis.convergence _analysis.decompose _analysis.detected _analysis.homodyne _analysis.hosvd
+    _analysis.optimize _analysis.optimum _analysis.pump _analysis.sets.family _analysis.sets.shaper
+    _analysis.tolerances _io.export.masks _io.export.writing _sources.spectra _tensor.state
+    _tensor.parties.protocol _tensor.terms.factors _tensor.terms.waves
+"""
+_PRIVATE = {
+    "Axis": Axis,
+    "State": SimpleNamespace,
+    "StoredFactors": StoredFactors,
+    "WaveFactors": ChirpFactors,
 }
-sys.modules.update({f"symlo.{old}": module for old, module in _MOVED.items()})
+
+
+class _OldModule(ModuleType):
+    """It finds a name among the public ones, or among the few private ones that pickles hold."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name in _PRIVATE:
+            return _PRIVATE[name]
+        homes = "symlo", "symlo._curves.spectra"
+        found = (vars(importlib.import_module(home)).get(name) for home in homes)
+        if (value := next(filter(None, found), None)) is None:
+            raise AttributeError(name)
+        return value
+
+
+sys.modules.update({f"symlo.{old}": _OldModule(f"symlo.{old}") for old in _GONE.split()})
 vars(packed).update(SymmetricTensor=SymmetricTensor, _restore=_restore)
 vars(products).update(ProductSum=ProductSum)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from symlo._analysis.objectives import NAMES
-from symlo._analysis.optimum import Optimum, Party
 from symlo._bounds.proof import value_gap
 from symlo._bounds.tuning import PROOF_GAP
 from symlo._infra import checks
 from symlo._search.run import Run
+from symlo._solve.objectives import NAMES
+from symlo._solve.optimum import Optimum, Party
 from symlo._storage.archive import Archive
 from symlo._storage.grids import grid_fields, read_grid
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from symlo._analysis.convergence import GridConvergence
-from symlo._analysis.decompose import Decomposition
-from symlo._analysis.detected import Homodyne, JointHomodyne
-from symlo._analysis.hosvd import HOSVD
-from symlo._analysis.optimum import Optimum
-from symlo._analysis.pump import BestPump
-from symlo._analysis.tolerances import Tolerances
+from symlo._detector.detected import Homodyne, JointHomodyne
+from symlo._detector.tolerances import Tolerances
 from symlo._io import optimum_fields
+from symlo._solve.convergence import GridConvergence
+from symlo._solve.decompose import Decomposition
+from symlo._solve.hosvd import HOSVD
+from symlo._solve.optimum import Optimum
+from symlo._solve.pump import BestPump
 from symlo._storage import tensors
 from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from symlo._curves.spectra import bandpass, pulse
 from symlo._sources.model import Model
 from symlo._sources.models.downconversion import downconversion
 from symlo._sources.models.function import from_function
@@ -10,7 +11,6 @@ from symlo._sources.models.hopdc import hopdc
 from symlo._sources.models.own import convolution
 from symlo._sources.models.resonator import resonator
 from symlo._sources.models.waveguide import waveguide
-from symlo._sources.spectra import bandpass, pulse
 
 __all__ = [
     "MODELS",

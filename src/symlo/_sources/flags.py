@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from symlo._curves.amplitudes import SpectrumTable
+from symlo._curves.spectra import SHAPES, checked_gdd, frequency_of, pulse
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.spectra import SHAPES, checked_gdd, frequency_of, pulse
-from symlo._sources.tables.amplitudes import SpectrumTable
 
 
 class UsageError(ValueError):

@@ -14,17 +14,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from symlo._curves.centred import Amplitude, Index, blocks_light
+from symlo._curves.spectra import FunctionOrTable
 from symlo._grid.points import Condition, grid_weights
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._sources.convolution import Convolution
-from symlo._sources.curves import Amplitude, Index, blocks_light
 from symlo._sources.joint import JointSource
 from symlo._sources.profile import Profile, transform
 from symlo._sources.rates import Rate
 from symlo._sources.series import chebyshev_terms, lagrange_weights, likely_range
-from symlo._sources.spectra import Curve
 from symlo._sources.two_photon_pump import TwoPhotonPump
 
 _NO_LIGHT = 1e-15  # No index is asked for where less of the peak amplitude is left.
@@ -54,7 +54,7 @@ class Guide:
         pump_index: Index,
         pump_photons: int,
         poling: float | str | None,
-        profile: Curve | None,
+        profile: FunctionOrTable | None,
         rate: Rate | None,
     ) -> None:
         self.parties, self.length, self.pump_photons = parties, length, pump_photons

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from symlo._grid.features import offsets
-from symlo._grid.plan import GridPlan, Range
+from symlo._curves.features import Range, offsets
+from symlo._curves.spectra import in_nm
+from symlo._grid.plan import GridPlan
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._sources.guide import Guide, GuidedParty
 from symlo._sources.laboratory import reached, with_common_step
 from symlo._sources.plans import delays, filtered_plan, first_window, next_band
 from symlo._sources.series import likely_range
-from symlo._sources.spectra import in_nm
 
 _UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
 _VALLEY = 0.85  # At this share of the way to a second band, the mismatch is still large.

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.plan import GridPlan, Range
+from symlo._curves.centred import Amplitude
+from symlo._curves.features import Range
+from symlo._curves.rows import is_table
+from symlo._curves.spectra import CONTINUOUS, FunctionOrTable, frequency_of, in_nm
+from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid, as_grid, relabelled
 from symlo._infra import checks
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
-from symlo._sources.curves import Amplitude
 from symlo._sources.plans import with_plan
-from symlo._sources.spectra import CONTINUOUS, Curve, frequency_of, in_nm
-from symlo._sources.tables.rows import is_table
 
 _NEAR = 3  # A grid lies within this factor of its centre. One in Hz is 2π too low.
 _NEARLY = 0.1  # A pump within this share of another process's frequency is meant for that one.
@@ -87,7 +88,7 @@ def _absolute_grid(grid: ArrayLike, centre: float) -> Grid:
 
 
 def checked_pump(
-    pump: Curve, pump_photons: int, total: float, reach: Sequence[tuple[int, Range]]
+    pump: FunctionOrTable, pump_photons: int, total: float, reach: Sequence[tuple[int, Range]]
 ) -> Amplitude:
     """The laser, once it is known to feed photons whose offsets lie within `reach`."""
     if checks.integer(pump_photons, "pump_photons") > 2:
@@ -123,7 +124,7 @@ def pump_wavelength(laser: Amplitude) -> str:
     return in_nm(laser.centre, digits=digits + 1)
 
 
-def _other_process(pump: Curve, total: float, pump_photons: int) -> str:
+def _other_process(pump: FunctionOrTable, total: float, pump_photons: int) -> str:
     """Advice, if this pump lies near where the other number of its photons needs it."""
     try:
         with caught_warnings():

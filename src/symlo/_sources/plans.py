@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from symlo._grid.features import Band, offsets
-from symlo._grid.plan import EVERYWHERE, GridPlan, Range
+from symlo._curves.features import EVERYWHERE, Band, Range, offsets
+from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid, relabelled
 from symlo._infra.checks import Array
 from symlo._infra.warnings import caught_warnings

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from symlo._grid.features import jumps
-from symlo._grid.quadrature import NODES, TO_LEGENDRE, TURN, Piecewise, gauss
+from symlo._curves.features import jumps
+from symlo._curves.quadrature import NODES, TO_LEGENDRE, TURN, Piecewise, gauss
+from symlo._curves.rows import columns
+from symlo._curves.spectra import FunctionOrTable, called
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory, slices
-from symlo._sources.spectra import Curve, called
-from symlo._sources.tables.rows import columns
 from symlo._tensor.products.arithmetic import WORKSPACE
 
 _SAMPLES = 2**18 + 1  # This many samples find domains down to 40 nm in a guide of 1 cm.
@@ -29,7 +29,7 @@ class Profile:
     A user's table of domains is (their m + 1 walls, their m values), or (their starts, values).
     """
 
-    def __init__(self, profile: Curve | None, length: float, mismatch: float) -> None:
+    def __init__(self, profile: FunctionOrTable | None, length: float, mismatch: float) -> None:
         self._mismatch, self._uniform, self._walls = mismatch, profile is None, np.array([0.0, 1])
         self._rules: dict[int, tuple[Array, Array]] = {}
         self._values: Any = np.ones_like
@@ -122,7 +122,7 @@ def transform(u: Array, weights: Array, y: Array) -> Array:
     return result
 
 
-def _domains(table: Curve, length: float) -> tuple[Array, Array]:
+def _domains(table: FunctionOrTable, length: float) -> tuple[Array, Array]:
     walls, values = columns(table, "profile")
     if len(walls) == len(values):
         walls = np.append(walls, max(length, walls[-1]))

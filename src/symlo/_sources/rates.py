@@ -14,10 +14,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from symlo._curves.centred import Amplitude
 from symlo._infra import checks
 from symlo._infra.units import REDUCED_PLANCK
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._sources.curves import Amplitude
 
 # No source of photons takes this many J in a pulse, and 1 nJ is often typed as 1.
 _MOST_ENERGY = 0.5

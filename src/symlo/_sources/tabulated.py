@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from symlo._curves.quadrature import NODES, Piecewise, gauss
 from symlo._grid.points import even_step, grid_weights
-from symlo._grid.quadrature import NODES, Piecewise, gauss
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._sources.convolution import Convolution

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symlo._grid.plan import GridPlan, Range, walls
+from symlo._curves.features import Range
+from symlo._grid.plan import GridPlan, walls
 from symlo._grid.points import Grid
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array

@@ -13,12 +13,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from symlo._grid.features import offsets
-from symlo._grid.quadrature import NODES, TURN, Piecewise, gauss_between
+from symlo._curves.centred import Amplitude
+from symlo._curves.features import offsets
+from symlo._curves.quadrature import NODES, TURN, Piecewise, gauss_between
 from symlo._infra.checks import Array
 from symlo._infra.memory import slices
 from symlo._infra.warnings import AccuracyWarning, warn
-from symlo._sources.curves import Amplitude
 from symlo._sources.series import chebyshev_terms, lagrange_weights
 from symlo._tensor.products.arithmetic import WORKSPACE
 

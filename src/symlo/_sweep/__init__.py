@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symlo._analysis.optimize import optimize
-from symlo._analysis.optimum import Optimum
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
+from symlo._solve.optimize import optimize
+from symlo._solve.optimum import Optimum
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
 from symlo._sweep.parallel import outcomes
 from symlo._sweep.settings import describe, known_by_name

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from symlo._analysis.detected import Homodyne
-from symlo._analysis.optimum import Optimum, Party
-from symlo._analysis.shaper import Shaper
+from symlo._curves.indices import IndexTable
+from symlo._curves.spectra import _Bandpass, _Pulse
+from symlo._detector.detected import Homodyne
 from symlo._grid.points import Grid, as_grid, bands
+from symlo._optics.shaper import Shaper
 from symlo._search.run import Run
-from symlo._sources.spectra import _Bandpass, _Pulse
-from symlo._sources.tables.indices import IndexTable
+from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.own_code import is_library, is_own, own_source
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
 from symlo._tensor.products.tensor import ProductSum

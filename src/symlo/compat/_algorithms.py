@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo._analysis.hosvd import hosvd
 from symlo._bounds.methods.knapsack import paper_knapsack
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.methods.homotopy import penalty_homotopy
+from symlo._solve.hosvd import hosvd
 from symlo._state.state import TensorState
 from symlo._tensor.functions import SampledFunction
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo._analysis.detected import Homodyne
-from symlo._analysis.optimum import Optimum, Party
+from symlo._detector.detected import Homodyne
 from symlo._grid import pulses
 from symlo._grid.frequencies import quantity_of
 from symlo._grid.points import grid_weights, is_time
 from symlo._grid.times import time_scale
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._solve.optimum import Optimum, Party
 from symlo._tensor.protocol import party_index
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symlo._analysis.detected import Homodyne
+from symlo._detector.detected import Homodyne
 from symlo._infra import checks
 from symlo.plot._common import (
     ACCENT,

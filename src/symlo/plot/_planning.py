@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symlo._analysis.detected import Homodyne
-from symlo._analysis.optimum import Optimum
+from symlo._detector.detected import Homodyne
+from symlo._export.masks import Mask
 from symlo._grid.points import Grid
-from symlo._io.export.masks import Mask
+from symlo._solve.optimum import Optimum
 from symlo.plot._common import (
     ACCENT,
     MAIN,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo._analysis.optimum import Optimum
+from symlo._solve.optimum import Optimum
 from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, expect, legend, whole_ticks
 
 if TYPE_CHECKING:

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo._analysis.hosvd import HOSVD, hosvd
-from symlo._analysis.optimum import Optimum
 from symlo._grid.continuum import mean_delay
 from symlo._grid.frequencies import angular_grid
 from symlo._grid.points import is_time
@@ -15,6 +13,8 @@ from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import most_real
+from symlo._solve.hosvd import HOSVD, hosvd
+from symlo._solve.optimum import Optimum
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, party_index
 from symlo.plot._common import (

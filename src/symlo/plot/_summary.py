@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from symlo._analysis.homodyne import homodyne
-from symlo._analysis.optimize import optimize
-from symlo._analysis.optimum import Optimum
+from symlo._detector.homodyne import homodyne
 from symlo._grid.pulses import is_laboratory
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
+from symlo._solve.optimize import optimize
+from symlo._solve.optimum import Optimum
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, axes_of
 from symlo.plot._common import axes_or_new, expect, new_axes

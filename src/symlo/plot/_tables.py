@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symlo._curves.amplitudes import spectrum_table
+from symlo._curves.indices import index_table
+from symlo._curves.spectra import TWO_PI_C, WAVELENGTHS
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._sources.spectra import TWO_PI_C, WAVELENGTHS
-from symlo._sources.tables.amplitudes import spectrum_table
-from symlo._sources.tables.indices import index_table
 from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, legend
 
 if TYPE_CHECKING:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symlo._curves.formulas import in_vacuum
+from symlo._curves.spectra import TWO_PI_C
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
@@ -14,8 +16,6 @@ from symlo._io.curves.headers import bare_name, is_axis_label, read_labels, read
 from symlo._io.guess import names, numbers
 from symlo._io.text import fields
 from symlo._io.text.sheet import Sheet
-from symlo._sources.spectra import TWO_PI_C
-from symlo._sources.tables.formulas import in_vacuum
 from symlo._storage.atomic import FilePath, as_path
 
 _ONE_WAY = 0.9  # The steps of an axis have one sign, to this share on average.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from symlo._curves.formulas import FORMULAS, index_from
+from symlo._curves.indices import IndexTable
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.text.sheet import read_sheet
-from symlo._sources.tables.formulas import FORMULAS, index_from
-from symlo._sources.tables.indices import IndexTable
 
 _WIDTHS = {"tabulated n": 2, "tabulated k": 2, "tabulated nk": 3}
 

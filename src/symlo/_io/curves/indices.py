@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
+from symlo._curves.indices import IndexTable
+from symlo._curves.spectra import TWO_PI_C, WAVELENGTHS
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.curves import database
 from symlo._io.curves.columns import Columns, opened
 from symlo._io.curves.headers import bare_name, is_axis_label
 from symlo._io.guess import names
-from symlo._sources.spectra import TWO_PI_C, WAVELENGTHS
-from symlo._sources.tables.indices import IndexTable
 from symlo._storage.atomic import FilePath
 
 _NAME = "of the index"

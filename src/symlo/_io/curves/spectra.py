@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
+from symlo._curves.amplitudes import SpectrumTable
 from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._io.curves import cleaning, levels
 from symlo._io.curves.columns import Columns, opened
 from symlo._io.curves.roles import TRANSMISSIONS, Choice, Roles
-from symlo._sources.tables.amplitudes import SpectrumTable
 from symlo._storage.atomic import FilePath
 
 _LIGHT = 5e-8, 1e-4  # A spectrum lies between these wavelengths, in m.

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from symlo._curves.centred import Amplitude, Index
+from symlo._curves.spectra import FunctionOrTable, bandpass, in_nm
 from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources import flags
 from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
-from symlo._sources.curves import Amplitude, Index
 from symlo._sources.digits import check_digits
 from symlo._sources.flags import Command, Flag
 from symlo._sources.guide import Guide, GuidedParty, GuideSource
@@ -20,7 +21,6 @@ from symlo._sources.laboratory import Emitted, checked_pump
 from symlo._sources.model import auto_model
 from symlo._sources.rates import check_self_phase, rate_of
 from symlo._sources.source import Source
-from symlo._sources.spectra import Curve, bandpass, in_nm
 from symlo._sources.tails import pair_tails
 
 _LONGEST = 1e6  # No guide has this many metres.
@@ -75,8 +75,8 @@ def _keywords(
 
 
 def _filter(
-    wavelength: float, order: float | None, width: float | None, spectrum: Curve | None
-) -> Curve | None:
+    wavelength: float, order: float | None, width: float | None, spectrum: FunctionOrTable | None
+) -> FunctionOrTable | None:
     if width is None:
         return spectrum
     if spectrum is not None:
@@ -91,12 +91,12 @@ def downconversion(
     *,
     wavelength: float | Sequence[float],
     length: float,
-    signal_index: Curve | complex | Sequence[Curve | complex],
-    pump_index: Curve | complex,
-    pump: Curve,
-    filter: Curve | Sequence[Curve | None] | None = None,
+    signal_index: FunctionOrTable | complex | Sequence[FunctionOrTable | complex],
+    pump_index: FunctionOrTable | complex,
+    pump: FunctionOrTable,
+    filter: FunctionOrTable | Sequence[FunctionOrTable | None] | None = None,
     poling: float | str | None = None,
-    profile: Curve | None = None,
+    profile: FunctionOrTable | None = None,
     conversion: float | None = None,
     pump_energy: float | None = None,
     pump_photons: int = 1,
@@ -178,7 +178,7 @@ def downconversion(
     return on(*grids)
 
 
-def _party(photons: int, centre: float, index: Any, filter: Curve | None) -> GuidedParty:
+def _party(photons: int, centre: float, index: Any, filter: FunctionOrTable | None) -> GuidedParty:
     passed = Amplitude(filter, centre, "filter")
     if not passed.band.limits[0] <= 0 <= passed.band.limits[1]:
         raise ValueError(

@@ -8,14 +8,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.features import Band, find_band
+from symlo._curves.centred import blocks_light
+from symlo._curves.features import Band, find_band
+from symlo._curves.spectra import called
 from symlo._grid.frequencies import refuse_unless_frequencies
 from symlo._grid.plan import GridPlan
 from symlo._grid.points import Condition, Grid, grid_weights
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
-from symlo._sources.curves import blocks_light
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
 from symlo._sources.laboratory import reached
 from symlo._sources.model import model
@@ -23,7 +24,6 @@ from symlo._sources.plans import LOBES, NoGrid, delays, filtered_plan, first_win
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
-from symlo._sources.spectra import called
 
 Filter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike] | None
 

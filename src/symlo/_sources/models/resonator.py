@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symlo._curves.centred import Amplitude
+from symlo._curves.spectra import FunctionOrTable
 from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid
 from symlo._infra import checks
@@ -14,14 +16,12 @@ from symlo._infra.warnings import SymloWarning, warn
 from symlo._sources import flags
 from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
 from symlo._sources.convolution import Convolution
-from symlo._sources.curves import Amplitude
 from symlo._sources.flags import Command, Flag
 from symlo._sources.joint import JointSource
 from symlo._sources.laboratory import Emitted, checked_pump, pump_wavelength, with_common_step
 from symlo._sources.model import auto_model
 from symlo._sources.plans import LONG_PUMP
 from symlo._sources.source import Source
-from symlo._sources.spectra import Curve
 from symlo._sources.two_photon_pump import TwoPhotonPump
 
 # After this many lifetimes a field has fallen to 2e-4. Refining the grid goes further.
@@ -60,7 +60,7 @@ def resonator(
     wavelength: float | Sequence[float],
     linewidth: float | Sequence[float],
     pump_linewidth: float,
-    pump: Curve,
+    pump: FunctionOrTable,
     pump_photons: int = 1,
 ) -> Source | JointSource | Ungridded:
     """The normalised JSA of a ring or a cavity. All units are SI.

@@ -1,0 +1,1 @@
+"""Functions of frequency: pulses, filters, measured spectra and refractive indices."""

@@ -1,0 +1,1 @@
+"""What a homodyne detector reads with a given LO."""

@@ -1,0 +1,1 @@
+"""The best LO, the Schmidt modes and the bounds, as users ask for them, and their results."""

@@ -1,1 +1,0 @@
-"""Curves that users give as rows: pumps, filters, lasers and refractive indices."""
