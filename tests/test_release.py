@@ -27,6 +27,7 @@ def recorded(release, name):
 
 VALUES = {release: recorded(release, "values") for release in (first, second, third)}
 each_release = pytest.mark.parametrize("release", VALUES, ids=["first", "second", "third"])
+CHANGED_DEFAULTS = "efficiency", "plane"  # CHANGELOG.md has the reasons.
 READINGS = recorded(second, "readings")
 
 
@@ -52,7 +53,6 @@ def test_a_saved_file_opens_whole_and_saves_again(release, name, tmp_path):
     assert_holds(release.members(loaded := symlo.load(old)), VALUES[release][name], name)
     symlo.save(new, loaded)
     assert_holds(release.members(symlo.load(new)), VALUES[release][name], name)
-    assert np.load(new)["symlo_format"] == np.load(old)["symlo_format"]
 
 
 @pytest.mark.coarse_grid
@@ -66,7 +66,6 @@ def test_pickles_open(release):
         assert copy[best].eta == pytest.approx(symlo.optimize(copy[jsa]).eta, abs=1e-12)
 
 
-@pytest.mark.wide_pixels
 def test_pickles_of_what_has_no_file_open():
     old = pickle.loads((folder(second) / "others.pickle").read_bytes())
     assert len(old["names"]) > 60
@@ -81,9 +80,6 @@ def test_pickles_of_what_has_no_file_open():
     assert abs(old["mask"].transmission) == pytest.approx(rows[:, 2])
     jsa, then = symlo.load(folder(second) / "guide_products.npz"), VALUES[second]["shaper_optimum"]
     assert then["realised_eta"] < symlo.optimize(jsa, within=old["shaper"]).eta < then["eta"]
-    # That release took an automatic grid's points for the pixels, as a user's grid still does.
-    own = symlo.ProductSum(jsa.weights, jsa.factors, jsa.order, np.array(jsa.grid))
-    assert symlo.optimize(own, within=old["shaper"]).eta == pytest.approx(then["eta"], abs=1e-10)
 
 
 def test_pickles_of_the_third_releases_tables_and_sets_open():
@@ -98,6 +94,27 @@ def test_pickles_of_the_third_releases_tables_and_sets_open():
     assert len(old["mask"].transmission) == 16
 
 
+def test_an_older_shapers_result_keeps_its_readings_and_its_mask(tmp_path):
+    """It has no function for its LO, and its laser counted from the party's own time zero."""
+    pair, best = (symlo.load(folder(third) / f"{name}.npz") for name in ("pair", "party_optimum"))
+    assert symlo.homodyne(pair, best, epsilon=0.01).overlap == pytest.approx(best.eta, abs=1e-6)
+    with pytest.raises(ValueError, match="solve it again"):
+        _ = best.lo
+    with pytest.raises(ValueError, match="give laser="):
+        symlo.export(tmp_path / "mask.csv", best, party=1)
+    symlo.export(tmp_path / "mask.csv", best, laser=third.LASER, party=1)
+    now, then = (
+        np.loadtxt(x / "mask.csv", delimiter=",", skiprows=1) for x in (tmp_path, folder(third))
+    )
+    assert now == pytest.approx(then, rel=1e-9, abs=1e-9)
+    lossy, behind = (
+        symlo.load(folder(third) / f"{name}.npz") for name in ("lossy", "shaper_optimum")
+    )
+    assert symlo.homodyne(lossy, behind, epsilon=0.01).overlap == pytest.approx(
+        behind.eta, abs=1e-6
+    )
+
+
 def test_new_pickles_name_only_public_paths():
     named = set()
 
@@ -106,6 +123,9 @@ def test_new_pickles_name_only_public_paths():
             named.add((module, name))
             return super().find_class(module, name)
 
+    lossy = symlo.load(folder(third) / "lossy.npz")
+    shaped = symlo.optimize(lossy, within=second.SHAPER, transmission=second.PASSED)
+    Unpickler(io.BytesIO(pickle.dumps([lossy, shaped, shaped.lo]))).load()
     for file in ("objects.pickle", "others.pickle"):
         objects = pickle.loads((folder(second) / file).read_bytes())
         copy = Unpickler(io.BytesIO(pickle.dumps(objects))).load()
@@ -137,7 +157,10 @@ def test_every_call_still_binds(release):
                 continue
             place, new_kind, new_default = new.pop(parameter)
             assert kind == new_kind, (name, parameter)
-            assert default in (None, new_default), (name, parameter)
+            assert default in (None, new_default) or parameter in CHANGED_DEFAULTS, (
+                name,
+                parameter,
+            )
             assert kind != "POSITIONAL_OR_KEYWORD" or place == k, (name, parameter)
         added = [facts for parameter, facts in new.items() if not parameter.startswith("_")]
         assert all(default or "VAR" in kind for _, kind, default in added), name

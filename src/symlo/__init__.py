@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from symlo._curves.amplitudes import SpectrumTable
+from symlo._curves.curve import Curve
 from symlo._curves.indices import IndexTable
 from symlo._detector.detected import Homodyne, JointHomodyne
 from symlo._detector.homodyne import homodyne
@@ -24,7 +25,7 @@ from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, GridWarni
 from symlo._io import load, save
 from symlo._io.curves.indices import load_index
 from symlo._io.curves.spectra import load_spectrum
-from symlo._optics.sets import Family
+from symlo._optics.families import Family
 from symlo._optics.shaper import Shaper
 from symlo._search.run import Run
 from symlo._solve.bounds import truncation_error, upper_bound
@@ -58,6 +59,7 @@ __all__ = [
     "AccuracyWarning",
     "BestPump",
     "ConvergenceWarning",
+    "Curve",
     "Decomposition",
     "Family",
     "Grid",

@@ -61,7 +61,7 @@ def vector(parts):
 
 def test_the_papers_example_as_json(answer):
     result = answer(TRIPLET)
-    assert list(result) == [field.name for field in dataclasses.fields(symlo.Optimum)]
+    assert list(result) == [f.name for f in dataclasses.fields(symlo.Optimum) if f.name[0] != "_"]
     assert result["eta"] == pytest.approx(0.729867263, abs=1e-8)
     assert result["proven"] is True
     assert result["grid"] == np.linspace(-4, 4, 60).tolist()
@@ -396,3 +396,9 @@ def test_bad_laboratory_flags_are_named(tables, run, tmp_path, words, cause):
     status, out, err = run(f"{GUIDE} {words}")
     assert (bool(status), out) == (True, "")
     assert cause in err
+
+
+def test_the_grid_is_automatic_unless_one_is_given(answer):
+    words = "gaussian --photons 3 --correlation -0.499 --bound none"
+    assert answer(words)["eta"] == pytest.approx(0.30745, abs=1e-4)
+    assert answer("gaussian --photons 2 --correlation 0 --points 9")["grid"] == list(range(-4, 5))

@@ -45,12 +45,11 @@ def test_a_measured_spectrum_gives_the_amplitude_per_frequency(tmp_path, header,
     assert_allclose(values / values[15], LASER(JSA.grid), atol=1e-4)
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.parametrize("laser", ["--laser-duration 300fs", "--laser-spectrum laser.csv"])
 @pytest.mark.parametrize("flags", ["", "--pixels 31 --phase-only"])
 def test_from_a_laser_to_a_waveshapers_file(answer, source, laser, flags):
     write_spectrum("laser.csv", "wavelength (nm),power", lambda p: p)
-    result = answer(f"{source} {laser} {flags} --output lo.wsp")
+    result = answer(f"{source} {laser} {flags} --output lo.wsp --band 191.25THz:196.274THz")
     (mask,) = result["masks"]
     assert read_back(Path("lo.wsp"), LASER, mask["delay"])[0] == pytest.approx(
         mask["eta"], abs=6e-3
@@ -69,8 +68,8 @@ def test_from_a_laser_to_a_waveshapers_file(answer, source, laser, flags):
 def test_the_phase_can_be_reversed(answer, source, words):
     pair = symlo.JointTensor.from_samples(chirped_triplet(X), (JSA.grid, JSA.grid), (1, 2))
     symlo.save("pair.npz", pair)
-    answer(f"solve {words} --output plain.wsp")
-    answer(f"solve {words} --output reversed.wsp --conjugate")
+    answer(f"solve {words} --output plain.wsp --band 191.25THz:196.274THz")
+    answer(f"solve {words} --output reversed.wsp --band 191.25THz:196.274THz --conjugate")
     end = ".party1.wsp" if "pair" in words else ".wsp"
     plain, other = (upload(Path(name + end), "C")[1] for name in ("plain", "reversed"))
     assert abs(plain.imag).max() > 0.01
@@ -120,7 +119,8 @@ def test_bad_flags(refusal, source, flags, cause):
 
 
 def test_a_scaled_grid_is_refused_before_the_solve(refusal):
-    assert "optical" in refusal("gaussian --photons 2 --correlation 0.3 --output lo.wsp")
+    assert "optical" in refusal("gaussian --photons 2 --correlation 0.3 --band C --output lo.wsp")
+    assert "needs --band" in refusal("gaussian --photons 2 --correlation 0.3 --output lo.wsp")
 
 
 def test_each_party_gets_its_lo(run, answer, refusal, rng):
@@ -149,7 +149,6 @@ def test_the_projection_of_parties_and_mixtures(rng, photons):
         assert_allclose(ax.collections[0].get_array().reshape(4, 3), expected)
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.high_gain
 def test_the_pictures_of_a_mask_and_of_a_wigner_function():
     best = symlo.optimize(JSA, within=symlo.Shaper(LASER, CENTRE + UNIT * np.arange(-3, 4)))

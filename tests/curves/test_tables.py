@@ -168,7 +168,7 @@ def test_a_table_in_decibels_is_refused():
 def test_a_shaper_takes_the_tables_that_a_pump_does(unit, tmp_path):
     laser, metres = symlo.pulse(1596e-9, 80e-15, gdd=1e-27), np.linspace(1450e-9, 1780e-9, 200)
     jsa, omega = symlo.downconversion(**TRIPLET), 2 * np.pi * C / metres
-    edges, function = 2 * np.pi * np.linspace(178e12, 198e12, 600), laser
+    edges = 2 * np.pi * np.linspace(178e12, 198e12, 600)
     if unit == "nm":
         nm = 2e9 * np.pi * C / jsa.grid
         grid = symlo.Grid(nm, jsa.grid.weights * nm / jsa.grid, "nm")
@@ -176,14 +176,10 @@ def test_a_shaper_takes_the_tables_that_a_pump_does(unit, tmp_path):
             symlo.SymmetricTensor(jsa.amplitudes, 3, jsa.dim, grid),
             2e9 * np.pi * C / edges,
         )
-
-        def function(nm):
-            return laser(2e9 * np.pi * C / nm) / nm
-
     tables = (metres, laser(omega)), (omega, laser(omega)), symlo.SpectrumTable(omega, laser(omega))
     results = [
         symlo.optimize(jsa, within=symlo.Shaper(x, edges), starts=1, bound=None)
-        for x in (function, *tables)
+        for x in (laser, *tables)
     ]
     assert [best.throughput for best in results] == pytest.approx(
         [results[0].throughput] * 4, rel=1e-4

@@ -220,7 +220,11 @@ def test_bad_arguments(options, error, cause):
         symlo.homodyne(np.eye(2), **{"mode": [1, 0], **options})
 
 
-def test_an_optimum_from_another_grid_is_refused():
-    best = symlo.optimize(symlo.gaussian(2, np.linspace(-4, 4, 20), 0.5))
-    with pytest.raises(ValueError, match="another grid"):
-        symlo.homodyne(symlo.gaussian(2, np.linspace(-5, 5, 20), 0.5), best)
+def test_an_optimum_from_another_grid_serves():
+    best = symlo.optimize(symlo.gaussian(2, np.linspace(-5, 5, 30), 0.5))
+    for grid in np.linspace(-6, 6, 30), np.linspace(7, -6, 51):
+        seen = symlo.homodyne(symlo.gaussian(2, grid, 0.5), best)
+        assert seen.overlap == pytest.approx(best.eta, abs=1e-8)
+    in_time = symlo.gaussian(2, symlo.Grid(np.linspace(-6, 6, 30), unit="s"), 0.5)
+    with pytest.raises(ValueError, match="but the JSA's is in s"):
+        symlo.homodyne(in_time, best)

@@ -16,6 +16,7 @@ CENTRE, UNIT, DELAY = 193.7 * THZ, 0.45 * THZ, 0.9 / (0.45 * THZ)
 X, FINE = np.linspace(-4.5, 4.5, 31), np.linspace(-4.6, 4.6, 139)
 JSA = symlo.SymmetricTensor.from_dense(chirped_triplet(X), CENTRE + UNIT * X)
 DENSE, BEST = chirped_triplet(FINE), symlo.optimize(JSA)
+C_ENDS = np.array([191.250, 196.274]) * THZ  # A device that has exactly the rows of the C band
 BANDS = {"C": (191_250, 196_274), "L": (186_350, 191_000), "C+L": (187_275, 196_274)}  # GHz
 
 
@@ -61,7 +62,7 @@ def read_back(path, laser, delay, band="C", shift=0):
 
 def test_a_waveshaper_file_makes_the_lo_from_the_laser(tmp_path):
     path, laser = tmp_path / "lo.wsp", pulse(2, delay=-1.5)
-    mask = symlo.export(path, BEST, laser=laser)
+    mask = symlo.export(path, BEST, laser=laser, band=C_ENDS)
     eta, throughput = read_back(path, laser, mask.delay)
     assert eta == pytest.approx(BEST.eta, abs=2e-3)
     assert mask.eta == pytest.approx(eta, abs=2e-3)
@@ -83,6 +84,7 @@ def shifted(shift):
     return symlo.SymmetricTensor(JSA.amplitudes, 3, 31, JSA.grid + shift)
 
 
+@pytest.mark.filterwarnings("ignore:the file sets only the rows")
 @pytest.mark.parametrize("attenuation", [None, 40, 70])
 @pytest.mark.parametrize(
     ("given", "band", "terahertz"),
@@ -91,11 +93,9 @@ def shifted(shift):
         ("L", "L", -5),
         ("C+L", "C+L", 0),
         ([196.46 * THZ, 191.1 * THZ], (191_100, 196_460), 0),
-        (None, "C", 0),
-        (None, "C", 0.7),  # The LO's faint wings lie beyond the band.
-        (None, "C", 1.74),  # The band costs about 0.1% of η, too little for a warning.
-        (None, "L", -5),
-        (None, "C+L", -2.5),
+        ("C", "C", 0.7),  # The LO's faint wings lie beyond the band.
+        ("C", "C", 1.74),  # The band costs about 0.1% of η, too little for a warning.
+        ("C+L", "C+L", -2.5),
     ],
 )
 def test_nothing_is_left_of_the_devices_old_setting(tmp_path, given, band, terahertz, attenuation):
@@ -116,13 +116,12 @@ def test_nothing_is_left_of_the_devices_old_setting(tmp_path, given, band, terah
 def test_a_node_is_bridged_by_the_deepest_attenuation(tmp_path):
     odd = X * np.exp(-(X**2) / 2)
     best = symlo.optimize(symlo.SymmetricTensor.from_dense(np.outer(odd, odd), JSA.grid))
-    mask = symlo.export(tmp_path / "lo.wsp", best)
+    mask = symlo.export(tmp_path / "lo.wsp", best, band=C_ENDS)
     omega, transmission = upload(tmp_path / "lo.wsp", "C")
     assert abs(transmission[np.argmin(abs(omega - CENTRE))]) == pytest.approx(10**-1.5)
     assert mask.eta == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.parametrize("dark_rows", [0, 1, 9, 10, 11, 12])
 def test_a_blocked_run_at_an_end_of_the_band_is_wide_enough(tmp_path, dark_rows):
     laser, edges = pulse(2), THZ * np.linspace(192.4175, 194.9825, 20)
@@ -135,7 +134,6 @@ def test_a_blocked_run_at_an_end_of_the_band_is_wide_enough(tmp_path, dark_rows)
     assert_allclose(abs(transmission[[0, -1]]), ends, rtol=2e-5)
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.coarse_grid  # The state has steps on purpose.
 @pytest.mark.parametrize("width", [4, 10, 30])
 def test_dark_pixels_and_lone_bright_ones(tmp_path, width):
@@ -146,7 +144,9 @@ def test_dark_pixels_and_lone_bright_ones(tmp_path, width):
     edges = (192_999.5 + width * np.arange(len(sizes) + 1)) * THZ / 1000
     best = symlo.optimize(jsa, within=symlo.Shaper(np.ones_like, edges))
     with pytest.warns(symlo.SymloWarning, match="40 dB or the device's resolution"):
-        mask = symlo.export(tmp_path / "lo.wsp", best, laser=np.ones_like, attenuation=50)
+        mask = symlo.export(
+            tmp_path / "lo.wsp", best, laser=np.ones_like, attenuation=50, band=C_ENDS
+        )
     transmission = upload(tmp_path / "lo.wsp", "C")[1]
     assert_allclose(mask.transmission, transmission, rtol=2e-5)
     sizes[13] = width >= 10  # The device cannot pass a narrower line.
@@ -173,17 +173,17 @@ def test_pixels_on_a_grid_of_detunings_get_their_centre(tmp_path):
     mask = symlo.export(tmp_path / "lo.csv", best, laser=laser, centre=CENTRE)
     assert_allclose(mask.frequencies, CENTRE + UNIT * 0.9 * np.arange(-4, 5), rtol=1e-14)
     assert_allclose(mask.transmission, best.settings, atol=1e-9)
-    mask = symlo.export(tmp_path / "lo.wsp", best, laser=laser, centre=CENTRE)
+    mask = symlo.export(tmp_path / "lo.wsp", best, laser=laser, centre=CENTRE, band=C_ENDS)
     eta = read_back(tmp_path / "lo.wsp", pulse(1.6), mask.delay)[0]
     assert eta == pytest.approx(best.realised_eta, abs=3e-3)
 
 
 def test_the_phase_can_be_reversed_and_detunings_get_their_centre(tmp_path):
-    plain = symlo.export(tmp_path / "a.wsp", BEST, laser=pulse(2))
+    plain = symlo.export(tmp_path / "a.wsp", BEST, laser=pulse(2), band=C_ENDS)
     detuned = symlo.optimize(symlo.SymmetricTensor(JSA.amplitudes, 3, 31, UNIT * X))
     for laser in (pulse(2), lambda detuning: pulse(2)(CENTRE + detuning)):
         other = symlo.export(
-            tmp_path / "b.wsp", detuned, laser=laser, centre=CENTRE, conjugate=True
+            tmp_path / "b.wsp", detuned, laser=laser, centre=CENTRE, conjugate=True, band=C_ENDS
         )
         assert_allclose(other.transmission, plain.transmission.conj(), atol=1e-8)
 
@@ -208,7 +208,7 @@ def test_pixels_are_written_as_they_are(tmp_path, phase_only):
     mask = symlo.export(tmp_path / "lo.csv", best, laser=laser)
     assert_allclose(mask.transmission, best.settings, atol=1e-9)
     assert (mask.delay, mask.throughput) == (0, pytest.approx(best.throughput))
-    mask = symlo.export(tmp_path / "lo.wsp", best, laser=laser, jsa=JSA)
+    mask = symlo.export(tmp_path / "lo.wsp", best, laser=laser, jsa=JSA, band=C_ENDS)
     eta = read_back(tmp_path / "lo.wsp", laser, mask.delay)[0]
     assert best.realised_eta == pytest.approx(eta, abs=3e-3)
     assert mask.eta == pytest.approx(eta, abs=6e-3)
@@ -226,7 +226,7 @@ def test_pixels_are_written_as_they_are(tmp_path, phase_only):
 @pytest.mark.parametrize("jsa", [None, JSA])
 def test_a_mask_that_cannot_make_the_lo_says_what_is_left(tmp_path, options, cause, jsa):
     with pytest.warns(symlo.SymloWarning, match=cause) as caught:
-        mask = symlo.export(tmp_path / "lo.wsp", BEST, jsa=jsa, **options)
+        mask = symlo.export(tmp_path / "lo.wsp", BEST, jsa=jsa, **{"band": C_ENDS} | options)
     band = (193_300, 200_000) if "band" in options else "C"
     eta = read_back(tmp_path / "lo.wsp", options["laser"], mask.delay, band)[0]
     assert eta < 0.98 * BEST.eta
@@ -234,15 +234,44 @@ def test_a_mask_that_cannot_make_the_lo_says_what_is_left(tmp_path, options, cau
     assert f"is {'' if jsa else 'about '}{mask.eta:.4f}" in str(caught[0].message)
 
 
-def test_an_lo_beside_every_usual_band_is_written_with_a_warning(tmp_path):
-    path, best = tmp_path / "lo.wsp", symlo.optimize(shifted(2.5 * THZ))
-    with pytest.warns(symlo.SymloWarning, match="usual WaveShaper.*is left.*old setting"):
-        mask = symlo.export(path, best)
-    assert (mask.band, mask.frequencies.max() > 198 * THZ) == (None, True)
-    upload(path, tuple(round(1000 * omega / THZ) for omega in mask.frequencies[[0, -1]]))
-    with pytest.warns(symlo.SymloWarning, match="band cuts"):
-        mask = symlo.export(path, best, band="C")
-    assert_allclose(mask.transmission, upload(path, "C")[1], rtol=2e-5)
+def test_a_named_band_says_what_a_longer_device_would_cost(tmp_path):
+    path, laser, rows = tmp_path / "lo.wsp", pulse(3.5), (191_050, 196_475)
+    with pytest.warns(symlo.SymloWarning, match="A series.*your device's own ends") as caught:
+        mask = symlo.export(path, BEST, laser=laser, band="C")
+    told = float(re.search(r"to (0\.\d+)", str(caught[0].message))[1])
+    assert told == pytest.approx(read_back(path, laser, mask.delay, rows)[0], abs=2e-3)
+    assert told < mask.eta - 0.02
+    mask = symlo.export(path, BEST, laser=laser, band=np.array(rows) * THZ / 1000)
+    assert read_back(path, laser, mask.delay, rows)[0] == pytest.approx(BEST.eta, abs=2e-3)
+    symlo.export(path, BEST, laser=pulse(1.5), band="C")  # This laser has no light there.
+
+
+@pytest.mark.parametrize("gdd", [0.1, 1.5])
+def test_a_result_remembers_its_laser(gdd, tmp_path):
+    laser, edges = pulse(2, gdd), CENTRE + UNIT * np.linspace(-4.5, 4.5, 41)
+    symlo.save(tmp_path / "best.npz", symlo.optimize(JSA, within=symlo.Shaper(laser, edges)))
+    best = symlo.load(tmp_path / "best.npz")
+    mask = symlo.export(tmp_path / "lo.wsp", best, band=C_ENDS, jsa=JSA)
+    assert read_back(tmp_path / "lo.wsp", laser, mask.delay)[0] == pytest.approx(best.eta, abs=2e-3)
+    assert_allclose(symlo.export(tmp_path / "lo.csv", best).transmission, best.settings, atol=1e-6)
+    itself = symlo.export(tmp_path / "lo.csv", best, laser=1)
+    wanted = abs(best.lo(itself.frequencies))
+    assert_allclose(abs(itself.transmission), wanted / wanted.max(), atol=0.03)
+
+
+def test_a_table_has_as_many_rows_as_the_lo_needs(tmp_path):
+    def fibre(omega):
+        return np.exp(5j * ((omega - CENTRE) / UNIT) ** 2)
+
+    mask = symlo.export(tmp_path / "lo.csv", symlo.optimize(JSA, transmission=fibre))
+    omega, phases = CENTRE + UNIT * FINE, np.unwrap(np.angle(mask.transmission))
+    sizes, phases = (
+        np.interp(omega, mask.frequencies, x) for x in (abs(mask.transmission), phases)
+    )
+    f = sizes * np.exp(1j * (phases + omega * mask.delay)) / fibre(omega)
+    assert_allclose(
+        [abs(dense_contract(DENSE, f / np.linalg.norm(f), 0)), mask.eta], BEST.eta, atol=1e-3
+    )
 
 
 def test_each_party_has_its_own_file(tmp_path):
@@ -266,6 +295,7 @@ def on(grid):
         ("lo.wsp", X, {"centre": CENTRE}, "not an optical frequency"),
         ("lo.wsp", symlo.Grid(JSA.grid / 6.28, unit="Hz"), {}, "not an optical frequency"),
         ("lo.wsp", None, {}, "has none"),
+        ("lo.wsp", JSA.grid, {}, "needs the device's band"),
         ("lo.txt", JSA.grid, {}, ".csv or .wsp"),
         ("lo.wsp", JSA.grid, {"band": "L"}, "no light"),
         ("lo.csv", JSA.grid, {"band": "L"}, "no light"),
@@ -273,7 +303,7 @@ def on(grid):
         ("lo.wsp", JSA.grid, {"band": [193.7 * THZ, 193.705 * THZ]}, "narrower than"),
         ("lo.wsp", JSA.grid, {"band": [193.7001 * THZ, 193.7002 * THZ]}, "narrower than"),
         ("lo.wsp", JSA.grid, {"band": [191, 196]}, "rad/s"),
-        ("lo.wsp", JSA.grid, {"laser": lambda omega: 0 * omega}, "no light"),
+        ("lo.wsp", JSA.grid, {"laser": lambda omega: 0 * omega, "band": "C"}, "no light"),
     ],
 )
 def test_a_refusal_leaves_an_earlier_file_alone(tmp_path, name, grid, options, cause):

@@ -150,12 +150,9 @@ def test_one_warning_names_each_party_whose_grid_is_at_fault(grids, words):
     assert len(caught) == 1
 
 
-def test_one_warning_names_the_parties_whose_transmission_is_too_fine():
-    def slit(x):
-        return np.exp(-((x / 0.1) ** 2))
-
-    jsa = symlo.JointTensor.from_function(lambda x, y: np.exp(-(x**2 + y**2) / 2), (WIDE, WIDE))
-    for transmission, names in ((1, slit), "party 1"), (slit, "parties 0 and 1"):
-        with pytest.warns(symlo.GridWarning, match=f"for {names}, 41 points") as caught:
-            symlo.optimize(jsa, transmission=transmission)
-        assert len(caught) == 1
+def test_smooth_lobes_have_no_hard_edge(rng):
+    """Any warning fails this test."""
+    for count, sharpness, apart in [(50, 4, 0.4), *rng.uniform([50, 1, 0.1], [70, 5, 1], (60, 3))]:
+        x = np.linspace(-4, 4, int(count))
+        g = np.exp(-sharpness * (x - apart) ** 2) - np.exp(-sharpness * (x + apart) ** 2)
+        assert symlo.optimize(np.outer(g, g), grid=x).eta == pytest.approx(1)

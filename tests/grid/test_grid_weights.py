@@ -78,15 +78,14 @@ def test_own_weights_give_their_own_accuracy(form, r):
 
 @pytest.mark.coarse_grid
 @pytest.mark.parametrize(
-    ("grid", "version"), [(legendre(8), 2), (np.r_[-9:-5, 0:4] / 4, 2), (Grid(LINE, unit="eV"), 1)]
+    "grid", [legendre(8), np.r_[-9:-5, 0:4] / 4, Grid(LINE, unit="eV", edges=[0.01])]
 )
-def test_weights_are_saved_in_a_version_that_old_readers_refuse(grid, version, tmp_path):
+def test_weights_and_units_are_saved(grid, tmp_path):
     jsa, path = symlo.gaussian(2, grid, 0.3), tmp_path / "saved.npz"
     products = symlo.gaussian(2, grid, 0.3, form="products")
     expected = grid if isinstance(grid, Grid) else Grid(grid)
     for obj in (jsa, products, symlo.optimize(jsa), symlo.hosvd(jsa), symlo.decompose(jsa, 1)):
         symlo.save(path, obj)
-        assert np.load(path)["symlo_format"] == version
         for back in (symlo.load(path), pickle.loads(pickle.dumps(symlo.load(path)))):
             assert np.array_equal(back.grid.weights, expected.weights)
             assert back.grid.unit == expected.unit

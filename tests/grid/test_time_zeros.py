@@ -75,12 +75,6 @@ def test_the_time_zero_travels_with_the_grid(make, tmp_path):
     assert exported_delays(make(tmp_path), tmp_path) == pytest.approx(TRUE_DELAYS, abs=3e-15)
 
 
-def test_only_a_file_with_a_time_zero_needs_the_third_version(tmp_path):
-    for jsa, version in (PAIR, 3), (ktp_pair(signal_index=ktp_y), 1):
-        through_a_file(jsa, tmp_path)
-        assert np.load(tmp_path / "saved.npz")["symlo_format"] == version
-
-
 def test_gaussian_pulses_heralded_photons_and_plots_share_the_time(tmp_path):
     settings = symlo.optimize(PAIR, within=("gaussian", "gaussian")).settings
     assert [each[2] for each in settings] == pytest.approx(TRUE_DELAYS, abs=5e-15)
@@ -103,11 +97,10 @@ def test_the_command_line_shares_it(tmp_path, capsys):
         assert arrival(real + 1j * imag) == pytest.approx(TRUE_DELAYS[party], abs=1e-15)
 
 
-def test_a_family_is_told_of_its_time_zero():
+def test_a_family_counts_from_the_shared_clock():
     pulse = symlo.Family(lambda w, t: np.exp(-(((w - CENTRE) / 2e12) ** 2) + 1j * w * t), [0])
-    with pytest.warns(symlo.SymloWarning, match="time_zero"):
-        best = symlo.optimize(PAIR, within=(None, pulse))
-    assert best.settings[1] + PAIR.grids[1].time_zero == pytest.approx(TRUE_DELAYS[1], abs=2e-14)
+    best = symlo.optimize(PAIR, within=(None, pulse))
+    assert best.settings[1] == pytest.approx(TRUE_DELAYS[1], abs=2e-14)
 
 
 @pytest.mark.conditional

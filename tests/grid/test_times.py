@@ -113,12 +113,9 @@ def test_the_tolerances_of_a_decay():
     assert_allclose(found.gdd, gdd, rtol=0.03)
 
 
-def test_a_gaussian_that_begins_before_the_bins_is_named():
-    with pytest.warns(symlo.GridWarning, match="cuts the LO of this set off"):
-        symlo.optimize(symlo.from_function(superradiance, 2, bins(60, 6)), within="gaussian")
-    best = symlo.optimize(
-        symlo.from_function(superradiance, 2, bins(200, 7, -3)), within="gaussian"
-    )
+@pytest.mark.parametrize("grid", [bins(140, 7), bins(200, 7, -3)])
+def test_a_gaussian_may_begin_before_the_bins(grid):
+    best = symlo.optimize(symlo.from_function(superradiance, 2, grid), within="gaussian")
     _, width, delay, _ = best.settings
     t = bins(2000, 7, -3)
     f = np.exp(-(((t - delay) * width) ** 2) / 2)

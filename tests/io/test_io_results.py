@@ -133,7 +133,7 @@ def test_pulse_shaper_table(tmp_path, best):
     assert_array_equal(real + 1j * imag, best.spectrum)
     assert_allclose(amplitude * np.exp(1j * phase), best.spectrum, rtol=1e-14)
     assert amplitude**2 @ np.gradient(GRID) == pytest.approx(1, rel=1e-13)
-    write_mode_csv(tmp_path / "lo.csv", dataclasses.replace(best, grid=None))
+    write_mode_csv(tmp_path / "lo.csv", symlo.optimize(np.diag(np.arange(8.0))))
     assert_array_equal(read_columns(tmp_path / "lo.csv")[0], range(8))
 
 

@@ -1,4 +1,4 @@
-"""A shaper on an automatic grid, against Gauss's rule within each of its pixels."""
+"""A shaper against Gauss's rule within each of its pixels."""
 
 import math
 import pickle
@@ -135,7 +135,8 @@ def test_a_mask_of_phases(delay_line, pair):
 def test_a_flat_top_filter():
     passed = symlo.bandpass(1550e-9, 20e-9, order=math.inf)
     jsa = symlo.downconversion(**PAIR | {"filter": passed})
-    ends = jsa.grid[[0, -1]] + jsa.grid.weights[[0, -1]] * [-0.5, 0.5]
+    ends = CENTRE * (1 + np.array([-10, 10]) / 1550)
+    assert_allclose(jsa.grid.edges, ends, rtol=1e-12)
     best = symlo.optimize(jsa, within=symlo.Shaper(LASER, EDGES))
     truth = Continuous(niobate(passed), walls=ends)
     assert_allclose([truth.best(), truth.eta(truth.lo(best.settings))], best.eta, atol=2e-4)
@@ -212,7 +213,6 @@ def test_the_result_is_saved_whole(delayed, tmp_path):
     for back in (symlo.load(tmp_path / "best.npz"), pickle.loads(pickle.dumps(delayed))):
         assert back.delay == delayed.delay
         assert_allclose(back.parties[0].resolved, delayed.parties[0].resolved, rtol=0)
-    assert np.load(tmp_path / "best.npz")["symlo_format"] == 3
 
 
 def test_tolerances_are_those_of_the_real_lo(pair, delayed):
@@ -222,14 +222,12 @@ def test_tolerances_are_those_of_the_real_lo(pair, delayed):
     assert_allclose(min(etas) ** 2 / delayed.eta**2, 0.9, atol=1e-3)
 
 
-def test_a_grid_of_ones_own_keeps_its_meaning_and_takes_a_delay_line():
-    grid = CENTRE + 7.5e11 * (np.arange(-48, 48) + 0.5)
-    jsa = symlo.downconversion(**PAIR, grid=grid)
+@pytest.mark.parametrize(("step", "count"), [(7.5e11, 96), (1.13e12, 71)])
+def test_a_grid_of_ones_own_has_the_same_pixels(step, count, delayed):
+    jsa = symlo.downconversion(**PAIR, grid=CENTRE + step * (np.arange(count) - count / 2))
     best = symlo.optimize(jsa, within=symlo.Shaper(LASER, EDGES, delay_line=True))
-    made = LASER(grid) * np.exp(1j * best.delay * grid) * np.pad(best.settings.repeat(4), 16)
-    assert_allclose(abs(np.vdot(made, best.mode)), np.linalg.norm(made), rtol=1e-9)
-    assert best.parties[0].resolved is None
-    assert_allclose(best.realised_eta, 0.7312, atol=1e-3)
+    assert_allclose([best.eta, best.throughput], [delayed.eta, delayed.throughput], atol=1e-4)
+    assert_allclose(best.delay, delayed.delay, atol=1e-15)
 
 
 def test_a_delay_line_is_chosen_and_not_set():

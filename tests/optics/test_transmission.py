@@ -154,7 +154,6 @@ def test_each_state_of_a_mixture_passes_with_its_own_chance(form):
     assert best.eta == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.parametrize(
     "within",
     [
@@ -201,31 +200,36 @@ def test_a_result_remembers_it(tmp_path):
     again = symlo.load(tmp_path / "best.npz")
     assert (again.efficiency, again.value, again.proven) == (0.7, best.eta, True)
     assert_close(again.transmission, T)
-    for function in symlo.homodyne, symlo.tolerances:
-        with pytest.warns(symlo.SymloWarning, match="found behind a transmission"):
-            function(JSA, again)
-        function(JSA, again, transmission=1)
+    told = symlo.homodyne(JSA, best.mode, transmission=T, efficiency=0.7).photon_probabilities
+    assert_close(symlo.homodyne(JSA, again).photon_probabilities, told)
+    plain = symlo.homodyne(JSA, again, transmission=1, efficiency=1).photon_probabilities
+    assert_close(plain, symlo.homodyne(JSA, best.mode).photon_probabilities, 1e-8)
+    allowed = vars(symlo.tolerances(JSA, best.mode, transmission=T))
+    assert vars(symlo.tolerances(JSA, again)) == pytest.approx(allowed, rel=1e-6)
     bars = symlo.plot.summary(JSA, again, Figure().subplots(2, 3))[1, 1].patches
     assert bars[-1].get_height() == pytest.approx(best.eta**2 * 0.7**3)
 
 
-def test_a_grid_that_does_not_resolve_it_is_named_and_the_advice_is_right():
+def test_a_filter_that_the_grid_does_not_resolve():
     def narrow(x):
         return np.exp(-((x / 0.15) ** 2))
 
-    with pytest.warns(symlo.GridWarning, match="do not resolve the transmission") as caught:
-        coarse = symlo.optimize(JSA, transmission=narrow)
-    count = int(re.search(r"on (\d+) points from -6 to 6", str(caught[0].message))[1])
-    finer, finest = (
-        symlo.optimize(
-            symlo.gaussian(3, np.linspace(-6, 6, n), 0.6, form="products"), transmission=narrow
-        )
-        for n in (count, 600)
+    finest = symlo.gaussian(3, np.linspace(-6, 6, 600), 0.6, form="products")
+    best = symlo.optimize(JSA, transmission=narrow)
+    true = symlo.optimize(finest, transmission=narrow(finest.grid))
+    assert best.proven
+    assert best.eta == pytest.approx(true.eta, rel=1e-8)
+    assert symlo.homodyne(JSA, true, transmission=narrow).overlap == pytest.approx(
+        best.eta, rel=1e-7
     )
-    assert finer.eta == pytest.approx(finest.eta, rel=2e-3)
-    assert coarse.eta != pytest.approx(finest.eta, rel=0.1)
-    with pytest.warns(symlo.GridWarning, match="do not resolve the transmission"):
-        symlo.homodyne(JSA, coarse.mode, transmission=narrow)
+    assert symlo.homodyne(finest, best).overlap == pytest.approx(best.eta, rel=1e-7)
+    smooth = [np.exp(-(x**2) / 2) for x in (X, finest.grid)]
+    expected = symlo.homodyne(finest, smooth[1], transmission=narrow(finest.grid)).overlap
+    assert symlo.homodyne(JSA, smooth[0], transmission=narrow).overlap == pytest.approx(
+        expected, rel=1e-7
+    )
+    with pytest.raises(ValueError, match=r"LO between them matters\. Pass the function"):
+        symlo.homodyne(JSA, best.mode, transmission=narrow)
 
 
 def test_the_window_must_hold_the_light_that_is_lost_too():
@@ -291,7 +295,7 @@ def test_the_condition_follows_the_state(make, tmp_path):
     for same in jsa, symlo.load(tmp_path / "state.npz"), pickle.loads(pickle.dumps(jsa)):
         assert same.conditional == (True,)
         with pytest.warns(symlo.SymloWarning, match="conditional"):
-            seen = symlo.homodyne(same, np.ones(same.dims[0]))
+            seen = symlo.homodyne(same, symlo.hosvd(same).modes[:, 0])
     symlo.save(tmp_path / "seen.npz", seen)
     seen = symlo.load(tmp_path / "seen.npz")
     for plot in symlo.plot.photon_numbers, symlo.plot.quadrature, symlo.plot.wigner:

@@ -27,6 +27,19 @@ def pulse(x, centre, width, delay, chirp):
     return np.exp(-((offset / width) ** 2) / 2 + 1j * offset * (delay + chirp * offset / 2))
 
 
+def in_pixels(edges):
+    """The state over each pixel's unit light, and the amplitude of the laser in each."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    halves = np.diff(edges)[:, None] / 2
+    x, weights = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (abs(halves) * weights).ravel()
+    norms = np.sqrt((weights * abs(laser(x)) ** 2).reshape(-1, 12).sum(axis=1))
+    columns = (weights * laser(x))[:, None] * np.eye(len(norms)).repeat(12, axis=0) / norms
+    # The samples' scale is that of the same function on an even grid.
+    both = chirped_triplet(np.r_[X, x])
+    psi = both[24:, 24:, 24:] / np.linalg.norm(both[:24, :24, :24]) / STEP**1.5
+    return dense_transform(psi, columns), norms
+
+
 def assert_consistent(best, spectrum):
     """The settings make the mode, the mode has the overlap, and the free optimum stands above."""
     assert_close(spectrum / np.linalg.norm(spectrum), best.mode, 1e-9)
@@ -51,12 +64,13 @@ def test_a_span_of_skewed_dependent_columns(rng, method):
 def test_a_full_shaper_is_a_span_and_is_proven(rng, descending):
     edges = np.array([-3.3, -2, -1.1, -0.3, 0.4, 1.5, 3.7])[:: -1 if descending else 1]
     best = symlo.optimize(JSA, within=Shaper(laser(X) if descending else laser, edges))
-    columns = laser(X)[:, None] * ((X[:, None] - edges[1:]) * (X[:, None] - edges[:-1]) < 0)
-    core = dense_transform(DENSE, np.linalg.qr(columns)[0])
-    assert best.eta == pytest.approx(best_product(core, rng) * np.linalg.norm(core), abs=1e-10)
+    core, norms = in_pixels(edges)
+    assert best.eta == pytest.approx(best_product(core, rng) * np.linalg.norm(core), abs=1e-5)
     assert best.proven
     assert abs(best.settings).max() == pytest.approx(1)
-    assert_consistent(best, columns @ best.settings)
+    made = norms * best.settings / np.linalg.norm(norms * best.settings)
+    assert dense_contract(core, made, 0) == pytest.approx(best.eta, abs=1e-5)
+    assert dense_contract(DENSE, best.mode, 0) == pytest.approx(best.eta, abs=1e-7)
 
     x = np.linspace(-9, 9, 36001) + 1e-7
     passed = ((x[:, None] - edges[1:]) * (x[:, None] - edges[:-1]) < 0) @ best.settings * laser(x)
@@ -65,20 +79,21 @@ def test_a_full_shaper_is_a_span_and_is_proven(rng, descending):
     )
 
 
-@pytest.mark.wide_pixels
 def test_phase_alone_has_the_best_of_its_local_optima(rng):
     edges = np.linspace(X[0] - STEP / 2, X[-1] + STEP / 2, 9)
     best = symlo.optimize(JSA, within=Shaper(laser, edges, phase_only=True))
     starts = rng.uniform(-3, 3, (8, 8))
-    expected = best_over(DENSE, lambda phases: laser(X) * np.exp(1j * phases).repeat(3), starts)
-    assert best.eta == pytest.approx(expected, abs=1e-8)
+    core, norms = in_pixels(edges)
+    expected = best_over(core, lambda phases: norms * np.exp(1j * phases), starts) * np.linalg.norm(
+        core
+    )
+    made = norms * best.settings / np.linalg.norm(norms)
+    assert_allclose([expected, dense_contract(core, made, 0)], best.eta, atol=1e-5)
     assert_allclose(abs(best.settings), 1)
-    assert_consistent(best, laser(X) * best.settings.repeat(3))
     assert best.upper_bound <= symlo.optimize(JSA, within=Shaper(laser, edges)).upper_bound
     assert best.throughput == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.wide_pixels
 def test_phases_converge_where_the_laser_or_the_state_is_dark():
     x = np.linspace(-9, 9, 60)
     jsa = symlo.hopdc(3, x, 0.3, pump_bandwidth=1, filter=np.exp(-x * x / 2 + 0.2j * x**3))
@@ -93,11 +108,9 @@ def test_phases_converge_where_the_laser_or_the_state_is_dark():
         )
 
 
-@pytest.mark.wide_pixels
-@pytest.mark.coarse_grid
 def test_the_bound_on_phases_is_true_and_can_be_tight(rng):
     f = random_array(rng, 6, True)
-    jsa = symlo.SymmetricTensor(f, 1, 6, np.arange(6))
+    jsa = symlo.SymmetricTensor(f, 1, 6)
     best = symlo.optimize(jsa, within=Shaper(np.ones(6), np.arange(7) - 0.5, phase_only=True))
     assert best.eta == pytest.approx(abs(f).sum() / np.linalg.norm(f) / 6**0.5)
     assert (best.proven, best.bound_method) == (True, "moduli")
@@ -113,22 +126,21 @@ def real_mask_overlap(best, edges):
     return abs(dense_contract(chirped_triplet(x), f / np.linalg.norm(f), 0))
 
 
-@pytest.mark.wide_pixels
 @pytest.mark.parametrize("pitch", [0.06, 0.18, 0.42, 0.84])
 def test_real_pixels_give_the_realised_overlap(pitch):
     edges = pitch * np.arange(-int(4.3 / pitch), int(4.3 / pitch) + 1)
     best = symlo.optimize(JSA, within=Shaper(laser, edges))
-    assert best.realised_eta == pytest.approx(real_mask_overlap(best, edges), abs=1.5e-3)
-    assert best.realised_eta == pytest.approx(best.eta, abs=2e-3 if pitch < 0.1 else 0.06)
+    assert (
+        best.eta == best.realised_eta == pytest.approx(real_mask_overlap(best, edges), abs=1.5e-3)
+    )
     assert best.proven
 
 
-def test_light_beyond_the_grid_is_reported():
-    shaper = Shaper(lambda x: 1, np.linspace(-2, 2, 5) * (X[-1] + STEP / 2), phase_only=True)
-    with pytest.warns(symlo.GridWarning, match="real mask gives|window") as caught:
-        best = symlo.optimize(JSA, within=shaper)
-    assert f"{best.realised_eta:.4f}" in str(caught[0].message)
-    assert best.realised_eta == pytest.approx(best.eta / 2**1.5, rel=0.02)
+def test_light_beyond_the_grid_counts_as_a_miss():
+    edges = np.linspace(-2, 2, 5) * (X[-1] + STEP / 2)
+    wide, narrow = (Shaper(lambda x: 1, own, phase_only=True) for own in (edges, edges[1:-1]))
+    etas = [symlo.optimize(JSA, within=shaper).eta for shaper in (wide, narrow)]
+    assert etas[0] == pytest.approx(etas[1] / 2**1.5, rel=1e-8)
 
 
 def test_the_best_gaussian_pulse(rng):
@@ -175,7 +187,6 @@ def test_a_family_may_be_undefined_away_from_its_start(rng):
     assert best.eta == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.wide_pixels
 def test_sets_for_parties_and_mixtures(rng):
     dense, basis = random_joint(rng, (1, 2), (4, 5)), random_array(rng, (5, 2), True)
     joint = symlo.JointTensor.from_dense(dense, (1, 2))
@@ -212,12 +223,10 @@ def test_a_span_of_a_sum_of_many_photon_products(rng):
     assert (best.proven, best.free_eta) == (True, pytest.approx(0.8))
 
 
-@pytest.mark.wide_pixels
 def test_a_constrained_result_is_saved_whole_and_shows_in_a_notebook(tmp_path):
     best = symlo.optimize(JSA, within=Shaper(laser, np.linspace(-4, 4, 7)))
     symlo.save(tmp_path / "best.npz", best)
     back = symlo.load(tmp_path / "best.npz")
-    assert np.load(tmp_path / "best.npz")["symlo_format"] == 2
     assert np.array_equal(back.settings, best.settings)
     assert np.array_equal(back.parties[0].edges, best.parties[0].edges)
     assert back._repr_html_() == best._repr_html_()
@@ -241,7 +250,8 @@ def test_a_constrained_result_is_saved_whole_and_shows_in_a_notebook(tmp_path):
         (lambda: np.zeros((24, 2)), ValueError, "zero"),
         (lambda: np.ones((2, 24)), ValueError, r"\(24, m\)"),
         (lambda: "sech", ValueError, "gaussian"),
-        (lambda: laser, TypeError, "Family"),
+        (lambda: np.ones_like, ValueError, "does not fade"),
+        (lambda: Family(lambda x, t: np.exp(1j * t * x), [0]), ValueError, "does not fade"),
     ],
 )
 def test_bad_sets(within, error, cause):
@@ -319,17 +329,18 @@ def test_the_steps_of_a_mask_or_a_span_are_no_fault_of_the_jsa():
     jsa, edges = symlo.gaussian(2, x, 0.5), np.linspace(-5.05, 5.05, 11)
     assert symlo.optimize(jsa, within=Shaper(laser, edges)).proven
     assert symlo.optimize(jsa, within=np.eye(10).repeat(10, axis=0)).proven
-    with pytest.warns(symlo.GridWarning, match="the LO of this set has a hard edge"):
-        symlo.optimize(jsa, within=Family(lambda x, t: (abs(x) < 1) * np.exp(1j * t * x), [0]))
+    assert symlo.optimize(
+        jsa, within=Family(lambda x, t: (abs(x) < 1) * np.exp(1j * t * x), [0])
+    ).converged
     with pytest.warns(symlo.GridWarning, match="cuts the JSA off"):
         symlo.optimize(symlo.gaussian(2, x / 4, 0.5), within=np.eye(10).repeat(10, axis=0))
 
 
-@pytest.mark.wide_pixels
 def test_a_pixel_in_the_lasers_faint_wing_is_used():
     """The laser has under 1e-4 of its peak amplitude where much of the state lies."""
     x = np.arange(-20, 21) / 4
     jsa = symlo.from_function(lambda w: np.exp(-(w**2) / 2), 1, x)
     shaper = Shaper(lambda w: np.exp(-(w**2) / 2 - 3 * (w + 5)), np.arange(-20.5, 21) / 4)
     best = symlo.optimize(jsa, within=shaper)
-    assert best.eta == pytest.approx(1, abs=1e-12)
+    # Within each pixel the LO has the laser's slope, so it overlaps the state as exp(−3ω) does 1.
+    assert best.eta == pytest.approx((np.tanh(3 / 8) / (3 / 8)) ** 0.5, abs=1e-3)

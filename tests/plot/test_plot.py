@@ -184,7 +184,6 @@ def test_a_laboratory_lo_is_drawn_in_nm_and_in_fs():
     assert np.interp([250, 300, 350], t, power) == pytest.approx([0.5, 1, 0.5], abs=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:the guide is phase-matched in a second band")
 def test_an_unfiltered_pair_is_framed_on_its_light_and_interpolated():
     pair = ktp_pair(filter=None)
     panels = plot.summary(pair, axes=Figure().subplots(2, 3)).ravel()

@@ -211,7 +211,10 @@ def test_within_pulses_and_shapers(phase_only):
     )
     matched = symlo.homodyne(jsa, symlo.optimize(jsa, within=within), efficiency=0.9)
     assert matched.negativity < best.value <= free.value + 1e-10
-    assert phase_only is not False or best.value == pytest.approx(free.value, abs=1e-9)
+    if phase_only is False:  # What the pixels' steps lose falls as the square of their width.
+        finer = symlo.Shaper(shaper.laser, np.linspace(-6, 6, 4 * 399 + 1))
+        lost = free.value - symlo.optimize(jsa, within=finer, **options).value
+        assert free.value - best.value == pytest.approx(16 * lost, rel=0.02)
 
 
 @given(st.integers(1, 5), st.integers(0, 2**32), st.floats(0.3, 1))
@@ -233,7 +236,6 @@ def test_results_are_saved_drawn_and_swept(objective, tmp_path):
     best = symlo.optimize(jsa := symlo.gaussian(3, X, 0.5), **options)
     assert len(best.runs) == 4
     symlo.save(tmp_path / "best.npz", best)
-    assert np.load(tmp_path / "best.npz")["symlo_format"] == 3
     for again in symlo.load(tmp_path / "best.npz"), pickle.loads(pickle.dumps(best)):
         assert (repr(again), again.runs[1].history) == (repr(best), best.runs[1].history)
         assert [run.value for run in again.runs] == [run.value for run in best.runs]

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from laboratory import SOURCES, C
+from laboratory import NIOBATE, SOURCES, C, index
 from numpy.testing import assert_allclose
 from test_products_sources import closed_form
 
@@ -162,3 +162,27 @@ def test_unfiltered_triplets_under_a_pulsed_pump():
     expected = symlo.optimize(bare, starts=1, bound=None).eta
     jsa = symlo.hopdc(3, "auto", 0.5, pump_bandwidth=1)
     assert symlo.optimize(jsa, starts=1, bound=None).eta == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("order", [1, 4, np.inf])
+def test_narrow_channels_far_apart_are_found(order):
+    """A pair lies in the central channel, or in the outer two in either order."""
+    centre, n = 2 * np.pi * 299792458 / 1550e-9, index(NIOBATE)
+    channel = symlo.bandpass(1550e-9, 0.1e-9, order=order)
+    jsa = symlo.downconversion(
+        2, wavelength=1550e-9, length=1e-3, signal_index=n, pump_index=n, poling="matched",
+        pump=symlo.pulse(775e-9, 2e-12),
+        filter=lambda w: sum(channel(w + k * centre * 20 / 1550) for k in (-1, 0, 1)),
+    )  # fmt: skip
+    assert jsa.dim < 150
+    assert symlo.optimize(jsa).eta == pytest.approx(3**-0.5, abs=2e-4)
+
+
+@pytest.mark.slow
+def test_a_ring_of_two_and_two_photons():
+    """The state is symmetric in all four, so one LO is best for both parties."""
+    given = {"wavelength": 1550e-9, "linewidth": 1e10, "pump_linewidth": 2e10}
+    given["pump"] = symlo.pulse(1550e-9 / 4, 1e-10)
+    with pytest.warns(symlo.GridWarning, match=r"a part in \d{4}, .*larger grid of your own$"):
+        best = symlo.optimize(symlo.resonator((2, 2), **given), bound=None)
+    assert best.eta == pytest.approx(symlo.optimize(symlo.resonator(4, **given)).eta, abs=3e-4)

@@ -266,7 +266,7 @@ def test_waveguide_at_the_exit_is_the_integral_over_z(sign, form):
         "group_delay": 2e-12,
         "phase_mismatch": 40,
     }
-    given |= {"pump_bandwidth": 4e13, "pump_gdd": 1e-27, "plane": "exit", "form": form}
+    given |= {"pump_bandwidth": 4e13, "pump_gdd": 1e-27, "form": form}
     jsa = symlo.waveguide(3, EVEN - CENTRE, length=0.02, **given)
     assert_close((jsa if form == "packed" else jsa.to_packed()).to_dense(), dense, 1e-8)
 

@@ -117,6 +117,7 @@ def test_waveguide_follows_the_papers_phase_mismatch(signal_gvd):
         "pump_bandwidth": sigma,
         "chirp": 0.5,
         "filter": window,
+        "plane": "middle",
     }
     jsa = symlo.waveguide(3, grid, **options)
     assert np.array_equal(jsa.grid, grid)
@@ -174,7 +175,7 @@ def test_waveguide_refuses_a_grid_that_is_no_detuning(grid):
 
 def test_waveguide_takes_scaled_units_narrow_bands_and_far_ones():
     x = GRIDS["uniform"]
-    scaled = symlo.waveguide(3, x, length=4, signal_gvd=1)
+    scaled = symlo.waveguide(3, x, length=4, signal_gvd=1, plane="middle")
     assert_close(scaled.amplitudes, symlo.hopdc(3, x, 0).amplitudes)
     assert symlo.waveguide(3, 1e7 * x, **GUIDE).dim == len(x)
     assert symlo.waveguide(2, 2e14 + 1e13 * x, phase_mismatch=12e3, **GUIDE).dim == len(x)
@@ -186,7 +187,7 @@ def test_a_grid_keeps_its_weights_and_its_unit(where, tmp_path, monkeypatch):
     x, weights = np.array([-1, 0, 2.0]), np.array([1, 4, 9.0])
     jsa = symlo.waveguide(1, symlo.Grid(x, weights, "rad/s"), length=1, signal_gvd=1, **where)
     assert (jsa.grid.unit, *jsa.grid, *jsa.grid.weights) == ("rad/s", *x, *weights)
-    expected = np.sinc(x**2 / 4 / np.pi) * np.sqrt(weights)
+    expected = np.sinc(x**2 / 4 / np.pi) * np.exp(0.25j * x**2) * np.sqrt(weights)
     assert_close(jsa.overlap(np.eye(3)), expected / np.linalg.norm(expected), 1e-12)
 
 

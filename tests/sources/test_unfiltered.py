@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from laboratory import NIOBATE, SILICA, C, index, ktp_pair, ktp_y, ktp_z
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import svds
 
 import symlo
 
@@ -14,8 +15,10 @@ def k(n, w):
     return n(2 * np.pi * C / w) * w / C
 
 
-def converged(length, duration, indices=(ktp_y, ktp_z, ktp_y), shape=np.sinc):
-    """The largest singular value in a small window, over the norm from 990 to 3570 nm."""
+def converged(
+    length, duration, indices=(ktp_y, ktp_z, ktp_y), shape=np.sinc, reach=8e14, near=3e14
+):
+    """The largest singular value in a window, over the norm as far as the crystal is clear."""
 
     def psi(x, y):
         first, second, pump = indices
@@ -25,28 +28,28 @@ def converged(length, duration, indices=(ktp_y, ktp_z, ktp_y), shape=np.sinc):
         envelope = np.exp(-(((x + y) * duration) ** 2) / (8 * np.log(2)))
         return envelope * shape(mismatch * length / 2 / np.pi) * np.exp(1j * phases)
 
-    s, x = np.linspace(-9, 9, 61) / duration, np.linspace(-6.87e14, 6.87e14, 20001)[:, None]
-    norm = np.sqrt(np.sum(abs(psi(x, s - x)) ** 2) * (s[1] - s[0]) * (x[1, 0] - x[0, 0]))
+    s, x = np.linspace(-9, 9, 61) / duration, np.linspace(-reach, reach, 40001)[:, None]
+    with np.errstate(invalid="ignore"):  # A formula ends at its resonance.
+        power = np.nansum(abs(psi(x, s - x)) ** 2)
+    norm = np.sqrt(power * (s[1] - s[0]) * (x[1, 0] - x[0, 0]))
     step = 1 / (duration + 2e-10 * length) / 1.2
-    near = step * np.arange(-200, 201)
-    near = near[abs(near) < 3e14]
-    return np.linalg.norm(psi(near[:, None], near), 2) * step / norm
+    x = step * np.arange(-200, 201) if near < reach else np.arange(-near, near, step / 1.5)
+    x = x[abs(x) <= near]
+    with np.errstate(invalid="ignore"):  # No pump is there, in the corners.
+        matrix = np.nan_to_num(psi(x[:, None], x))
+    return svds(matrix, 1)[1][0] * (x[1] - x[0]) / norm
 
 
 @pytest.mark.parametrize(
     ("length", "duration"),
     [(1e-2, 1e-12), (3e-2, 2e-12), (1e-2, 1e-13), (2e-3, 2e-13), (2e-3, 2e-12)],
 )
-def test_the_ktp_pair_converges_with_one_warning_that_names_its_party(length, duration):
-    with pytest.warns(symlo.SymloWarning, match="second band.* of party 0") as caught:
-        best = symlo.optimize(
-            ktp_pair(filter=None, length=length, pump=symlo.pulse(775e-9, duration))
-        )
-    assert len(caught) == 1
+def test_the_ktp_pair_converges_with_no_warning(length, duration):
+    """Its formula is matched again at 5 µm, beside a resonance, where the crystal is opaque."""
+    best = symlo.optimize(ktp_pair(filter=None, length=length, pump=symlo.pulse(775e-9, duration)))
     assert_allclose(best.eta, converged(length, duration), atol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:the guide is phase-matched in a second band")
 def test_the_weights_of_the_grid_hold_the_tail(tmp_path):
     """So the same grids serve another state, and a saved state keeps its overlap."""
     jsa = ktp_pair(filter=None)
@@ -56,7 +59,6 @@ def test_the_weights_of_the_grid_hold_the_tail(tmp_path):
     assert jsa.conditional == (False, False)
 
 
-@pytest.mark.filterwarnings("ignore:the guide is phase-matched in a second band")
 def test_a_profile_with_jumps_has_its_tail_too():
     def two_steps(y):
         return (np.sinc(y) + np.sinc(y / 2) / 2) / 1.5
@@ -65,13 +67,25 @@ def test_a_profile_with_jumps_has_its_tail_too():
     assert_allclose(symlo.optimize(jsa).eta, converged(2e-2, 1e-12, shape=two_steps), atol=1e-4)
 
 
-def test_identical_photons_converge_too():
-    n = index(NIOBATE)
-    given = {"signal_index": n, "pump_index": n, "poling": "matched", "length": 1e-2}
-    with pytest.warns(symlo.SymloWarning, match="second band") as caught:
-        jsa = symlo.downconversion(2, wavelength=1550e-9, pump=symlo.pulse(775e-9, 1e-12), **given)
-    assert len(caught) == 1
-    assert_allclose(symlo.optimize(jsa).eta, converged(1e-2, 1e-12, (n, n, n)), atol=1e-4)
+def niobate(length, duration):
+    n, pump = index(NIOBATE), symlo.pulse(775e-9, duration)
+    given = {"signal_index": n, "pump_index": n, "poling": "matched", "length": length}
+    return symlo.downconversion(2, wavelength=1550e-9, pump=pump, **given)
+
+
+@pytest.mark.parametrize(
+    ("length", "duration", "near"),
+    [(1e-2, 1e-12, 3e14), (2e-3, 3e-13, 5e14), (2e-3, 1e-13, 9.9e14)],
+)
+def test_a_second_band_counts(length, duration, near):
+    """It holds 3% to 9% of the light. In the last case it holds the best LO too."""
+    expected = converged(length, duration, [index(NIOBATE)] * 3, reach=9.9e14, near=near)
+    assert_allclose(symlo.optimize(niobate(length, duration)).eta, expected, atol=1e-4)
+
+
+def test_a_second_band_that_no_grid_can_hold_may_not_have_the_best_lo():
+    with pytest.raises(ValueError, match=r"second band too, within 4\d\d\d.*Give the filter"):
+        niobate(1e-2, 1e-13)
 
 
 def test_a_short_table_is_continued_and_one_warning_says_so():
@@ -111,8 +125,8 @@ def test_a_refusal_names_its_own_cause_and_no_other(changes, cause):
     assert ("pump" in str(caught.value)) == ("pump" in changes)
 
 
-def test_a_ring_is_not_told_to_add_a_filter_which_it_does_not_take():
-    width = 2 * np.pi * 1e9
-    given = {"wavelength": 1550e-9, "linewidth": width, "pump_linewidth": width}
-    with pytest.warns(symlo.GridWarning, match=r"a part in \d\d0*, .*larger grid of your own$"):
-        symlo.resonator((1, 2), pump=symlo.pulse(1550e-9 / 3, 1e-10), **given)
+def test_a_ring_of_one_and_two_photons_has_the_overlap_of_three():
+    width, pump = 2 * np.pi * 1e9, symlo.pulse(1550e-9 / 3, 1e-10)
+    given = {"wavelength": 1550e-9, "linewidth": width, "pump_linewidth": width, "pump": pump}
+    etas = [symlo.optimize(symlo.resonator(photons, **given)).eta for photons in ((1, 2), 3)]
+    assert_allclose(*etas, atol=1e-4)

@@ -324,7 +324,6 @@ def test_parties_and_their_results_are_saved(rng, tmp_path):
     assert again(joint, mmap=True).norm() == joint.norm()
     best = symlo.optimize(joint)
     assert all(map(np.array_equal, again(best).spectra, best.spectra))
-    assert np.load(tmp_path / "saved.npz")["symlo_format"] == 2
     assert again(symlo.hosvd(joint, 1, party=1)).core().dims == (3, 1)
     assert symlo.homodyne(again(joint.heralded(0)), [1, 0], epsilon=1).coherence == 0
 
@@ -353,7 +352,7 @@ ON_GRID = [symlo.gaussian(2, np.arange(3) + shift, 0) for shift in (0, 0.5)]
         (lambda: Mixture([PAIR, PAIR], [1, -1]), ValueError, "not negative"),
         (lambda: Mixture([PAIR, np.eye(2)], [1, 1]), ValueError, "same photons"),
         (lambda: Mixture(ON_GRID, [1, 1]), ValueError, "another grid"),
-        (lambda: symlo.homodyne(PAIR, [1, 0]), ValueError, "one vector for each of the 2"),
+        (lambda: symlo.homodyne(PAIR, [1, 0]), ValueError, "for each of the 2"),
         (lambda: symlo.decompose(PAIR, 1), TypeError, "not a JointTensor"),
         (lambda: symlo.best_pump(PAIR.heralded(0)), TypeError, "not a Mixture"),
         (lambda: symlo.optimize(PAIR, method="homotopy"), ValueError, "method='auto'"),

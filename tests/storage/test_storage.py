@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import symlo
 from symlo._storage import atomic_write, build_into, tensors
+from symlo._tensor.protocol import Axis
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
 GRID = np.array([-1.0, 0.0, 0.5, 2.0])
@@ -62,7 +63,7 @@ def test_plain_numpy_reads_it_and_every_array_is_aligned(path):
     tensor = random_tensor()
     symlo.save(path, tensor)
     with np.load(path, allow_pickle=False) as file:
-        assert (file["symlo_format"], file["kind"], file["order"]) == (1, "SymmetricTensor", 3)
+        assert (file["symlo_format"], file["kind"], file["order"]) == (4, "SymmetricTensor", 3)
         assert_array_equal(file["amplitudes"], tensor.amplitudes)
     content = path.read_bytes()
     assert content.index(tensor.amplitudes.tobytes()) % 64 == 0
@@ -120,7 +121,7 @@ def test_no_damage_goes_unnoticed(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"symlo_format": 4}, "version 4.*upgrade"),
+        ({"symlo_format": 5}, "version 5.*upgrade"),
         ({"kind": "Hologram"}, "Hologram"),
         ({"order": 4}, "'amplitudes' has the shape"),
         ({"order": 10**6, "dim": 10**6}, "impossible"),
@@ -155,7 +156,7 @@ def test_a_recompressed_archive_loads_but_does_not_map(path):
 def test_build_gives_the_file_that_save_would(path, monkeypatch, dtype, log_scale):
     monkeypatch.setattr(tensors, "_RANGE_ENTRIES", 6)
     values = random_tensor(dtype).amplitudes * np.repeat([1, 0, 1e-9, 1e3], 6)[:20]
-    built = build_into(path, 3, 4, GRID, dtype, filler(values, log_scale))
+    built = build_into(path, Axis(3, 4, symlo.Grid(GRID)), dtype, filler(values, log_scale))
     assert_allclose(built.amplitudes, values / np.linalg.norm(values), rtol=1e-12)
     symlo.save(path.with_name("copy.npz"), built)
     assert path.with_name("copy.npz").read_bytes() == path.read_bytes()
@@ -163,7 +164,7 @@ def test_build_gives_the_file_that_save_would(path, monkeypatch, dtype, log_scal
 
 def test_a_zero_jsa_is_not_built(path):
     with pytest.raises(ValueError, match="zero everywhere"):
-        build_into(path, 3, 4, GRID, float, filler(np.zeros(20)))
+        build_into(path, Axis(3, 4, symlo.Grid(GRID)), float, filler(np.zeros(20)))
     assert not os.listdir(path.parent)
 
 
@@ -179,7 +180,7 @@ def test_an_interrupt_at_any_range_keeps_the_old_file(path, monkeypatch):
             return filler(np.ones(20))(out, begin)
 
         with pytest.raises(KeyboardInterrupt):
-            build_into(path, 3, 4, None, float, fill)
+            build_into(path, Axis(3, 4, None), float, fill)
         assert os.listdir(path.parent) == [path.name]
         assert path.read_bytes() == b"old"
 
@@ -187,13 +188,14 @@ def test_an_interrupt_at_any_range_keeps_the_old_file(path, monkeypatch):
 KILLED_BUILD = """
 import itertools, os, signal, sys
 from symlo._storage import build_into
+from symlo._tensor.protocol import Axis
 calls = itertools.count()
 def fill(out, begin):
     if next(calls) == 3:
         os.kill(os.getpid(), signal.SIGKILL)
     out[:] = out.size**-0.5
     return 0.0
-build_into(sys.argv[1], 2, 2100, None, float, fill)
+build_into(sys.argv[1], Axis(2, 2100, None), float, fill)
 """
 
 
@@ -210,7 +212,7 @@ def test_a_killed_build_leaves_nothing_that_loads(path):
 def test_disk_space_is_checked_before_any_work(path):
     dim = math.isqrt(shutil.disk_usage(path.parent).total)
     with pytest.raises(OSError, match=r"needs .* of disk space, but .* is free") as error:
-        build_into(path, 2, dim, None, float, fill=None)
+        build_into(path, Axis(2, dim, None), float, fill=None)
     assert error.value.errno == errno.ENOSPC
     assert not os.listdir(path.parent)
 
@@ -225,7 +227,7 @@ def test_a_disk_that_fills_during_a_build(path, room):
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
         with pytest.raises(OSError, match=r"jsa\.npz'$"):
-            build_into(path, 2, 200, None, float, filler(np.ones(20100)))
+            build_into(path, Axis(2, 200, None), float, filler(np.ones(20100)))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert os.listdir(path.parent) == [path.name]

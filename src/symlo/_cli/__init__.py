@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from symlo._cli.errors import DEBUG, UsageError, as_flags, error_line, one_line
+from symlo._cli.errors import DEBUG, as_flags, error_line, one_line
+from symlo._sources.flags import UsageError
 
 _USAGE, _FAILURE, _INTERRUPTED, _PIPE_CLOSED = 2, 1, 130, 141
 

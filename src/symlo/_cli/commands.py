@@ -14,7 +14,7 @@ import numpy as np
 import symlo
 from symlo._cli import detector, info, reading, report, sources
 from symlo._cli.detector import Measurement
-from symlo._cli.errors import UsageError, error_line
+from symlo._cli.errors import error_line
 from symlo._cli.executors import open_executor
 from symlo._cli.outputs import Outputs
 from symlo._cli.shaping import Shaping
@@ -22,7 +22,7 @@ from symlo._infra import checks
 from symlo._infra.memory import require_memory
 from symlo._solve.convergence import GridConvergence
 from symlo._sources import MODELS
-from symlo._sources.flags import Flag
+from symlo._sources.flags import Flag, UsageError
 from symlo._sources.joint import JointSource
 from symlo._sources.model import settled
 from symlo._storage.atomic import as_path

@@ -8,11 +8,10 @@ from typing import Any
 
 import symlo
 from symlo._cli import lists, tables
-from symlo._cli.errors import UsageError
 from symlo._infra import checks, units
-from symlo._optics.transmission import Transmission, checked_efficiency
+from symlo._optics.transmission import checked_efficiency, sampled_transmission
 from symlo._solve.objectives import NAMES
-from symlo._tensor.protocol import Axis
+from symlo._sources.flags import UsageError
 
 SIGMAS = 5  # This many standard deviations count as a detection.
 _STRENGTHS = "conversion", "gamma"
@@ -74,7 +73,7 @@ def _transmission(args: argparse.Namespace, any_has_file: bool) -> Any:
     if not any_has_file:
         tables.read(args, "transmission", "spectrum", None)  # This refuses a file's other flags.
     if text is not None:
-        Transmission(text := float(text), [Axis(1, 1, None)])
+        sampled_transmission(text := float(text), 1)
     return text
 
 
@@ -136,7 +135,6 @@ class Measurement:
 
     def __call__(self, jsa: Any, best: symlo.Optimum) -> dict[str, float]:
         epsilon = jsa.norm() if self.epsilon is None else self.epsilon
-        loss: dict[str, Any] = {"efficiency": self.efficiency, "transmission": best._transmissions}
-        shots = symlo.homodyne(jsa, best, epsilon=epsilon, **loss).shots(SIGMAS)
+        shots = symlo.homodyne(jsa, best, epsilon=epsilon, efficiency=self.efficiency).shots(SIGMAS)
         figures = {"epsilon": epsilon, "shots": shots}
         return figures if self.rate is None else figures | {"seconds": shots / self.rate}

@@ -4,8 +4,6 @@ import re
 import sys
 from collections.abc import Sequence
 
-from symlo._sources.flags import UsageError as UsageError
-
 DEBUG = "SYMLO_TRACEBACK"
 
 _KEYWORDS = (

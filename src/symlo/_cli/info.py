@@ -7,8 +7,8 @@ from typing import Any
 
 import symlo
 from symlo._cli import report
-from symlo._cli.errors import UsageError
 from symlo._infra.memory import available_bytes, format_bytes
+from symlo._sources.flags import UsageError
 
 _PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "distributed")
 

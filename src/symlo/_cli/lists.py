@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from symlo._cli.errors import UsageError
+from symlo._sources.flags import UsageError
 
 T = TypeVar("T")
 HELP = "A list with commas gives each party its own value, and 'none' leaves a party out."

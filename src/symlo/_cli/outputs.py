@@ -10,11 +10,11 @@ from typing import Any, Self, TypeAlias
 
 from symlo._cli import lists
 from symlo._cli.detector import transmission_files
-from symlo._cli.errors import UsageError
 from symlo._cli.shaping import Shaping
 from symlo._export.masks import Mask
 from symlo._infra import checks
 from symlo._solve.optimum import Optimum
+from symlo._sources.flags import UsageError
 from symlo._storage import atomic_write
 
 Files: TypeAlias = dict[str, list[str | None]]

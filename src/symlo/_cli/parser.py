@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 import symlo
 from symlo._bounds import prover
 from symlo._cli import detector, info, lists, reading, shaping, tables
-from symlo._cli.errors import UsageError
 from symlo._cli.sources import COMMANDS, value_of
 from symlo._search import methods
 from symlo._sources import MODELS
 from symlo._sources.build import FORMS
+from symlo._sources.flags import UsageError
 from symlo._tensor.packed.tensor import DEVICES
 
 _PURPOSE = "Optimal local oscillators for the homodyne detection of multiphoton states."

@@ -11,14 +11,15 @@ import numpy as np
 from symlo._cli.detector import SIGMAS
 from symlo._export.masks import Mask
 from symlo._grid import pulses
-from symlo._grid.frequencies import check_time_zeros, time_zero
-from symlo._grid.points import condition_of, grid_weights, is_time
+from symlo._grid.frequencies import time_zero
+from symlo._grid.points import Grid, is_time
 from symlo._grid.times import time_scale
-from symlo._infra import units
+from symlo._infra import linalg, units
 from symlo._infra.checks import Array
 from symlo._solve.convergence import GridConvergence
 from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.journal import csv_line
+from symlo._tensor.origin import check_time_zeros
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
 _SHOWN |= {"s2/m": ("fs2/mm",), "s/m": ("fs/mm",), "1/m": ("/mm",)}
@@ -43,11 +44,11 @@ def solution(
     *,
     in_json: bool,
 ) -> str:
-    check_time_zeros(best.grids)
+    check_time_zeros(best.grids, [party._made_by for party in best._parties])
     if in_json:
         fields = _plain(best) | dict(measured)
-        if any(map(condition_of, best.grids)):
-            fields["conditional"] = [bool(condition_of(grid)) for grid in best.grids]
+        if any(conditional := [party._made_by.is_conditional for party in best._parties]):
+            fields["conditional"] = conditional
         if best.free_eta is not None:
             fields |= {name: getattr(best, name) for name in ("settings", "throughput", "delay")}
         if any(masks):
@@ -56,7 +57,7 @@ def solution(
         owners = [*zip(best.parties, fields["parties"], strict=True)]
         for owner, listed in owners + [(best._parties[0], fields)] * (len(best.modes) == 1):
             if owner.grid is not None and pulses.is_laboratory(owner.grid):
-                listed["lo"] = pulses.figures(owner.grid, owner._shape)
+                listed["lo"] = pulses.figures(owner._shape)
                 listed["time_zero"] = time_zero(owner.grid)
         if check is not None:
             changes = ("window_change", "step_change", "converged")
@@ -64,7 +65,7 @@ def solution(
         return as_json(fields)
     rows, several = _summary(best), len(best.modes) > 1
     for k, party in enumerate(best._parties):
-        own = _condition(party) | laboratory_rows(party.grid, party._shape)
+        own = _condition(party) | laboratory_rows(party)
         own |= _made(party, masks[k : k + 1])
         rows |= {f"party {k} " * several + name: value for name, value in own.items()}
     rows |= _measurement(measured, efficiency)
@@ -84,14 +85,13 @@ def _summary(best: Optimum) -> dict[str, object]:
         # Rounded up, so that the printed number is a bound too.
         bound = f"{math.ceil(best.upper_bound * 1e10) / 1e10:.10f} ({best.bound_method})"
         proven = f"no: the bound leaves a gap of {best._gap:.1e}"
-    beside = {"free eta": best.free_eta, "realised eta": best.realised_eta}
     rivals = "no LO" if best.free_eta is None else "no LO of this set"
     return {
         "photons": " + ".join(str(party.photons) for party in best._parties),
         "points": " + ".join(str(mode.size) for mode in best.modes),
         "eta": f"{best.eta:#.10g}" + ", after the transmission" * (best.transmission is not None),
         **({} if best.objective == "overlap" else {best._quantity: f"{best.value:#.8g}"}),
-        **{name: f"{eta:#.6g}" for name, eta in beside.items() if eta is not None},
+        **({} if best.free_eta is None else {"free eta": f"{best.free_eta:#.6g}"}),
         "upper bound": bound,
         "proven": f"yes: {rivals} has a larger {best._quantity}" if best.proven else proven,
         "fidelity": f"{best.fidelity:.6f} with the leading HOSVD mode",
@@ -101,11 +101,11 @@ def _summary(best: Optimum) -> dict[str, object]:
 
 
 def _condition(party: Party) -> dict[str, object]:
-    filtered, survival = condition = condition_of(party.grid)
+    filtered, survival, *_ = party._made_by
     causes = ["passed the filter"] * filtered
     causes += [f"left the guide, as a share of {survival:.3g} do"] * (survival < 1)
     text = f"eta holds given that every photon {' and '.join(causes)}"
-    return {"conditional": text} if condition else {}
+    return {"conditional": text} if party._made_by.is_conditional else {}
 
 
 def _measurement(
@@ -143,13 +143,13 @@ def _made(party: Party, masks: list[Mask | None]) -> dict[str, object]:
     return rows
 
 
-def laboratory_rows(grid: Array | None, mode: Array) -> dict[str, object]:
+def laboratory_rows(party: Party) -> dict[str, object]:
     """An LO on a grid in rad/s, in nm, THz and fs, or one on bins of time."""
-    if grid is not None and is_time(grid) and len(grid) > 1:
-        return _time_rows(grid, mode)
+    if (grid := party.grid) is not None and is_time(grid) and len(grid) > 1:
+        return _time_rows(grid, linalg.unit(party.spectrum * np.sqrt(grid.weights)))
     if grid is None or not pulses.is_laboratory(grid):
         return {}
-    lo, ends = pulses.figures(grid, mode), np.array([grid.min(), grid.max()])
+    lo, ends = pulses.figures(party._shape), np.array([grid.min(), grid.max()])
     centre, width = f"{lo['centre_THz']:z.6f} THz", f"{lo['width_THz']:.4g} THz"
     window = "detunings from {:.6g} to {:.6g} THz".format(*pulses.terahertz(ends))
     if "centre_nm" in lo:
@@ -164,9 +164,9 @@ def laboratory_rows(grid: Array | None, mode: Array) -> dict[str, object]:
     }
 
 
-def _time_rows(grid: Array, mode: Array) -> dict[str, object]:
+def _time_rows(grid: Grid, mode: Array) -> dict[str, object]:
     (scale, unit), power = time_scale(grid), np.abs(mode) ** 2
-    ends = pulses.half_maximum(scale * grid, power / grid_weights(grid))
+    ends = pulses.half_maximum(scale * grid, power / grid.weights)
     return {
         "window": f"{scale * grid.min():.4g} to {scale * grid.max():.4g} {unit}",
         "LO duration": f"{abs(ends[1] - ends[0]):.4g} {unit} (FWHM of the power)",
@@ -202,7 +202,8 @@ def as_json(value: object) -> str:
 def _plain(value: Any, name: str = "") -> Any:
     """Strict JSON has no NaN, infinity or complex numbers."""
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        names = (field.name for field in dataclasses.fields(value))
+        value = {name: getattr(value, name) for name in names if not name.startswith("_")}
     if isinstance(value, np.ndarray | np.generic):
         # A script must not have to guess whether this LO happened to be real.
         if value.dtype.kind == "c" or name in ("mode", "spectrum"):

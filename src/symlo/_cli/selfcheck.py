@@ -10,6 +10,7 @@ import numpy as np
 
 import symlo
 from symlo import _core
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._tensor.packed import gpu
 
@@ -107,7 +108,7 @@ def _results(jsa: Any, psi: Array) -> Iterator[tuple[str, Any, Any]]:
     yield "the best LO", best.eta * best.mode, contracted(best.mode, 1)
 
 
-def _sampled(formula: Callable[..., Array], photons: int, grid: Array, **parameters: Any) -> Array:
+def _sampled(formula: Callable[..., Array], photons: int, grid: Grid, **parameters: Any) -> Array:
     """The unit state of a formula in S = Σx_i and Q = Σx_i², on an even grid."""
     axes = np.meshgrid(*[grid] * photons, sparse=True, indexing="ij")
     psi = formula(photons, sum(axes), sum(x**2 for x in axes), **parameters)

@@ -10,22 +10,21 @@ import numpy as np
 
 import symlo
 from symlo._cli import lists, tables
-from symlo._cli.errors import UsageError
 from symlo._curves.spectra import SHAPES, TWO_PI_C, checked_gdd
 from symlo._export.devices import WAVESHAPERS
-from symlo._export.writing import optical_grid
-from symlo._grid.continuum import Continuum
+from symlo._export.writing import band_ends, optical_grid
+from symlo._grid.points import Grid
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._sources.flags import chirped
+from symlo._sources.flags import UsageError, chirped
 from symlo._tensor.protocol import axes_of
 
 _BYTES_PER_PIXEL = 500  # The integrals over the real pixels take this much memory.
-_CHOICES = {"laser_shape": SHAPES, "within": ("gaussian",), "band": tuple(WAVESHAPERS)}
+_CHOICES = {"laser_shape": SHAPES, "within": ("gaussian",)}
 _ENDS = "shaper_window", "shaper_window_end"
 _LASER = "duration", "spectrum", "spectrum_unit", "wavelength", "gdd", "delay"
-_LISTS = *(f"laser_{name}" for name in _LASER), *_CHOICES, "pixels", "centre", *_ENDS
+_LISTS = *(f"laser_{name}" for name in _LASER), *_CHOICES, "band", "pixels", "centre", *_ENDS
 _RIVALS = ("laser-duration", "laser-spectrum"), ("pixels", "within")
 
 
@@ -62,7 +61,10 @@ def add_flags(command: argparse.ArgumentParser, *, writes: bool = True) -> None:
     if not writes:
         command.set_defaults(band=None, conjugate=False)
         return
-    group.add_argument("--band", help=f"the WaveShaper's band: {', '.join(WAVESHAPERS)}")
+    group.add_argument(
+        "--band",
+        help=f"the WaveShaper's ends, as in 191.05THz:196.475THz, or {', '.join(WAVESHAPERS)}",
+    )
     group.add_argument(
         "--conjugate", action="store_true", help="reverse the mask's phase, if the device needs it"
     )
@@ -95,6 +97,7 @@ class _PartyShaping:
             raise UsageError("--shaper-window needs both ends of a party's window, or neither")
         self.window = ends[0] and sorted(_omega(x, "--shaper-window") for x in ends)
         self.centre = _omega(args.centre, "--centre") if args.centre else 0.0
+        self.band = _band(args.band)
         self._delay = units.quantity(args.laser_delay or "0", "s", "--laser-delay")
         self._gdd = checked_gdd(units.quantity(args.laser_gdd or "0", "s2", "--laser-gdd"))
         self._measured = None
@@ -138,14 +141,17 @@ class _PartyShaping:
         pulse = symlo.pulse(TWO_PI_C / centre, duration, gdd=self._gdd, shape=shape)
         return _FlaggedLaser(pulse, 0.0, self._delay, middle, shift)
 
-    def lo_set(self, grid: Array | None, wavelength: float | None) -> Any:
+    def lo_set(self, grid: Grid | None, wavelength: float | None) -> Any:
         """The party's item of `within`. Without an optical grid, the pixels need their window."""
         if self.pixels is None:
             return self.args.within
-        if grid is None and not self.window:
+        if grid is not None:
+            ends = np.sort(grid[[0, -1]])
+            low, high = self.window or ends + grid.weights[[grid.argmin(), grid.argmax()]] / [-2, 2]
+        elif self.window:
+            low, high = ends = np.array(self.window)
+        else:
             raise UsageError("in a sweep the grid may change, so --pixels needs --shaper-window")
-        ends = self.window if grid is None else grid[[0, -1]]
-        low, high = self.window or ((whole := Continuum(np.asanyarray(grid))).low, whole.high)
         return symlo.Shaper(
             self.laser(_middle(wavelength, ends), self.centre),
             np.linspace(low, high, self.pixels + 1) - self.centre,
@@ -166,6 +172,9 @@ class Shaping:
             met = [need[flag][1] for need in needs if need[flag][0]]
             if met and not any(met):
                 raise UsageError(f"{flag} needs {other}")
+        is_device = writes and args.output.lower().endswith(".wsp")
+        if is_device and any(own.band is None for own in self._parties):
+            raise UsageError("a .wsp needs --band: your device's ends, as in 191.05THz:196.475THz")
 
     def within(self, jsa: Any) -> dict[str, Any]:
         """The keyword of `optimize`. A grid that no file could be written for is refused now."""
@@ -177,7 +186,7 @@ class Shaping:
         ]
         return self.within_any(grids)
 
-    def within_any(self, grids: Sequence[Array | None]) -> dict[str, Any]:
+    def within_any(self, grids: Sequence[Grid | None]) -> dict[str, Any]:
         """That keyword for parties with these optical grids, which a sweep does not know."""
         count = len(grids)
         sets = tuple(map(_PartyShaping.lo_set, self._each(count), grids, self._wavelengths(count)))
@@ -198,7 +207,7 @@ class Shaping:
             centre=own.centre,
             party=party,
             jsa=jsa,
-            band=own.args.band,
+            band=own.band,
             conjugate=self.args.conjugate,
         )
 
@@ -230,6 +239,24 @@ def _check_words(args: argparse.Namespace) -> None:
             raise UsageError("--pixels needs --laser-duration or --laser-spectrum")
     if args.delay_line and args.laser_delay:
         raise UsageError("--delay-line chooses the delay: drop --laser-delay")
+
+
+def _band(text: str | None) -> str | list[float] | None:
+    """A name, or two frequencies or wavelengths with a colon between them."""
+    if text is None or text in WAVESHAPERS:
+        return text
+    if len(ends := text.split(":")) != 2:
+        raise UsageError(
+            f"argument --band: invalid choice: {text!r} (choose from {', '.join(WAVESHAPERS)}, or "
+            "give two ends, as in 191.05THz:196.475THz)"
+        )
+    found = [
+        _omega(end, "--band")
+        if end.strip().endswith("m")
+        else units.quantity(end, "rad/s", "--band")
+        for end in ends
+    ]
+    return band_ends(found).tolist()
 
 
 def _middle(wavelength: float | None, ends: Any) -> float:

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from symlo._cli import lists, tables
-from symlo._cli.errors import UsageError
 from symlo._infra import units
 from symlo._sources import MODELS
-from symlo._sources.flags import CONVERSION, Flag, per_party
+from symlo._sources.flags import CONVERSION, Flag, UsageError, per_party
 from symlo._tensor.protocol import Composite, Tensor
 
 COMMANDS = {name: model.command for name, model in MODELS.items() if model.command}
@@ -82,9 +81,11 @@ def given_parameters(args: Namespace, source: str, varied: str | None = None) ->
         elif flag.default is not None:
             values[flag.name] = flag.default
     sizes = "points", "half_width", "window"
-    sized = [name for name in sizes if getattr(args, name, None) or name == varied]
+    sized = [name for name in sizes if getattr(args, name, None) is not None or name == varied]
     if "grid" in values and sized:
         raise UsageError(f"--grid auto chooses the grid: drop --{sized[0].replace('_', '-')}")
+    if "points" in values and not sized:  # Its default serves only beside a given half-width.
+        values["grid"] = "auto"
     return values
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import symlo
 from symlo._cli import lists
-from symlo._cli.errors import UsageError, as_flags
+from symlo._cli.errors import as_flags
 from symlo._infra.warnings import caught_warnings, warn
+from symlo._sources.flags import UsageError
 
 KINDS = "index", "spectrum"
 

@@ -22,7 +22,7 @@ _HAS_PHASE = 1e-9  # Below this share of the peak, a phase is that of rounding e
 _FAST, _FAST_POWER = 2.5, 1e-3
 _SIGN_CHANGE = 2.0  # A step that exceeds those beside it by this many radians, in a dip, is a sign.
 _SMOOTH = 4  # On a curve that the rows resolve, the curvature changes by less from row to row.
-_OPTICAL = TWO_PI_C / WAVELENGTHS[1]
+OPTICAL = TWO_PI_C / WAVELENGTHS[1]
 _IN_DB = 2  # An amplitude whose trough is this many times its crest is no amplitude.
 
 
@@ -120,13 +120,13 @@ def spectrum_table(table: Any, name: str, near: Array) -> SpectrumTable:
         x, found = table.frequencies, table
     else:
         x, values = columns(table, name)
-        if near.min() > _OPTICAL and x.min() >= WAVELENGTHS[0] and x.max() <= WAVELENGTHS[1]:
+        if near.min() > OPTICAL and x.min() >= WAVELENGTHS[0] and x.max() <= WAVELENGTHS[1]:
             x = TWO_PI_C / x
         _refuse_decibels(values, name)
         found = SpectrumTable._of(x, values, name)
     if x.max() < near.min() or near.max() < x.min():
         wanted = f"the frequencies of the grid, from {near.min():g} to {near.max():g}"
-        if near.min() > _OPTICAL:
+        if near.min() > OPTICAL:
             middle = in_nm(math.sqrt(near.min() * near.max()))
             wanted = f"frequencies in rad/s or with wavelengths in m, near {middle}"
         raise ValueError(
@@ -197,6 +197,6 @@ def _spline(x: Array, y: Array) -> Callable[[Array], Array]:
 
 
 def _shown(*frequencies: float) -> str:
-    if min(frequencies) > _OPTICAL:
+    if min(frequencies) > OPTICAL:
         return in_nm(*frequencies)
     return " to ".join(f"{x:g}" for x in frequencies)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from symlo._curves.amplitudes import SpectrumTable, spectrum_table
-from symlo._curves.features import EVERYWHERE, Band, Range, find_band, offsets
+from symlo._curves.features import EVERYWHERE, REACH, Band, Range, find_band, offsets
+from symlo._curves.given import Given
 from symlo._curves.indices import IndexTable, index_table
 from symlo._curves.spectra import TWO_PI_C, FunctionOrTable, called, in_nm
 from symlo._infra.cached import cached_property
@@ -17,38 +17,32 @@ from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 
-_REACH = -0.99, 4  # Functions are searched over these offsets, as shares of the centre.
 _ENERGY_CELLS = 2**16  # This many give the energy of a smooth pulse to 1e-9, and resolve a comb.
 _LOSSLESS = 1e-9  # A modulus this close to 1 belongs to a pure phase.
 # With this share of the centre as a step, rounding and the third derivative cost 1e-19 s/m each.
 _SLOPE_STEP = 1e-4
 _VACUUM = 1e-7  # An index this close to 1 is that of a formula in µm, which was given m.
 _MOST_CHANGE = 0.5  # An index that has moved by this share is near a resonance of its formula.
+_OPAQUE = 0.25  # No light leaves within this share of the frequency from there.
 
 
 class Amplitude:
     """A pump or a filter. A table is zero beyond its ends."""
 
     def __init__(self, curve: FunctionOrTable | None, centre: float, name: str) -> None:
-        self.centre, self.name, self._function = centre, name, curve
-        self.table: SpectrumTable | None = None
-        if isinstance(curve, SpectrumTable) or not (curve is None or callable(curve)):
-            self._function = self.table = spectrum_table(
-                curve, name, np.array([centre / 2, 2 * centre])
-            )
+        if isinstance(curve, numbers.Number):
+            raise TypeError(f"{name} must be a function, or a table of two columns, not a number")
+        self.centre, self.name, self._is_flat = centre, name, curve is None
+        self._given = Given(1 if curve is None else curve, name, np.array([centre / 2, 2 * centre]))
+        self.table = self._given.table
+        if self.table:
             self.table._warn_if_cut(name)
 
     def __call__(self, x: Array) -> Array:
-        values = self._values(x)
-        if not np.isfinite(values).all():
-            at = self.centre + x[~np.isfinite(values)][0]
-            raise ValueError(f"{self.name} is NaN or infinite at {at:g} rad/s ({in_nm(at)})")
-        return values
+        return self._given(self.centre + x)
 
     def _values(self, x: Array) -> Array:
-        if not callable(self._function):
-            return np.ones(x.shape)
-        return called(self._function, self.centre + x, self.name)
+        return self._given.unchecked(self.centre + x)
 
     @cached_property
     def peak(self) -> float:
@@ -61,7 +55,7 @@ class Amplitude:
             raise ValueError(
                 f"{self.name} does not fade away from its centre, so it is no pulse with an energy"
             )
-        low, high = np.clip(band.limits, _REACH[0] * self.centre, _REACH[1] * self.centre)
+        low, high = np.clip(band.limits, REACH[0] * self.centre, REACH[1] * self.centre)
         wings = band.peak + offsets(low - band.peak, high - band.peak)
         even = np.linspace([band.core[0], low], [band.core[1], high], _ENERGY_CELLS)
         ends = np.unique(np.r_[even.ravel(), wings, band.edges])
@@ -75,10 +69,13 @@ class Amplitude:
 
     @cached_property
     def band(self) -> Band:
-        if self._function is None:
+        if self._is_flat:
             return Band()
-        low, high = (share * self.centre for share in _REACH)
-        band = find_band(lambda x: np.nan_to_num(self._values(x), posinf=0, neginf=0), low, high)
+        low, high = (share * self.centre for share in REACH)
+        landmarks = self._given.landmarks - self.centre if self._given.landmarks.size else None
+        band = find_band(
+            lambda x: np.nan_to_num(self._values(x), posinf=0, neginf=0), low, high, landmarks
+        )
         if band is None:
             raise ValueError(
                 f"{self.name} is zero at and around {in_nm(self.centre)}, where it is needed: it "
@@ -165,7 +162,7 @@ class Index:
 
     def tame(self, wanted: Range) -> Range:
         """As much of a range around the centre as is far from any resonance of the index."""
-        low, high = np.clip(wanted, _REACH[0] * self.centre, _REACH[1] * self.centre)
+        low, high = np.clip(wanted, REACH[0] * self.centre, REACH[1] * self.centre)
         x = offsets(min(low, 0), max(high, 0))
         index = self._index(x)
         wild = x[~(np.abs(index / index[len(x) // 2] - 1) < _MOST_CHANGE)]
@@ -173,7 +170,12 @@ class Index:
             (x > max(wild[wild < 0], default=-math.inf))
             & (x < min(wild[wild > 0], default=math.inf))
         ]
-        return tame[0], tame[-1]
+        if self.table:
+            return tame[0], tame[-1]
+        # A formula's resonance is a real one, and the material absorbs well before it.
+        ends = tame[[0, -1]]
+        margins = _OPAQUE * np.minimum(np.abs(ends), self.centre + ends) * (ends != x[[0, -1]])
+        return ends[0] + margins[0], ends[1] - margins[1]
 
 
 def blocks_light(filter: Callable[[Array], Any], grid: Array) -> bool:

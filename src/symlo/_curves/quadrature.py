@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from symlo._infra.checks import Array
+from symlo._infra.memory import slices
 
 NODES, TURN = 24, 10
 """On a panel of so many nodes, a wave that turns by so many radians is interpolated to 1e-14."""
@@ -14,6 +16,7 @@ _rule = cache(legendre.leggauss)
 _POINTS, _WEIGHTS = _rule(NODES)
 TO_LEGENDRE = legendre.legvander(_POINTS, NODES - 1) * _WEIGHTS[:, None] * (np.arange(NODES) + 0.5)
 """It takes a row of values at a panel's nodes to the coefficients of their polynomial."""
+_AT_ONCE = 2**13  # The polynomials at so many points stay in cache.
 _MOST_SPLITS = 16  # A feature that is still finer is a jump, which no halving resolves.
 
 
@@ -73,14 +76,24 @@ class Piecewise:
         self.walls, self.error = walls, float(errors.sum() / total) if total else 0.0
         self.coefficients = TO_LEGENDRE.T @ values
 
+    @classmethod
+    def from_coefficients(cls, walls: Array, coefficients: Array) -> Self:
+        fit = cls.__new__(cls)
+        fit.walls, fit.coefficients, fit.error = walls, coefficients, 0.0
+        return fit
+
     def __call__(self, x: Array) -> Array:
         """A row of values for each of the points."""
         walls = self.walls
         values = np.zeros((len(x), self.coefficients.shape[2]), self.coefficients.dtype)
         inside = np.flatnonzero((x >= walls[0]) & (x < walls[-1]))
         owners = np.searchsorted(walls, x[inside], "right") - 1
-        for panel in np.unique(owners):
-            own = inside[owners == panel]
-            local = 2 * (x[own] - walls[panel]) / (walls[panel + 1] - walls[panel]) - 1
-            values[own] = legendre.legvander(local, NODES - 1) @ self.coefficients[panel]
+        local = 2 * (x[inside] - walls[owners]) / np.diff(walls)[owners] - 1
+        for part in slices(len(inside), _AT_ONCE):
+            terms, own = legendre.legvander(local[part], NODES - 1), owners[part]
+            if values.shape[1] == 1:
+                values[inside[part], 0] = np.einsum("xk,xk->x", terms, self.coefficients[own, :, 0])
+                continue
+            for panel in np.unique(own):  # Many values at a point repay a matrix product.
+                values[inside[part][own == panel]] = terms[own == panel] @ self.coefficients[panel]
         return values

@@ -21,11 +21,21 @@ WAVELENGTHS = 1e-8, 1e-2
 """In m: from the extreme ultraviolet to microwaves. In µm or nm, all of optics lies above."""
 # These are in s and s². Hardly any value in ps or ps² is so small.
 _LONGEST_PULSE, _MOST_GDD = 1e-3, 1e-12
+_WIDTHS = (np.arange(-60, 60) + 0.5) / 10  # A line is sampled at these multiples of its width.
 SHAPES = ("gaussian", "sech")
 
 
+class Spectrum:
+    """A function of ω that symlo made, and so knows where to look for."""
+
+    @property
+    def landmarks(self) -> Array:
+        """Frequencies that show its shape, however narrow it is."""
+        raise NotImplementedError
+
+
 def pulse(
-    wavelength: float, duration: float, *, gdd: float = 0, shape: str = "gaussian"
+    wavelength: float, duration: float, *, gdd: float = 0, delay: float = 0, shape: str = "gaussian"
 ) -> Callable[[ArrayLike], Array]:
     """A laser pulse's spectral amplitude as a function of ω in rad/s, with the peak value 1.
 
@@ -33,6 +43,7 @@ def pulse(
         wavelength: Of its centre ω₀, in m.
         duration: The FWHM of the intensity without `gdd`, in s.
         gdd: In s². It multiplies the spectrum by exp(i·gdd·(ω − ω₀)²/2), as glass does.
+        delay: In s. It multiplies the spectrum by exp(i·delay·(ω − ω₀)).
         shape: "gaussian", or "sech" for the intensity sech².
     """
     centre, gdd = frequency_of(wavelength, "wavelength"), checked_gdd(gdd)
@@ -41,7 +52,9 @@ def pulse(
         raise ValueError(f"duration must be finite: {CONTINUOUS}")
     if duration > _LONGEST_PULSE:
         raise ValueError(f"duration must be in s, so {duration:g} is too long: 100 fs is 100e-15")
-    return _Pulse(centre, duration, gdd, checks.choice(shape, "shape", SHAPES))
+    if abs(delay := checks.real(delay, "delay")) > _LONGEST_PULSE:
+        raise ValueError(f"delay must be in s, so {delay:g} is too long: 2 ps is 2e-12")
+    return _Pulse(centre, duration, gdd, checks.choice(shape, "shape", SHAPES), delay)
 
 
 def checked_gdd(gdd: float) -> float:
@@ -56,11 +69,16 @@ CONTINUOUS = (
 
 
 @dataclass(frozen=True)
-class _Pulse:
+class _Pulse(Spectrum):
     centre: float
     duration: float
     gdd: float
     shape: str
+    delay: float = 0.0
+
+    @property
+    def landmarks(self) -> Array:
+        return self.centre + _WIDTHS * math.pi / self.duration
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pulse, (TWO_PI_C / self.centre, self.duration), vars(self)
@@ -72,7 +90,9 @@ class _Pulse:
         else:
             decay = np.exp(-np.abs(detuning) * self.duration * math.pi / (4 * math.asinh(1)))
             size = 2 * decay / (1 + decay**2)
-        return size * np.exp(0.5j * self.gdd * detuning**2) if self.gdd else size
+        if not (self.gdd or self.delay):
+            return size
+        return size * np.exp(1j * detuning * (self.delay + self.gdd * detuning / 2))
 
 
 def bandpass(wavelength: float, width: float, *, order: float = 1) -> Callable[[ArrayLike], Array]:
@@ -91,10 +111,14 @@ def bandpass(wavelength: float, width: float, *, order: float = 1) -> Callable[[
 
 
 @dataclass(frozen=True)
-class _Bandpass:
+class _Bandpass(Spectrum):
     centre: float
     half_width: float
     order: float
+
+    @property
+    def landmarks(self) -> Array:
+        return self.centre + _WIDTHS * self.half_width
 
     def __reduce__(self) -> tuple[Any, ...]:
         return bandpass, (wavelength := TWO_PI_C / self.centre, wavelength), vars(self)

@@ -4,6 +4,7 @@ import cmath
 import math
 import numbers
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ import numpy as np
 from symlo._detector.detected import Homodyne, JointHomodyne
 from symlo._infra.checks import Array
 from symlo._infra.warnings import AccuracyWarning, warn
-from symlo._optics.transmission import Transmission, checked_efficiencies
-from symlo._solve.arguments import local_oscillators
+from symlo._optics.arms import warn_if_conditional
+from symlo._optics.transmission import checked_efficiencies
+from symlo._solve.arguments import arms_for, seen_modes
+from symlo._solve.optimum import Optimum
 from symlo._state.number_states import after_loss
 from symlo._state.parties import single_photon
 from symlo._state.state import State, state_of
@@ -40,7 +43,7 @@ def homodyne(
     jsa: AnyJSA,
     mode: Any,
     *,
-    efficiency: Any = 1.0,
+    efficiency: Any = None,
     epsilon: complex | None = None,
     party: int | None = None,
     transmission: Any = None,
@@ -49,43 +52,34 @@ def homodyne(
 
     Args:
         jsa: The N-photon state Ψ, or a `Mixture` of such. It is normalised first.
-        mode: The LO: a result of `optimize`, a vector with the grid weights included, one such
-            for each party, or those end to end as in `Optimum.mode`. It is normalised first.
+        mode: The LO: a result of `optimize`, a function of ω, a table, or a vector with the grid
+            weights included. It may be a tuple with one for each party, or their vectors end to end
+            as in `Optimum.mode`. A function is normalised over all frequencies.
         efficiency: The chance, from 0 to 1, that a photon in that mode is detected. It may be a
-            tuple with one for each party.
+            tuple with one for each party. The default is that of a result, or else 1.
         epsilon: If given, the state is (|vac⟩ + ε|Ψ⟩)/√(1 + |ε|²) instead of Ψ. For a source of its
             true size, that is `jsa.norm()`.
         party: Of several parties, the one that this detector sees. The others are traced out, so
-            it shows no fringe. `mode` may then be its vector alone.
+            it shows no fringe. `mode` may then be its LO alone.
         transmission: The amplitude of all that lies between the source and the detector, as for
-            `optimize`. It is loss, and nothing is renormalised.
+            `optimize`. It is loss, and nothing is renormalised. The default is that of a result.
 
     Returns:
         A `Homodyne`. Several parties without `party` have a detector each, and give a
         `JointHomodyne`.
     """
     axes = axes_of(jsa := as_jsa(jsa))
-    efficiencies, loss = (
-        checked_efficiencies(efficiency, len(axes)),
-        Transmission(transmission, axes),
-    )
+    arms = arms_for(mode, axes, cache(lambda: state_of(jsa)), transmission)
+    efficiencies = efficiencies_for(mode, efficiency, len(axes))
     epsilon = None if epsilon is None else checked_epsilon(epsilon)
     is_joint = party is None and len(axes) > 1
     seen = range(len(axes)) if is_joint else [party_index(party or 0, len(axes))]
-    is_own = (
-        hasattr(mode, "__len__") and len(mode) == axes[seen[0]].dim and not np.iterable(mode[0])
-    )
-    if is_own and not is_joint:
-        modes = dict(zip(seen, local_oscillators(mode, [axes[seen[0]]]), strict=True))
-    else:
-        modes = {j: f for j, f in enumerate(local_oscillators(mode, axes)) if j in seen}
-    loss.check_use(mode, modes)
+    detected = seen_modes(mode, arms, seen, "mode")
     if epsilon is None:
-        loss.warn_if_conditional(seen, _FRINGE_IS_RIGHT * (len(seen) == len(axes)))
+        warn_if_conditional(arms, seen, _FRINGE_IS_RIGHT * (len(seen) == len(axes)))
     elif abs(epsilon) > _WEAK:
         _warn_of_gain(abs(epsilon), jsa.order)
 
-    detected = [f * loss.samples[j].conj() for j, f in modes.items()]
     members = list(members_of(jsa) if is_joint else _alone(jsa, seen[0]))
     states = [m.jsa if isinstance(m.jsa, State) else state_of(m.jsa) for m in members]
     etas = np.array([complex(state.overlap([g[None] for g in detected])[0]) for state in states])
@@ -97,7 +91,7 @@ def homodyne(
         fringe = complex(shares * [member.has_phase for member in members] @ etas)
         coherence = (epsilon * vacuum) * vacuum * fringe
         coherence *= math.prod(efficiencies[j] ** (axes[j].photons / 2) for j in seen)
-    conditional = any(map(loss.is_conditional, seen))
+    conditional = any(arms[j].is_conditional for j in seen)
     if is_joint:
         return JointHomodyne(coherence, overlap, jsa.photons, efficiencies, epsilon, conditional)
 
@@ -108,6 +102,13 @@ def homodyne(
         probabilities *= abs(epsilon * vacuum) ** 2
         probabilities[0] += vacuum**2
     return Homodyne(probabilities, coherence, overlap, efficiencies[seen[0]], epsilon, conditional)
+
+
+def efficiencies_for(lo: Any, given: Any, parties: int) -> tuple[float, ...]:
+    """Those that are given, or else the one that a result was found for."""
+    if given is None:
+        given = lo.efficiency if isinstance(lo, Optimum) else 1.0
+    return checked_efficiencies(given, parties)
 
 
 def checked_epsilon(epsilon: object) -> complex:

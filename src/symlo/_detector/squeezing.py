@@ -1,15 +1,16 @@
 """The noise of a pair source at any gain."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from symlo._detector.homodyne import checked_epsilon, members_of
+from symlo._detector.homodyne import checked_epsilon, efficiencies_for, members_of
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
-from symlo._optics.transmission import Transmission, checked_efficiencies
-from symlo._solve.arguments import local_oscillators
+from symlo._optics.arms import warn_if_conditional
+from symlo._solve.arguments import arms_for, seen_modes
 from symlo._state.state import TensorState, state_of
 from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
@@ -22,7 +23,7 @@ _SVD_COPIES = 6  # LAPACK holds about this many matrices.
 
 @collective
 def squeezing(
-    jsa: AnyJSA, mode: Any, epsilon: complex, *, efficiency: Any = 1.0, transmission: Any = None
+    jsa: AnyJSA, mode: Any, epsilon: complex, *, efficiency: Any = None, transmission: Any = None
 ) -> tuple[float, float]:
     """The least and the most variance of the LO's quadrature, in dB from that of the vacuum.
 
@@ -34,7 +35,7 @@ def squeezing(
         jsa: A state of two photons. Each state of a `Mixture` has the same `epsilon`.
         mode: The LO, as for `homodyne`.
         epsilon: The amplitude of a pair to first order, such as `jsa.norm()`.
-        efficiency: That of the detector, or a tuple with one for each party.
+        efficiency: As for `homodyne`.
         transmission: As for `homodyne`.
     """
     axes, gain = axes_of(jsa := as_jsa(jsa)), abs(checked_epsilon(epsilon))
@@ -43,15 +44,13 @@ def squeezing(
     members = list(members_of(jsa))
     if not all(member.has_phase for member in members):
         raise ValueError("a heralded state is not a squeezed one: homodyne describes it")
-    efficiencies, loss = (
-        checked_efficiencies(efficiency, len(axes)),
-        Transmission(transmission, axes),
+    arms, everyone = (
+        arms_for(mode, axes, cache(lambda: state_of(jsa)), transmission),
+        range(len(axes)),
     )
-    modes = local_oscillators(mode, axes)
-    loss.check_use(mode, dict(enumerate(modes)))
-    loss.warn_if_conditional(range(len(axes)))
-    roots = np.sqrt(efficiencies)
-    detected = [root * t.conj() * f for root, t, f in zip(roots, loss.samples, modes, strict=True)]
+    roots = np.sqrt(efficiencies_for(mode, efficiency, len(axes)))
+    detected = list(map(np.multiply, roots, seen_modes(mode, arms, everyone, "mode")))
+    warn_if_conditional(arms, everyone)
     gain *= math.sqrt(2) if len(axes) == 1 else 1
     each = [(m.probability, *_in_schmidt_modes(m.jsa, detected, gain)) for m in members]
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symlo._curves import curve as curves
 from symlo._export.masks import Made, Target
-from symlo._grid.points import grid_weights
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 from symlo._optics.shaper import pixel_of
@@ -15,11 +16,15 @@ from symlo._optics.shaper import pixel_of
 GHZ = 2e9 * math.pi
 WAVESHAPERS = {"C": (191_250, 196_274), "L": (186_350, 191_000), "C+L": (187_275, 196_274)}
 """The first and the last row of the usual models, in GHz."""
+FURTHER = 200
+"""A device may have so many more rows at each end: the A series reaches 191.050 to 196.475 THz."""
 # A WaveShaper resolves this many GHz, which is also the least width of a run of one port.
 _RESOLUTION = 10
 _RUN = np.ones(_RESOLUTION + 1)  # These rows span that width even from the first to the last.
 # This many rows beside the LO leave room for a widened run, its blur and a blocked run.
 _MARGIN = 2 * len(_RUN)
+_ROWS_PER_PANEL, _MOST_ROWS = (4, 16, 64), 10**5  # A table's rows are made finer by these steps.
+_GOOD_ENOUGH = 1e-4  # No more rows are added to gain less fidelity.
 _BLOCKED = 60.0  # The port blocks a row. This many dB make it dark for a reader that ignores ports.
 
 
@@ -30,31 +35,45 @@ class Rows(NamedTuple):
     made: Made
 
 
-def table_rows(target: Target, grid: Array, decibels: float, band: Array) -> Rows:
-    """One row for each pixel, which must keep its share of the delay, or for each grid point."""
-    if target.pixels is None:
-        at, widths, delay = np.asarray(grid), grid_weights(grid), target.delay
-        breaks = np.clip(band, target.low, target.high)
-    else:
-        breaks, delay = target.pixels[0], target.line
-        at, widths = (breaks[1:] + breaks[:-1]) / 2, np.abs(np.diff(breaks))
-    inside = (at >= band[0]) & (at <= band[1])
-    mask = np.zeros(len(at), np.complex128)
-    mask[inside] = target.mask(at[inside], widths[inside], decibels, delay)
+def table_rows(target: Target, grid: Grid, decibels: float, band: Array) -> Rows:
+    """One row for each pixel, or else for each grid point, with more where those do not serve."""
+    if target.pixels is not None:
+        return _pixel_rows(target, target.pixels[0], decibels, band)
+    tried = [_interpolated_rows(target, np.sort(np.asarray(grid)), decibels, band)]
+    # The LO may reach beyond the grid, or have a finer structure.
+    inside = curves.between(target.wanted, *band)
+    for count in _ROWS_PER_PANEL if inside else ():
+        if tried[-1].made.fidelity >= 1 - _GOOD_ENOUGH:
+            break
+        assert inside is not None
+        if len(at := curves.row_points(inside, count)) <= _MOST_ROWS:
+            tried.append(_interpolated_rows(target, at, decibels, band))
+    best = max(rows.made.fidelity for rows in tried)
+    return next(rows for rows in tried if rows.made.fidelity >= best - _GOOD_ENOUGH)
+
+
+def _interpolated_rows(target: Target, at: Array, decibels: float, band: Array) -> Rows:
+    """A device is taken to draw straight lines through the amplitudes and the unwrapped phases."""
+    at = at[(at >= band[0]) & (at <= band[1])]
+    if len(at) < 2:
+        return Rows(at, 0j * at, target.delay, Made(0.0))
+    mask = target.mask(at, np.gradient(at), decibels, target.delay)
+    sizes, phases = np.abs(mask), np.unwrap(np.angle(mask))
 
     def transmission(points: Array) -> Array:
-        if target.pixels is not None:
-            return np.append(mask, 0)[pixel_of(points, breaks)]
-        # Between the rows, the same division and clipping.
-        passing = (points >= band[0]) & (points <= band[1])
-        between = np.zeros(len(points), np.complex128)
-        between[passing] = target.mask(
-            points[passing], np.gradient(points)[passing], decibels, delay
-        )
-        return between
+        return np.interp(points, at, sizes) * np.exp(1j * np.interp(points, at, phases))
 
+    return Rows(at, mask, target.delay, target.made(transmission, at, target.delay))
+
+
+def _pixel_rows(target: Target, edges: Array, decibels: float, band: Array) -> Rows:
+    """The pixels keep their share of the delay."""
+    at, widths = (edges[1:] + edges[:-1]) / 2, np.abs(np.diff(edges))
+    inside, mask = (at >= band[0]) & (at <= band[1]), np.zeros(len(at), np.complex128)
+    mask[inside] = target.mask(at[inside], widths[inside], decibels, target.line)
+    made = target.made(lambda x: np.append(mask, 0)[pixel_of(x, edges)], edges, target.line)
     ascending = np.flatnonzero(inside)[np.argsort(at[inside])]
-    return Rows(at[ascending], mask[ascending], delay, target.made(transmission, breaks, delay))
+    return Rows(at[ascending], mask[ascending], target.line, made)
 
 
 def table_lines(rows: Rows) -> Iterator[str]:
@@ -67,7 +86,7 @@ def table_lines(rows: Rows) -> Iterator[str]:
         yield ",".join(map(repr, cells))
 
 
-def waveshaper_rows(target: Target, grid: Array, decibels: float, band: Array) -> Rows:
+def waveshaper_rows(target: Target, grid: Grid, decibels: float, band: Array) -> Rows:
     """One row for each GHz of the band, since a row that is not sent keeps its old setting.
 
     A band without ends gets only the rows around the LO.
@@ -79,11 +98,10 @@ def waveshaper_rows(target: Target, grid: Array, decibels: float, band: Array) -
     if np.isfinite(band).all():
         first, last = math.ceil(band[0] / GHZ - 1e-6), math.floor(band[1] / GHZ + 1e-6)
     rows = np.arange(first, last + 1)
-    # The laser is evaluated only near the LO, because a measured one may end before the band does.
     near = (rows >= low) & (rows <= high)
     at, whole = GHZ * rows[near], np.zeros(len(rows), np.complex128)
     if not near.any():
-        return Rows(GHZ * rows, whole, target.delay, target.dark)
+        return Rows(GHZ * rows, whole, target.delay, Made(0.0))
     mask = target.mask(at, np.ones(len(at)), decibels, target.delay)
     faintest = 10 ** (-decibels / 20) * np.exp(1j * target.phases(at, target.delay))
     whole[near] = np.where(mask != 0, mask, faintest) * _open_rows(mask != 0)
@@ -117,7 +135,7 @@ def waveshaper_lines(rows: Rows) -> Iterator[str]:
 class MaskFormat(NamedTuple):
     """`decibels` is the default range of attenuation. The device blocks above `most_decibels`."""
 
-    rows: Callable[[Target, Array, float, Array], Rows]
+    rows: Callable[[Target, Grid, float, Array], Rows]
     lines: Callable[[Rows], Iterator[str]]
     decibels: float
     most_decibels: float = math.inf

@@ -26,69 +26,66 @@ _ON_WALL = 0.02
 _BRIGHT = 0.01  # Superradiance starts with more of its peak power, up to hundreds of photons.
 
 
-def warn_of_grids(faults: Mapping[int, str], parties: int, ending: str = "") -> None:
+def warn_of_grids(faults: Mapping[int, str], parties: int) -> None:
     """One warning for the fault of each party that has any. Equal faults are told once."""
     sentences: list[str] = []
     for fault in dict.fromkeys(filter(None, faults.values())):
         alike = [party for party in faults if faults[party] == fault]
         sentences.append(naming("For {}, " if sentences else "for {}, ", alike, parties) + fault)
     if sentences:
-        warn(f"the result depends on the grid: {'. '.join(sentences)}{ending}", GridWarning)
+        sentences.append("symlo.grid_convergence measures by how much")
+        warn(f"the result depends on the grid: {'. '.join(sentences)}", GridWarning)
 
 
 def fault_for_jsa(
-    grid: Array, photons: int, spectrum: Array, errors: GridErrors, plan: GridPlan | str | None
+    grid: Grid, photons: int, spectrum: Array, errors: GridErrors, plan: GridPlan | str | None
 ) -> str:
     """What is wrong with the grid, if anything, and which grid would do.
 
     `plan` is that of the grid's source, if it is known, or the reason why it can have none.
     """
     harmless = errors.edge > TOLERANCE and _ends_on_edges(grid, plan)
-    if not (faults := _faults(grid, errors._replace(edge=0) if harmless else errors, "the JSA")):
+    if not (faults := _faults(grid, errors._replace(edge=0) if harmless else errors)):
         return ""
     excess = np.divide(errors, TOLERANCE)
     advice = _about_times(grid, spectrum, excess) + _advice(grid, photons, spectrum, excess, plan)
     return f"{faults}. {advice}".removesuffix(". ")
 
 
-def fault_for_lo(grid: Array, errors: GridErrors) -> str:
-    return _faults(grid, errors, "the LO of this set")
-
-
-def _faults(grid: Array, errors: GridErrors, what: str) -> str:
+def _faults(grid: Grid, errors: GridErrors) -> str:
     count, found = len(bands(grid)), []
     window = f"the window from {grid.min():.6g} to {grid.max():.6g}"
     if errors.window > TOLERANCE:
-        may_not_decay = what == "the JSA" and not is_time(grid)
+        may_not_decay = not is_time(grid)
         found.append(
-            f"{window if count == 1 else f'one of its {count} bands'} cuts {what} off "
+            f"{window if count == 1 else f'one of its {count} bands'} cuts the JSA off "
             f"(widen it{', or add a filter if the JSA does not decay' * may_not_decay})"
         )
     if errors.start > TOLERANCE:
         found.append("its first bin does not begin at 0 (put each point in the middle of its bin)")
     if errors.step > TOLERANCE:
-        found.append(f"{len(grid)} points do not resolve {what} (use a finer step)")
+        found.append(f"{len(grid)} points do not resolve the JSA (use a finer step)")
     elif errors.edge > TOLERANCE:
         found.append(
-            f"{what} has a hard edge between two points, or a ripple as narrow as their distance "
+            "the JSA has a hard edge between two points, or a ripple as narrow as their distance "
             "(an edge must lie midway between them: move the points, or use more)"
         )
     return ", and ".join(found)
 
 
-def _about_times(grid: Array, spectrum: Array, excess: Array) -> str:
+def _about_times(grid: Grid, spectrum: Array, excess: Array) -> str:
     """A sentence for a window that begins in bright light, as emission does."""
     if excess[0] <= 1 or spectrum[np.argmin(grid)] < _BRIGHT * spectrum.max():
         return ""
     if is_time(grid) and not times.starts_at_zero(grid):
         return "If the emission starts with the first bin, count the time from there. "
-    if getattr(grid, "unit", None) is None and times.starts_at_zero(Grid(grid, unit="s")):
+    if grid.unit is None and times.starts_at_zero(Grid(grid, unit="s")):
         return 'If these are times and the emission starts at 0, say so: Grid(points, unit="s"). '
     return ""
 
 
 def _advice(
-    grid: Array, order: int, spectrum: Array, excess: Array, plan: GridPlan | str | None
+    grid: Grid, order: int, spectrum: Array, excess: Array, plan: GridPlan | str | None
 ) -> str:
     """A sentence, from the errors of window, step and edges over their tolerance.
 
@@ -103,7 +100,7 @@ def _advice(
         return "" if plan is None else _proposal(plan, plan.span * _SAFETY)
     centre, ascending = plan.centre if plan else 0, np.argsort(grid)
     x = np.asarray(grid)[ascending] - centre
-    window, span = x[[0, -1]], 2 * math.pi * (len(x) - 1) / np.ptp(x)
+    window, span = x[[0, -1]], float(2 * math.pi * (len(x) - 1) / np.ptp(x))
     if cut := excess[0] > _NEARLY:
         needed = needed_window(x, spectrum[ascending], _LOST / order)
         furthest = window + np.array([-0.5, 0.5]) * (_MOST_GROWTH - 1) * np.ptp(x)
@@ -129,7 +126,7 @@ def _advice(
 
 
 def _proposal(plan: GridPlan, span: float, more: str = "") -> str:
-    plan = replace(plan, span=max(span, plan.least_span), stretch=None)
+    plan = replace(plan, span=max(span, plan.least_span), stretch=None, channels=())
     count, (first, last) = plan.count, plan.centre + np.array(plan.window)
     if count < 10**6 and (plan.edges or plan.sum_edges):  # Its cells end on them.
         points = plan.grid()
@@ -141,7 +138,7 @@ def _proposal(plan: GridPlan, span: float, more: str = "") -> str:
     return f"A uniform grid of {math.ceil(count) + 1} points {ends} should do{more}. "
 
 
-def _ends_on_edges(grid: Array, plan: GridPlan | str | None) -> bool:
+def _ends_on_edges(grid: Grid, plan: GridPlan | str | None) -> bool:
     """Whether the source's filter is known to jump only where cells end, if at all."""
     if not isinstance(plan, GridPlan):
         return plan is not None  # Only a source without a filter has no plan for a reason.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symlo._grid import times
-from symlo._grid.points import bands, grid_weights, is_time
+from symlo._grid.points import Grid, bands, is_time
 from symlo._infra.checks import Array
 
 TOLERANCE = 1e-3
@@ -23,6 +23,10 @@ _PER_ALIAS, _PER_JUMP = 1 / 3, 1 / 16
 # An emitter's state has a kink where two photons leave at once. So η moves as the root of the
 # alias, and in superradiance by about this share of it, per photon.
 _PER_ROOT_ALIAS = 0.4
+_HARMLESS = 1e-7  # Jumps that cost each photon less need no second look.
+# A jump puts half of a cell's probability into each of the quickest waves, which are one in so
+# many. Jumps that interfere may put in less, which the second number allows for.
+_QUICKEST, _PER_WAVE = 10, 8
 
 
 class GridErrors(NamedTuple):
@@ -48,7 +52,7 @@ class Photon(NamedTuple):
         return cls(np.einsum("ik,ik->i", columns, columns.conj()).real, columns)
 
 
-def grid_errors(grid: Array, photons: int, lo: Array, photon: Photon | None = None) -> GridErrors:
+def grid_errors(grid: Grid, photons: int, lo: Array, photon: Photon | None = None) -> GridErrors:
     """The errors that a unit LO shows, or a photon of the state."""
     states, starts, start = [Photon.of(lo[:, None]), *filter(None, [photon])], False, 0.0
     if photon and is_time(grid):
@@ -57,7 +61,7 @@ def grid_errors(grid: Array, photons: int, lo: Array, photon: Photon | None = No
         if starts := times.starts_at_zero(grid):
             first = states[0].spectrum[0] - states[1].spectrum[0]
             start = abs(first * times.late_start(grid)) / 2
-    widths, parts, found = grid_weights(grid), bands(grid), []
+    widths, parts, found = grid.weights, bands(grid), []
     for spectrum, columns in states:
         window = step = edge = 0.0
         for band in parts:
@@ -66,9 +70,9 @@ def grid_errors(grid: Array, photons: int, lo: Array, photon: Photon | None = No
                 window += _tail(own) + (0 if is_start else _tail(own[::-1]))
                 whole = _mirrored(columns[band]) if is_start else columns[band]
                 step += _aliased(whole) * own.sum()
-                edge += _jumps(own, widths[band])
+                edge += _jumps(own, widths[band], columns[band])
         is_kinked = starts and photons > 1
-        step = math.sqrt(max(step, 0)) * _PER_ROOT_ALIAS if is_kinked else step * _PER_ALIAS
+        step = math.sqrt(step) * _PER_ROOT_ALIAS if is_kinked else step * _PER_ALIAS
         # Any of the N photons can be the one that is lost, and η goes as the root of the norm.
         found.append([window / 2, step, edge * _PER_JUMP, start])
     return GridErrors(*(photons * np.max(found, axis=0)).tolist())
@@ -81,7 +85,7 @@ def _mirrored(modes: Array) -> Array:
     return np.vstack([plain[::-1], plain])
 
 
-def _jumps(spectrum: Array, weights: Array) -> float:
+def _jumps(spectrum: Array, weights: Array, modes: Array) -> float:
     """The probability in one cell, summed over the jumps of the spectrum.
 
     A smooth spectrum changes less over a step than over the two beside it together. A hard edge
@@ -89,7 +93,13 @@ def _jumps(spectrum: Array, weights: Array) -> float:
     """
     weights = weights / weights.max()
     changes = np.abs(np.diff(spectrum / weights))
-    return float(np.maximum(changes[1:-1] - changes[:-2] - changes[2:], 0) @ weights[1:-2])
+    found = float(np.maximum(changes[1:-1] - changes[:-2] - changes[2:], 0) @ weights[1:-2])
+    if found * _PER_JUMP < _HARMLESS:
+        return found
+    # The power of smooth lobes can look like that too, but a jump also fills the quickest waves.
+    dim, quickest = len(modes), max(len(modes) // _QUICKEST, 1)
+    waves = np.fft.fft(_mirrored(modes), axis=0)[dim - quickest : dim + quickest + 1]
+    return min(found, _PER_WAVE * float(np.linalg.norm(waves) ** 2) / len(waves))
 
 
 def _tail(spectrum: Array) -> float:
@@ -116,4 +126,4 @@ def _aliased(modes: Array) -> float:
     lags, correlation = np.arange(dim), np.fft.ifft(power)[:dim]
     delay = np.angle(correlation[1]) if dim > 1 else 0
     times = np.fft.irfft(correlation * np.exp(-1j * delay * lags), 4 * dim)
-    return float(times[2 * dim - 2 : 2 * dim + 3].mean() / times.max())
+    return max(float(times[2 * dim - 2 : 2 * dim + 3].mean() / times.max()), 0.0)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,23 +17,7 @@ _GAP = 2.5
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
 _JITTER = 8  # linspace and a change of unit leave up to this many roundings of the largest point.
-_LABELS = "_purity", "time_zero", "_filtered", "_survival"
 _SAME_POINT = 1e-6  # This share of a step is more than a file's rounding, and changes no overlap.
-
-
-class Condition(NamedTuple):
-    """What a source took for granted about one party: that all of its photons came through.
-
-    Attributes:
-        filtered: Whether they passed a filter that can block them.
-        survival: The mean chance that one of them leaves a lossy guide.
-    """
-
-    filtered: bool = False
-    survival: float = 1.0
-
-    def __bool__(self) -> bool:
-        return self.filtered or self.survival < 1
 
 
 class Grid(np.ndarray[Any, np.dtype[np.float64]]):
@@ -49,19 +33,14 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         unit: That of the points, if they have one. A laboratory's grid is in "rad/s".
         time_zero: The time t₀, on the clock that all parties share, at which a vector with a flat
             phase arrives. So f stands for f·exp(iωt₀). `downconversion` sets it for each party.
+        edges: The positions between the points at which the state jumps, as behind a flat-top
+            filter. An automatic grid has those of its source.
     """
 
     _weights: Array | None = None
     unit: str | None = None
     time_zero: float | None = None
-    # An automatic grid holds tr ρ² of the state that it was verified for, to know that state again.
-    _purity: float | None = None
-    # A source leaves its party's `Condition` here, so that it follows the state into every form,
-    # mixture and file.
-    _filtered: bool | None = None
-    _survival: float | None = None
-    # A source that is built on a user's grid leaves this for `source_plan`, which alone reads it.
-    _planner: object = None
+    edges: tuple[float, ...] = ()
 
     def __new__(
         cls,
@@ -70,10 +49,11 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         unit: str | None = None,
         *,
         time_zero: float | None = None,
+        edges: ArrayLike = (),
     ) -> Self:
         if not isinstance(unit, str | None):
             raise TypeError(f"unit must be a string or None, not {unit!r}")
-        grid = as_grid(checks.numeric(points, "grid")).view(cls)
+        grid = _checked_points(points).view(cls)
         if weights is not None:
             grid._weights = checks.finite(weights, "weights").copy()
             if grid._weights.shape != grid.shape:
@@ -85,21 +65,17 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
             grid._weights.flags.writeable = False
         grid.unit = unit
         grid.time_zero = None if time_zero is None else checks.real(time_zero, "time_zero")
+        if np.size(edges):
+            grid.edges = tuple(sorted(checks.real(edge, "edges") for edge in np.ravel(edges)))
         return grid
 
     @property
     def weights(self) -> Array:
         """The width that each point stands for."""
-        return grid_weights(np.asarray(self)) if self._weights is None else self._weights
-
-    @property
-    def _condition(self) -> Condition:
-        return Condition(bool(self._filtered), 1.0 if self._survival is None else self._survival)
-
-    @_condition.setter
-    def _condition(self, condition: Condition) -> None:
-        self._filtered = condition.filtered or None
-        self._survival = condition.survival if condition.survival < 1 else None
+        if self._weights is None:
+            self._weights = default_weights(np.asarray(self))
+            self._weights.flags.writeable = False
+        return self._weights
 
     def copy(self, order: Any = "C") -> Any:
         return np.array(self, order=order)
@@ -111,8 +87,8 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
         return np.asarray(array)[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        labels = {name: getattr(self, name) for name in _LABELS}
-        return Grid, (np.asarray(self), self._weights, self.unit), labels
+        more = {"time_zero": self.time_zero, "edges": self.edges}
+        return Grid, (np.asarray(self), self.weights, self.unit), more
 
     def __setstate__(self, state: Any) -> None:
         vars(self).update(state)
@@ -123,15 +99,21 @@ class Grid(np.ndarray[Any, np.dtype[np.float64]]):
     __copy__ = __deepcopy__
 
 
-def as_grid(values: ArrayLike, dim: int | None = None) -> Array:
-    """A read-only copy of a strictly ascending or descending grid, or a `Grid` itself."""
-    grid = checks.finite(values, "grid").copy()
+def as_grid(values: ArrayLike, dim: int | None = None) -> Grid:
+    """A user's points as a `Grid`, which is the only kind of grid inside the package."""
+    grid = values if isinstance(values, Grid) and not values.flags.writeable else Grid(values)
+    if dim is not None and grid.size != dim:
+        raise ValueError(f"grid has {grid.size} points, but the tensor has {dim} modes")
+    return grid
+
+
+def _checked_points(values: ArrayLike) -> Array:
+    """A read-only copy of strictly ascending or descending points."""
+    grid = np.array(checks.finite(values, "grid"))
     if grid.dtype.kind == "c":
         raise TypeError("grid must be real, not complex")
     if grid.ndim != 1 or grid.size == 0:
         raise ValueError(f"grid must be a non-empty 1-D array, not one of shape {grid.shape}")
-    if dim is not None and grid.size != dim:
-        raise ValueError(f"grid has {grid.size} points, but the tensor has {dim} modes")
     direction = np.sign(np.diff(grid))
     turns = np.flatnonzero((direction == 0) | (direction != direction[:1]))
     if turns.size:
@@ -141,44 +123,32 @@ def as_grid(values: ArrayLike, dim: int | None = None) -> Array:
             f"is followed by {grid[at + 1]:g}"
         )
     grid.flags.writeable = False
-    return values if isinstance(values, Grid) and not values.flags.writeable else grid
+    return grid
 
 
-def relabelled(grid: Array, unit: str | None = None) -> Grid:
-    """A new `Grid` with only the points, the weights, and this unit or else the same."""
-    return Grid(grid, getattr(grid, "_weights", None), unit or getattr(grid, "unit", None))
+def changed(grid: Grid, **changes: Any) -> Grid:
+    """The same points, with other values for these arguments of `Grid`."""
+    same: dict[str, Any] = {"weights": grid.weights, "unit": grid.unit, "time_zero": grid.time_zero}
+    same["edges"] = grid.edges
+    return Grid(grid, **same | changes)
 
 
-def sampling_grid(values: ArrayLike, dim: int | None = None) -> Array:
-    """`as_grid`, for a user's function, which has its own time zero and no known condition."""
-    grid = with_condition(as_grid(values, dim), Condition())
-    return grid if getattr(grid, "time_zero", None) is None else relabelled(grid)
+def sampling_grid(values: ArrayLike, dim: int | None = None) -> Grid:
+    """`as_grid`, for a user's function, which has its own time zero."""
+    grid = as_grid(values, dim)
+    return grid if grid.time_zero is None else changed(grid, time_zero=None)
 
 
-def is_time(grid: Array | None) -> bool:
+def is_time(grid: Grid | None) -> bool:
     """Whether its points are the middles of time bins."""
-    return isinstance(grid, Grid) and bool(grid.unit and units.seconds_in(grid.unit))
+    return grid is not None and bool(grid.unit and units.seconds_in(grid.unit))
 
 
-def condition_of(grid: Array | None) -> Condition:
-    return grid._condition if isinstance(grid, Grid) else Condition()
-
-
-def with_condition(grid: Array, condition: Condition) -> Array:
-    """The grid, or a copy of it that differs only in this."""
-    if condition == condition_of(grid):
-        return grid
-    copy = relabelled(grid)
-    vars(copy).update(getattr(grid, "__dict__", {}))
-    copy._condition = condition
-    return copy
-
-
-def same_grid(first: Array | None, second: Array | None) -> bool:
+def same_grid(first: Grid | None, second: Grid | None) -> bool:
     """Whether grids of equal length have the same points. One that is not known agrees with any."""
     if first is None or second is None:
         return True
-    return bool((np.abs(first - second) <= _SAME_POINT * grid_weights(first)).all())
+    return bool((np.abs(first - second) <= _SAME_POINT * first.weights).all())
 
 
 def even_step(grid: Array) -> float | None:
@@ -204,11 +174,9 @@ def bands(grid: Array) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise(edges)]
 
 
-def grid_weights(grid: Array) -> Array:
-    """The width w that each point stands for. A sample carries √w per index."""
-    if isinstance(grid, Grid):
-        return grid.weights
-    return np.concatenate([plain_weights(grid[band]) for band in bands(grid)])
+def default_weights(points: Array) -> Array:
+    """The local spacing of each band of points."""
+    return np.concatenate([plain_weights(points[band]) for band in bands(points)])
 
 
 def plain_weights(grid: Array) -> Array:

@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
-from symlo._grid.continuum import Continuum, mean_delay
-from symlo._grid.frequencies import time_zero
-from symlo._grid.points import grid_weights
+from symlo._curves.curve import Curve, even_samples, nodes
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 
-_SAMPLES = 2001  # This many times place a half maximum to a part in a thousand.
+_PADDING, _SAMPLES, _STEPS = 8, 2**15, 1000  # They place a half maximum to a part in a thousand.
 _OPTICAL = 1e14  # Light has more rad/s than this, which is 19 µm.
 
 
-def is_laboratory(grid: Array | None) -> bool:
-    return grid is not None and getattr(grid, "unit", None) == "rad/s" and len(grid) > 1
+def is_laboratory(grid: Grid | None) -> bool:
+    return grid is not None and grid.unit == "rad/s" and len(grid) > 1
 
 
 def is_absolute(grid: Array) -> bool:
@@ -33,29 +32,23 @@ def terahertz(frequency: Array | float) -> Array:
     return np.asarray(frequency) / (2e12 * math.pi)
 
 
-def in_time(grid: Array, mode: Array) -> tuple[Array, Array]:
-    """Times t and the envelope ∫f(ω)·exp(−iωt)dω/√2π, over the period that the grid resolves."""
-    x, weights = np.asarray(grid), grid_weights(grid)
-    period = 2 * math.pi / np.min(weights[np.abs(mode) >= np.abs(mode).max() / 2])
-    times = mean_delay(x, mode) + period * np.linspace(-0.5, 0.5, max(_SAMPLES, 4 * len(x)))
-    # Where a stretched grid is coarse, its points stand for light that comes and goes at once.
-    envelope = np.zeros(len(times), np.complex128)
-    centre = np.abs(mode) ** 2 @ x
-    for point, weight, value in zip(x - centre, weights, mode * np.sqrt(weights), strict=True):
-        near = np.abs(times - times.mean()) * weight <= math.pi * (1 + 1e-9)
-        envelope[near] += value * np.exp(-1j * point * times[near])
-    return times + time_zero(grid), envelope / math.sqrt(2 * math.pi)
+def in_time(lo: Curve, *, flat: bool = False) -> tuple[Array, Array]:
+    """Times t and the power of ∫f(ω)·exp(−iωt)dω/√2π. `flat` takes the phase out of f first."""
+    at, values = even_samples(lo)
+    step, count = at[1] - at[0], max(_PADDING * len(at), _SAMPLES)
+    slow = np.abs(values) if flat else values * np.exp(-1j * lo._delay * (at - at[0]))
+    times = np.fft.fftshift(np.fft.fftfreq(count, step / (2 * math.pi)))
+    power = np.abs(np.fft.fftshift(np.fft.fft(slow, count)) * step) ** 2 / (2 * math.pi)
+    return times + (0 if flat else lo._delay), power
 
 
-def figures(grid: Array, mode: Array) -> dict[str, float]:
+def figures(lo: Curve) -> dict[str, float]:
     """The mean and the FWHM of the power, over frequency and over time, in nm, THz and fs."""
-    centre, (times, envelope) = float(np.abs(mode) ** 2 @ np.asarray(grid)), in_time(grid, mode)
-    curve = Continuum(grid, mean_delay(np.asarray(grid), mode))
-    x = curve.nodes()[0]
-    low, high = half_maximum(x, np.abs(curve.spectrum(mode, x)) ** 2)
-    power = np.abs(envelope) ** 2
+    (at, weights), (times, power) = nodes(lo._walls, np.linspace(*lo.limits, _STEPS)), in_time(lo)
+    spectrum = np.abs(lo(at)) ** 2
+    centre, (low, high) = np.average(at, weights=weights * spectrum), half_maximum(at, spectrum)
     found = {"centre_THz": terahertz(centre), "width_THz": terahertz(high - low)}
-    if is_absolute(grid):
+    if is_absolute(at):
         found |= {"centre_nm": nanometres(centre), "width_nm": nanometres(low) - nanometres(high)}
     found["duration_fs"] = 1e15 * np.ptp(half_maximum(times, power))
     found["delay_fs"] = 1e15 * (power @ times) / power.sum()

@@ -92,3 +92,8 @@ def inverse_hessian_times(gradient: Array, pairs: Sequence[CurvaturePair], scale
 def _dot(a: Array, b: Array) -> Array:
     """Along the last axis, which stays with length 1. BLAS does it, in the arrays' precision."""
     return (a[..., None, :] @ b[..., None])[..., 0]
+
+
+def applied(rows: Array, matrix: Array) -> Array:
+    """rows·matrix, for a matrix that may be given by its diagonal."""
+    return rows * matrix if matrix.ndim == 1 else rows @ matrix

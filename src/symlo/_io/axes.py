@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import Grid, as_grid, grid_weights
+from symlo._grid.points import Grid, as_grid, default_weights
 from symlo._infra import units
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
@@ -17,23 +17,25 @@ _ULTRAVIOLET = 900  # In THz this is 333 nm, which few sources reach, and in rad
 
 @dataclass(frozen=True)
 class FileAxis:
-    """Points as the file has them, which are a `Grid` if they have weights, and their name."""
+    """Points as the file has them, and their name."""
 
-    points: Array
+    points: Grid
     label: str = ""
 
     @property
     def unit(self) -> str | None:
-        own = getattr(self.points, "unit", None)
+        own = self.points.unit
         leaf = names.leaf(self.label)
         return own or units.unit_in(leaf) or units.unit_in(self.label) or units.time_unit_in(leaf)
 
     @property
     def own_weights(self) -> Array | None:
-        weights = grid_weights(self.points)
-        return None if np.array_equal(weights, grid_weights(np.asarray(self.points))) else weights
+        weights = self.points.weights
+        return (
+            None if np.array_equal(weights, default_weights(np.asarray(self.points))) else weights
+        )
 
-    def grid(self, unit: str | None, convert: bool) -> Array:
+    def grid(self, unit: str | None, convert: bool) -> Grid:
         """In rad/s or s if `unit` is given. With `convert`, a spectral label serves as well."""
         if unit is not None:
             if self.unit is not None and not _alike(unit, self.unit):
@@ -43,9 +45,9 @@ class FileAxis:
                     SymloWarning,
                 )
             return self._converted(unit)
-        if self.unit == "THz" and not getattr(self.points, "unit", None):
+        if self.unit == "THz" and not self.points.unit:
             self._check_terahertz()
-        if self.unit is None or getattr(self.points, "unit", None):
+        if self.unit is None or self.points.unit:
             return self.points
         if convert and not units.seconds_in(self.unit):
             with suppress(ValueError):  # A wavelength that is a detuning has no frequency.
@@ -72,7 +74,7 @@ class FileAxis:
             return Grid(size * self.points, None if own is None else size * own, "s")
         omega = units.angular_frequency(self.points, unit)
         if units.is_wavelength(unit):
-            return Grid(omega, grid_weights(self.points) * omega / self.points, "rad/s")
+            return Grid(omega, self.points.weights * omega / self.points, "rad/s")
         weights = self.own_weights
         scaled = None if weights is None else units.angular_frequency(weights, unit)
         return Grid(omega, scaled, "rad/s")

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from symlo._curves.curve import row_points
 from symlo._grid.frequencies import delay_phases, time_zero
+from symlo._grid.points import Grid
 from symlo._solve.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
+
+_ROWS_PER_PANEL = 16  # So many rows follow a panel's phase, which turns by some 20 radians.
 
 
 def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
@@ -17,8 +21,11 @@ def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
         raise TypeError(f"optimum must be a result of optimize, not {type(optimum).__name__}")
     lo = optimum._parties[party]
     field = lo.spectrum + 0j  # Adding zero clears the signed zeros that would flip a phase.
-    grid = np.arange(field.size) if lo.grid is None else lo.grid
-    if delay := time_zero(grid):
+    grid = Grid(np.arange(field.size)) if lo.grid is None else lo.grid
+    if lo.resolved is not None and lo._has_lo and grid.unit == "rad/s":
+        grid = Grid(row_points(lo.lo, _ROWS_PER_PANEL))  # The grid's points may not resolve it.
+        field = lo.lo(grid)
+    elif delay := time_zero(grid):
         field *= delay_phases(grid, delay)
     columns = (grid, np.abs(field), np.angle(field), field.real, field.imag)
     with atomic_write(path) as file:

@@ -5,6 +5,7 @@ Later pickles name only public paths, so this list never needs to grow.
 
 import importlib
 import sys
+from collections import namedtuple
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -13,17 +14,17 @@ from symlo._tensor.packed.tensor import SymmetricTensor, _restore
 from symlo._tensor.products.chirps import ChirpFactors
 from symlo._tensor.products.factors import StoredFactors
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Axis
 
 _GONE = """
     _convergence _decompose _homodyne _hosvd _optimize _results _warnings _analysis.bounds
     _analysis.convergence _analysis.decompose _analysis.detected _analysis.homodyne _analysis.hosvd
     _analysis.optimize _analysis.optimum _analysis.pump _analysis.sets.family _analysis.sets.shaper
     _analysis.tolerances _io.export.masks _io.export.writing _sources.spectra _tensor.state
-    _tensor.parties.protocol _tensor.terms.factors _tensor.terms.waves
+    _tensor.parties.protocol _tensor.terms.factors _tensor.terms.waves plot._spectra
 """
+_AxisFields = namedtuple("_AxisFields", "photons dim grid")
 _PRIVATE = {
-    "Axis": Axis,
+    "Axis": _AxisFields,
     "State": SimpleNamespace,
     "StoredFactors": StoredFactors,
     "WaveFactors": ChirpFactors,
@@ -38,7 +39,7 @@ class _OldModule(ModuleType):
             raise AttributeError(name)
         if name in _PRIVATE:
             return _PRIVATE[name]
-        homes = "symlo", "symlo._curves.spectra"
+        homes = "symlo", "symlo._curves.spectra", "symlo.plot"
         found = (vars(importlib.import_module(home)).get(name) for home in homes)
         if (value := next(filter(None, found), None)) is None:
             raise AttributeError(name)

@@ -8,12 +8,15 @@ import numpy as np
 
 from symlo._bounds.proof import value_gap
 from symlo._bounds.tuning import PROOF_GAP
+from symlo._curves import curve as curves
+from symlo._curves.curve import Curve
 from symlo._infra import checks
 from symlo._search.run import Run
 from symlo._solve.objectives import NAMES
 from symlo._solve.optimum import Optimum, Party
 from symlo._storage.archive import Archive
 from symlo._storage.grids import grid_fields, read_grid
+from symlo._tensor.origin import UNKNOWN
 
 # The scalar fields, and the dtype kinds that each may have.
 _OPTIMUM = {
@@ -28,6 +31,7 @@ _OPTIMUM = {
 }
 _OPTIONAL = ("free_eta", "realised_eta")
 _RUN = {"start": "U", "eta": "f", "residual": "f", "converged": "b", "contractions": "i"}
+_CURVES = "lo", "laser", "transmission"
 _TYPES = {"f": float, "b": bool, "U": str, "i": int}
 
 
@@ -43,7 +47,8 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
         "order": optimum.order,
         "mode": optimum.mode,
         "spectrum": optimum.spectrum,
-        **grid_fields(optimum.grid),
+        **({} if optimum.parties else _party_fields(optimum._parties[0])),
+        **({} if len(optimum.parties) != 1 else grid_fields(optimum.grid, UNKNOWN)),
         "bound_method": optimum.bound_method,
         **{name: getattr(optimum, name) for name in _OPTIONAL},
         **_objective_fields(optimum),
@@ -66,15 +71,28 @@ def to_fields(optimum: Optimum) -> dict[str, object]:
 
 
 def _party_fields(party: Party) -> dict[str, object]:
-    fields = vars(party) | grid_fields(party.grid)
+    fields = {name: value for name, value in vars(party).items() if not name.startswith("_")}
     fields["line_delay"] = fields.pop("delay")
-    return fields
+    for name in _CURVES:
+        if (curve := getattr(party, f"_{name}")) is not None:
+            fields |= {f"{name}_{key}": value for key, value in curves.fields_of(curve).items()}
+    return fields | grid_fields(party.grid, party._made_by) | {"carrier": party._carrier or None}
+
+
+def _curve(archive: Archive, name: str) -> Curve | None:
+    if f"{name}_walls" not in archive.members:
+        return None
+    shapes = {"walls": (None,), "coefficients": (None, None), "delay": (), "centre": ()}
+    kinds = dict.fromkeys(shapes, "f") | {"coefficients": "fc"}
+    fields = {key: archive.finite(f"{name}_{key}", shapes[key], kinds[key])[()] for key in shapes}
+    return curves.from_fields(fields)
 
 
 def _objective_fields(optimum: Optimum) -> dict[str, object]:
-    """Only what differs from a lossless search for the overlap, so that older readers serve."""
-    efficiency = None if optimum.efficiency == 1 else optimum.efficiency
-    fields: dict[str, object] = {"transmission": optimum.transmission, "efficiency": efficiency}
+    fields: dict[str, object] = {
+        "transmission": optimum.transmission,
+        "efficiency": optimum.efficiency,
+    }
     if optimum.objective == "overlap":
         return fields
     values = np.array([run.value for run in optimum.runs], float)
@@ -99,16 +117,20 @@ def _objective(archive: Archive, dim: int) -> dict[str, Any]:
 def from_fields(archive: Archive) -> Optimum:
     mode = archive.finite("mode", (None,))
     bounded = "bound_method" in archive.members
-    parties = archive.count("parties") if "parties" in archive.members else 0
+    count = archive.count("parties") if "parties" in archive.members else 0
+    sections = [archive.section(f"party{k}/") for k in range(count)]
+    parties = tuple(_party(each, each.count("photons")) for each in sections)
+    everyone = parties or (_party(archive, archive.count("order")),)
     optimum = Optimum(
         **{name: archive.scalar(name, kind) for name, kind in _OPTIMUM.items()},
         order=archive.count("order"),
         mode=mode,
         spectrum=archive.finite("spectrum", mode.shape),
-        grid=read_grid(archive, mode.size),
+        grid=everyone[0].grid if len(everyone) == 1 else None,
         bound_method=archive.scalar("bound_method", "U") if bounded else None,
         runs=_runs(archive, mode.size),
-        parties=tuple(_party(archive.section(f"party{k}/")) for k in range(parties)),
+        parties=parties,
+        _parties=everyone,
         **{
             name: archive.scalar(name, "f")
             for name in (*_OPTIONAL, "efficiency")
@@ -125,20 +147,26 @@ def from_fields(archive: Archive) -> Optimum:
     )
 
 
-def _party(archive: Archive) -> Party:
+def _party(archive: Archive, photons: int) -> Party:
     mode, present = archive.finite("mode", (None,)), archive.members
     settings = archive.finite("settings", (None,)) if "settings" in present else None
     count = 0 if settings is None else len(settings)
+    grid, origin = read_grid(archive, mode.size)
     return Party(
-        photons=archive.count("photons"),
+        photons=photons,
         mode=mode,
         spectrum=archive.finite("spectrum", mode.shape),
-        grid=read_grid(archive, mode.size),
+        grid=grid,
         settings=settings,
         edges=archive.finite("edges", (count + 1,), "f") if "edges" in present else None,
-        throughput=archive.scalar("throughput", "f") if "throughput" in present else None,
-        delay=archive.scalar("line_delay", "f") if "line_delay" in present else None,
+        throughput=archive.optional("throughput", "f"),
+        delay=archive.optional("line_delay", "f"),
         resolved=archive.finite("resolved", mode.shape) if "resolved" in present else None,
+        _made_by=origin,
+        _lo=_curve(archive, "lo"),
+        _carrier=archive.optional("carrier", "f") or 0.0,
+        _laser=_curve(archive, "laser"),
+        _transmission=_curve(archive, "transmission"),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import Grid, bands, grid_weights
+from symlo._grid.points import Grid, bands
 from symlo._infra.checks import Array
 from symlo._io import values
 from symlo._io.axes import FileAxis, shared
@@ -63,7 +63,7 @@ class Samples:
         amplitudes = _real_if_joined(packed.amplitudes, parts)
         return SymmetricTensor(amplitudes, packed.order, packed.dim, grid)
 
-    def _packed(self, array: Lazy, measure: Array | None, symmetrize: bool) -> SymmetricTensor:
+    def _packed(self, array: Lazy, measure: Grid | None, symmetrize: bool) -> SymmetricTensor:
         order, dim = len(self.shape), self.shape[0]
         if array.shape == self.shape:
             dense: Any = array.as_stored()
@@ -85,7 +85,7 @@ class Samples:
         grids = [axis.grid(options.unit, convert=True) for axis in self.axes]
         for k, (axis, grid) in enumerate(zip(self.axes, grids, strict=True)):
             # A density over the file's axis becomes one over the grid.
-            ratio = grid_weights(_measure(axis, counted)) / grid_weights(grid)
+            ratio = _measure(axis, counted).weights / grid.weights
             dense = dense * np.sqrt(ratio / ratio.max()).reshape(-1, *[1] * (dense.ndim - 1 - k))
         return JointTensor.from_samples(dense, grids)
 
@@ -125,7 +125,7 @@ class Samples:
         return f"line {first} and line {second} disagree: "
 
 
-def _measure(axis: FileAxis, counted: bool) -> Array:
+def _measure(axis: FileAxis, counted: bool) -> Grid:
     """The grid whose weights the values need. A count already holds the width of its bin."""
     return Grid(axis.points, np.ones(axis.points.size)) if counted else axis.points
 

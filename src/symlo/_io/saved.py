@@ -21,7 +21,7 @@ from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Composite, Tensor, axes_of, party_index
+from symlo._tensor.protocol import Composite, Tensor, axes_of, party_index, with_origin
 
 Fields: TypeAlias = Mapping[str, object]
 
@@ -72,29 +72,32 @@ def _named(obj: object, *names: str) -> Fields:
 
 
 def _packed_fields(tensor: SymmetricTensor) -> Fields:
-    return tensors.tensor_fields(tensor.to("cpu").amplitudes, tensor.order, tensor.dim, tensor.grid)
+    return tensors.tensor_fields(tensor.to("cpu").amplitudes, *axes_of(tensor))
 
 
 def _products_fields(tensor: ProductSum) -> Fields:
-    return {**tensor._saved_fields(), **grid_fields(tensor.grid)}
+    return {**tensor._saved_fields(), **grid_fields(*axes_of(tensor)[0][2:])}
 
 
 def _products(archive: Archive) -> ProductSum:
     fields = {name: field.read() for name, field in archive.members.items()}
-    return ProductSum._from_saved(fields | {"grid": read_grid(archive, None)})
+    grid, origin = read_grid(archive, None)
+    return with_origin(ProductSum._from_saved(fields | {"grid": grid}), origin)
 
 
 def _joint_fields(tensor: JointTensor) -> Fields:
-    grids = (grid_fields(grid).items() for grid in tensor.grids)
+    grids = (grid_fields(axis.grid, axis.origin).items() for axis in axes_of(tensor))
     named = {f"party{k}/{name}": value for k, items in enumerate(grids) for name, value in items}
     return {"photons": tensor.photons, "amplitudes": tensor.amplitudes, **named}
 
 
 def _joint(archive: Archive) -> JointTensor:
     photons = archive.array("photons", (None,), "iu").tolist()
-    grids = [read_grid(archive.section(f"party{k}/"), None) for k in range(len(photons))]
+    parties = [read_grid(archive.section(f"party{k}/"), None) for k in range(len(photons))]
     stored = archive.member("amplitudes", (None,) * len(photons))
-    return JointTensor(tensors.mapped(stored) if archive.mmap else stored.read(), photons, grids)
+    amplitudes = tensors.mapped(stored) if archive.mmap else stored.read()
+    tensor = JointTensor(amplitudes, photons, [grid for grid, _ in parties])
+    return with_origin(tensor, *(origin for _, origin in parties))
 
 
 def _mixture_fields(mixture: Mixture) -> Fields:
@@ -156,23 +159,21 @@ def _hosvd(archive: Archive) -> HOSVD:
 
 def _decomposition_fields(result: Decomposition) -> Fields:
     own = _named(result, "coefficients", "log_coefficients", "modes", "residual_norms", "order")
-    return {**own, **grid_fields(result.grid)}
+    return {**own, **grid_fields(result.grid, result._made_by)}
 
 
 def _decomposition(archive: Archive) -> Decomposition:
     modes = archive.finite("modes", (None, None))
+    grid, origin = read_grid(archive, len(modes))
     return Decomposition(
         coefficients=archive.array("coefficients", modes.shape[1:], "f"),
         log_coefficients=archive.array("log_coefficients", modes.shape[1:], "f"),
         modes=modes,
         residual_norms=archive.array("residual_norms", modes.shape[1:], "f"),
         order=archive.count("order"),
-        grid=read_grid(archive, len(modes)),
+        grid=grid,
+        _made_by=origin,
     )
-
-
-def _detected_fields(result: Homodyne | JointHomodyne) -> Fields:
-    return vars(result) | {"conditional": result.conditional or None}
 
 
 def _fringe(archive: Archive) -> dict[str, Any]:
@@ -227,7 +228,7 @@ _KINDS = {
     "Optimum": _Kind(Optimum, optimum_fields.to_fields, optimum_fields.from_fields),
     "HOSVD": _Kind(HOSVD, _hosvd_fields, _hosvd),
     "Decomposition": _Kind(Decomposition, _decomposition_fields, _decomposition),
-    "Homodyne": _Kind(Homodyne, _detected_fields, _homodyne),
-    "JointHomodyne": _Kind(JointHomodyne, _detected_fields, _joint_homodyne),
+    "Homodyne": _Kind(Homodyne, vars, _homodyne),
+    "JointHomodyne": _Kind(JointHomodyne, vars, _joint_homodyne),
     "GridConvergence": _Kind(GridConvergence, _convergence_fields, _convergence),
 }

@@ -1,131 +1,88 @@
-"""From the `within` of `optimize` to each party's set of LOs on its grid."""
+"""From the `within` of `optimize` to the LOs that each party is offered."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.band_limited import BandLimited
-from symlo._grid.frequencies import angular_grid, time_zero
-from symlo._grid.points import grid_weights, is_time
+from symlo._curves.rows import is_table
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.warnings import AccuracyWarning, SymloWarning, warn
-from symlo._optics.real_pixels import RealPixelMask
-from symlo._optics.shaper import PixelMask, Shaper
-from symlo._optics.transmission import Passed
-from symlo._search.families import Gaussians, GaussiansInTime, Parameters
-from symlo._search.sets import LOSet, Sphere
-from symlo._state.state import State
+from symlo._infra.warnings import AccuracyWarning, warn
+from symlo._optics.arms import Arm
+from symlo._optics.families import Family, UsersFamily
+from symlo._optics.gaussians import Gaussians
+from symlo._optics.offers import Chosen, Free, Offer
+from symlo._optics.passed import Passed
+from symlo._optics.shaper import Pixels, Shaper, Unshaped
+from symlo._search.sets import Sphere
 
 _EPSILON = float(np.finfo(float).eps)
 _ILL_CONDITIONED = 1e8  # This condition number leaves a span half of its digits.
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    """The spectra `fn(grid, *parameters)`, for `optimize(within=…)`.
-
-    The search finds each parameter's scale by itself, so they may be in any units. It goes far
-    from `start`: parameters where `fn` is NaN, or raises ValueError, count as outside the set.
-
-    Args:
-        fn: Returns the LO's amplitude at each grid point, of any norm, without grid weights.
-        start: Real parameters, where `fn` must be finite.
-    """
-
-    fn: Callable[..., ArrayLike]
-    start: ArrayLike
-
-    def __post_init__(self) -> None:
-        if not callable(self.fn):
-            raise TypeError(f"fn must be a function of the grid and parameters, not {self.fn!r}")
-        start = np.array(checks.finite(self.start, "start"), ndmin=1)
-        if start.ndim != 1 or not start.size or np.iscomplexobj(start):
-            raise ValueError("start must be a list of real numbers, one for each parameter")
-        object.__setattr__(self, "start", start)
-
-
-def lo_sets(within: Any, passed: Passed) -> tuple[list[LOSet], list[PixelMask | None]]:
-    """Each party's set, and its pixels if it has a shaper."""
-    count = len((state := passed.state).axes)
-    # For one party, a tuple of rows is its matrix.
+def offers_of(within: Any, passed: Passed) -> list[Offer]:
+    """Each party's LOs."""
+    count = len(passed.arms)
     one_each = isinstance(within, Sequence) and not isinstance(within, str) and len(within) == count
-    if count == 1 and not (one_each and np.ndim(within[0]) != 1):
-        within = (within,)
+    if within is None:
+        within = [None] * count
+    elif count == 1 and not (one_each and (is_table(within[0]) or np.ndim(within[0]) != 1)):
+        within = (within,)  # For one party, a tuple of rows is its matrix or its table.
     elif not one_each:
         raise ValueError(
             f"within must be a tuple with one set for each of the {count} parties, "
             "and None for a free one"
         )
-    sets, masks = [], []
-    for party, (given, axis) in enumerate(zip(within, state.axes, strict=True)):
-        # Without a grid, the modes are counted.
-        grid = np.arange(axis.dim, dtype=float) if axis.grid is None else axis.grid
-        masks.append(
-            mask := _mask(given, grid, passed, party) if isinstance(given, Shaper) else None
-        )
-        sets.append(mask.lo_set if mask else _lo_set(given, grid, state, party))
-    return sets, masks
+    return [_offer(given, passed, party) for party, given in enumerate(within)]
 
 
-def _mask(shaper: Shaper, grid: Array, passed: Passed, party: int) -> PixelMask:
-    if not passed.source.has_own_grid(party):
-        return PixelMask(shaper, grid)
-    photon, transmission = passed.source.photon(party), passed.transmissions[party]
-    return RealPixelMask(shaper, grid, BandLimited(grid, photon.columns * transmission[:, None]))
-
-
-def _lo_set(within: Any, grid: Array, state: State, party: int) -> LOSet:
+def _offer(within: Any, passed: Passed, party: int) -> Offer:
+    arm = passed.arms[party]
     if within is None:
-        return Sphere(len(grid))
+        return Free(arm, passed.passages[party])
+    if isinstance(within, Shaper):
+        return Pixels.of(within, arm)
     if isinstance(within, Family):
-        return _family(within, grid)
+        return UsersFamily(within, arm)
     if isinstance(within, str):
         if within != "gaussian":
             raise ValueError(f"unknown set {within!r}: the only one with a name is 'gaussian'")
-        like = state.estimate().parties[party].modes[:, 0]
-        if is_time(grid):
-            return GaussiansInTime(grid, grid_weights(grid), like, time_zero(grid))
-        omega = angular_grid(grid, "a Gaussian pulse")
-        return Gaussians(omega, grid_weights(omega), like, time_zero(grid))
-    if callable(within):
-        raise TypeError(
-            "within is a function: wrap it as Family(fn, start) or Shaper(laser, edges)"
-        )
-    return _span(within, len(grid))
+        leading = passed.state.estimate().parties[party].modes[:, :1].T
+        return Gaussians(arm, passed.passages[party].seen(leading)[0])
+    if callable(within) or (is_table(within) and _is_no_span(within, arm.axis.dim)):
+        return Unshaped(within, arm)
+    return Span(within, arm)
 
 
-def _family(family: Family, grid: Array) -> Parameters:
-    start, roots = np.asarray(family.start), np.sqrt(grid_weights(grid))
-    with np.errstate(all="ignore"):
-        first = checks.numeric(family.fn(np.array(grid), *start), "the result of fn")
-    if first.shape != grid.shape:
-        raise ValueError(f"fn must return the grid's shape {grid.shape}, not {first.shape}")
-    if not np.isfinite(first).all() or not first.any():
-        fault = "NaN or infinity" if first.any() else "zero on the whole grid"
-        raise ValueError(f"the family's fn returns {fault} at start = {start.tolist()}")
+def _is_no_span(table: Any, dim: int) -> bool:
+    """A table is a pair of arrays, or an array of two columns with other rows than the modes."""
+    if not isinstance(table, np.ndarray):
+        return dim != 2
+    return len(table) != dim and table.shape[1] == 2
 
-    if late := time_zero(grid):
-        warn(
-            f"a Family's phases count from its party's own time zero. To compare a delay among "
-            f"its settings with those of other parties, add the grid's time_zero, {late:.6g} s",
-            SymloWarning,
-        )
 
-    def spectra(parameters: Array) -> Array:
-        rows = np.full((len(parameters), len(grid)), np.nan, np.complex128)
-        for row, values in zip(rows, parameters, strict=True):
-            try:
-                row[:] = family.fn(np.array(grid), *values)
-            except (ValueError, ArithmeticError):
-                continue
-        return rows * roots
+class Span(Offer):
+    """All combinations of some vectors on the grid."""
 
-    return Parameters(spectra, start)
+    has_functions = False
+
+    def __init__(self, columns: ArrayLike, arm: Arm) -> None:
+        self.arm, self._own = arm, _span(columns, arm.axis.dim)
+        self.lo_set = copy.copy(self._own)
+        if arm.is_lossy:
+            assert self._own.span is not None
+            self.lo_set.span = self.lo_set.lossy_span = arm.seen_vectors(self._own.span)
+
+    def held(self, points: Array) -> Array:
+        return self._own.to_modes(points)
+
+    def chosen(self, point: Array, phase: complex, image: Callable[[], Array]) -> Chosen:
+        self.arm.check_vector(self.held(point[None])[0], "the best LO of this span")
+        return Chosen(self._own.settings(point, phase))
 
 
 def _span(columns: ArrayLike, dim: int) -> Sphere:

@@ -1,4 +1,9 @@
-"""The LOs that a pixelated pulse shaper can make from one laser."""
+"""The LOs that a pixelated pulse shaper can make from one laser.
+
+Let the columns of B be the vectors that the state sees of each pixel's light, which has the norm 1
+over all frequencies. Then ‖B‖ ≤ 1, and the overlap is ψ·conj(Bc)^N over unit vectors c. What the
+state does not see, such as the satellite pulses of the pixels' steps, acts as loss.
+"""
 
 import copy
 from collections.abc import Callable
@@ -8,41 +13,39 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._curves.amplitudes import SpectrumTable
-from symlo._curves.rows import is_table
-from symlo._grid.continuum import Continuum, mean_delay
-from symlo._grid.frequencies import angular_grid, angular_points, quantity_of, time_zero
-from symlo._grid.points import as_grid, grid_weights
-from symlo._infra import checks
+from symlo._curves import curve as curves
+from symlo._curves.curve import Curve
+from symlo._grid.frequencies import angular_grid, omega_points
+from symlo._grid.points import as_grid
 from symlo._infra.checks import Array
-from symlo._optics.transmission import on_grid
+from symlo._infra.linalg import adjoint
+from symlo._optics.arms import Arm
+from symlo._optics.offers import Chosen, Offer
 from symlo._search.sets import LOSet, Phases, Sphere
-from symlo._solve.optimum import Party
 
-Spectrum: TypeAlias = Callable[[Array], ArrayLike] | ArrayLike
+Laser: TypeAlias = Callable[[Array], ArrayLike] | ArrayLike
 
 _UNUSED = 1e-10  # A pixel that gives less of the LO's amplitude holds only the search's rounding.
-_OVERSHOOT = 2  # An interpolated pixel stays within this factor of those on either side.
-_WING_POINTS, _WINGS = 512, 12  # Each wing is twice as wide as the last, out to 4000 windows.
-_FAINT = 1e-9  # A wing with this share of the laser's power is the last.
+_DARK = 1e-140  # The square of a smaller share of the laser's peak would underflow.
+_UNSEEN = 1e-13  # A combination of pixels of which the state sees less amplitude is left out.
 
 
 @dataclass(frozen=True, eq=False)
 class Shaper:
     """A laser's spectrum times one complex number for each pixel, for `optimize(within=…)`.
 
-    On an automatic grid the real pixels are optimised. On a grid of your own, each point belongs
-    to the pixel that it lies in. Light outside the edges is blocked.
+    The real pixels are optimised, however the grid's points lie among them. Light outside the edges
+    is blocked.
 
     Args:
-        laser: Its amplitude: a function of frequency, a table as for the `pump` of
-            `downconversion`, or samples on the JSA's grid.
+        laser: Its amplitude: a function of ω, a table as for the `pump` of `downconversion`, or
+            samples on the JSA's grid.
         edges: The m + 1 boundaries of the pixels in the grid's unit, ascending or descending.
         phase_only: Whether every pixel passes all of its light.
         delay_line: Whether the search also chooses the laser's delay, which is `Optimum.delay`.
     """
 
-    laser: Spectrum
+    laser: Laser
     edges: ArrayLike
     _: KW_ONLY
     phase_only: bool = False
@@ -52,7 +55,7 @@ class Shaper:
         if not isinstance(self.delay_line, bool | np.bool_):
             raise TypeError(
                 f"delay_line must be True or False, not {self.delay_line!r}: a fixed delay is a "
-                "phase of the laser"
+                "phase of the laser, as from pulse(…, delay=)"
             )
         try:
             edges = np.asarray(as_grid(self.edges))
@@ -63,178 +66,142 @@ class Shaper:
         object.__setattr__(self, "edges", edges)
 
 
-class Laser:
-    """The amplitude at any frequency. Samples are interpolated, and are zero beyond their grid."""
-
-    def __init__(self, spectrum: Spectrum, grid: Array) -> None:
-        if isinstance(spectrum, SpectrumTable) or is_table(spectrum):
-            spectrum = _per_grid_unit(on_grid(spectrum, "laser", grid), grid)
-        self._grid, self._function = grid, spectrum if callable(spectrum) else None
-        self.samples = (
-            self(np.array(grid)) if callable(spectrum) else checks.finite(spectrum, "laser")
-        )
-        if self.samples.shape != grid.shape:
-            raise ValueError(
-                f"laser must be a function, or have the grid's shape {grid.shape}, "
-                f"not {self.samples.shape}"
-            )
-        self.mode = self.samples * np.sqrt(grid_weights(grid))
-
-    def __call__(self, at: Array) -> Array:
-        if self._function is None:
-            return Continuum(self._grid, mean_delay(self._grid, self.mode)).spectrum(self.mode, at)
-        values = checks.finite(self._function(at.copy()), "the laser's spectrum")
-        if values.shape not in ((), at.shape):
-            raise ValueError(
-                f"laser must return its argument's shape {at.shape}, not {values.shape}"
-            )
-        return np.broadcast_to(values, at.shape)
-
-    def power_outside(self, low: float, high: float, inside: float) -> float:
-        """∫|laser|² beyond a range that holds `inside`. It is 0 for a model that never fades."""
-        total, width = 0.0, high - low
-        for wing in range(_WINGS if self._function else 0):
-            step = width * 2**wing / _WING_POINTS
-            offsets = width * (2**wing - 1) + step * (np.arange(_WING_POINTS) + 0.5)
-            try:
-                with np.errstate(all="ignore"):
-                    values = self(np.concatenate([low - offsets[::-1], high + offsets]))
-            except ValueError:  # A table has ended.
-                return total
-            total += (more := step * float(np.sum(np.abs(values) ** 2)))
-            if more <= _FAINT * (inside + total):
-                return total
-        return 0.0
-
-
-def _per_grid_unit(amplitude: Callable[[Array], Array], grid: Array) -> Callable[[Array], Array]:
-    """A table's square is a density over ω, and a step of wavelength holds more in the blue."""
-    if quantity_of(grid) != "wavelength":
-        return amplitude
-    return lambda at: amplitude(at) * grid.min() / np.maximum(at, np.finfo(float).eps * grid.min())
-
-
-class PixelMask:
-    """A shaper on one party's grid, in which each point takes the transmission of its pixel.
+class Pixels(Offer):
+    """A shaper behind one arm, at one setting of its delay line.
 
     Attributes:
+        edges: Those of the pixels, over ω.
+        norms: The amplitude of the laser in each pixel.
         lo_set: Its coordinates belong to the pixels that have light.
     """
 
-    DARK = 1e-140  # The square of a smaller share of the laser's peak would underflow.
+    def __init__(self, shaper: Shaper, arm: Arm, edges: Array, laser: Curve, fades: bool) -> None:
+        self.arm, self._shaper, self.has_delay_line = arm, shaper, shaper.delay_line
+        self.edges, self._fades, self.delay, self.phase_only = edges, fades, 0.0, shaper.phase_only
+        if shaper.delay_line:  # It starts where the laser meets the state.
+            angular_grid(arm.grid, "a delay line")
+            self.delay = arm.basis.delay + arm.delay - laser._delay
+        self.laser = curves.scaled(laser, 1 / (curves.norm(laser) or 1))
+        self._shaped = curves.between(self.laser, self.edges.min(), self.edges.max())
+        self.norms = np.zeros(len(self.edges) - 1)
+        if self._shaped is not None:
+            at, weights = curves.nodes(self._shaped._walls, self.edges)
+            power = weights * np.abs(self.laser(at)) ** 2
+            self.norms = np.sqrt(np.bincount(pixel_of(at, self.edges), power, len(self.norms)))
+        self._lit = np.flatnonzero(self.norms > _DARK * self.norms.max())
+        self._moduli = self.norms[self._lit] / (np.linalg.norm(self.norms) or 1)
+        self._set_up()
 
-    def __init__(self, shaper: Shaper, grid: Array) -> None:
-        self.grid, self.phase_only, self.has_delay_line = grid, shaper.phase_only, shaper.delay_line
-        self.edges, self._delay = np.asarray(shaper.edges), 0.0
-        if shaper.delay_line:
-            angular_grid(grid, "a delay line")
-        self._laser = Laser(shaper.laser, grid)
-        self._lit, self._moduli, self.lo_set = self._pixels()
+    @classmethod
+    def of(cls, shaper: Shaper, arm: Arm) -> Self:
+        edges = omega_points(np.asarray(shaper.edges), arm.grid)
+        walls = arm.require_basis("a shaper's LO").walls
+        if edges.max() <= walls[0] or edges.min() >= walls[-1]:
+            raise ValueError(
+                f"the edges, from {np.min(shaper.edges):.6g} to {np.max(shaper.edges):.6g}, miss "
+                f"the grid, from {arm.grid.min():.6g} to {arm.grid.max():.6g}. They must be in the "
+                "grid's unit"
+            )
+        return cls(shaper, arm, edges, *arm.laser(shaper.laser, "laser", edges))
 
     def delayed(self, delay: float) -> Self:
         other = copy.copy(self)
-        other._delay = delay
-        other._lit, other._moduli, other.lo_set = other._pixels()
+        other.delay = delay
+        other._set_up()
         return other
 
-    def light(self, at: Array) -> Array:
-        """The laser behind its delay line."""
-        return self._laser(np.array(at)) * self._delay_phases(at)
+    @property
+    def light(self) -> Curve:
+        """The laser between the outer edges, behind its delay line."""
+        assert self._shaped is not None
+        return through_delay_line(self._shaped, self.delay, self.edges)
 
-    def _delay_phases(self, at: Array) -> Array:
-        return delay_line(self._delay, self.edges, at, self.grid)
+    def _columns(self, arm: Arm) -> Array:
+        """B, for the pixels that have light."""
+        at, weights, values = arm.integrand(self.light, self.edges)
+        owners, sampling = pixel_of(at, self.edges), arm.basis.at(at)
+        columns = sampling.integrals_by_owner(weights * values, owners, len(self.norms))
+        return arm.behind_samples(columns[:, self._lit] / self.norms[self._lit])
 
-    def _pixels(self) -> tuple[Array, Array, LOSet]:
-        """The pixels that have light, the unit vector of their amplitudes, and their set."""
-        pixels = pixel_of(self.grid, self.edges)
-        light = self._laser.mode * self._delay_phases(self.grid) * (pixels >= 0)
-        self._check_light(light[pixels >= 0])
-        light = light / np.abs(light).max()
-        lit = np.unique(pixels[np.abs(light) > self.DARK])
-        columns = light[:, None] * (pixels[:, None] == lit)
-        moduli = np.linalg.norm(columns, axis=0)
-        columns, moduli = columns / moduli, moduli / np.linalg.norm(moduli)
+    def _set_up(self) -> None:
+        if not self._lit.size or not (columns := self._columns(self.arm)).any():
+            raise ValueError(
+                "the laser has no light where the pixels meet the grid and the transmission. If it "
+                "is a function, it must take ω in rad/s, or the points of a grid that has no unit"
+            )
+        left, values, right = np.linalg.svd(columns, full_matrices=False)
+        rank = max(int(np.count_nonzero(values > _UNSEEN)), 1)
+        span, self._right = left[:, :rank] * np.minimum(values[:rank], 1), right[:rank]
+        self.lo_set: LOSet = Sphere(rank, span, adjoint(self._right) / self._moduli[:, None])
         if self.phase_only:
-            return lit, moduli, Phases(columns, moduli)
-        return lit, moduli, Sphere(len(moduli), columns, np.diag(1 / moduli))
+            self.lo_set = Phases(span, self._right, self._moduli)
+        self.lo_set.lossy_span, self.lo_set.span_error = span, _UNSEEN
 
-    def _check_light(self, light: Array) -> None:
-        """`light` has the laser's values where the pixels meet the grid."""
-        grid, edges = self.grid, self.edges
-        if not light.size:
-            raise ValueError(
-                f"the edges, from {edges.min():.6g} to {edges.max():.6g}, miss the grid, from "
-                f"{grid.min():.6g} to {grid.max():.6g}. They must be in the grid's unit"
-            )
-        if not light.any():
-            low, high = np.clip([grid.min(), grid.max()], edges.min(), edges.max())
-            raise ValueError(
-                f"the laser has no light where the pixels meet the grid, between "
-                f"{low:.6g} and {high:.6g}"
-            )
+    def held(self, points: Array) -> Array:
+        vectors = self.lo_set.vectors(points)
+        vectors = vectors if self.phase_only else vectors @ self._right.conj()
+        return vectors @ self._columns(self.arm.at_detector).T
 
-    def finished(self, party: Party) -> tuple[Party, Array]:
-        """The record with the setting of every pixel, and the vector of the real LO."""
-        assert party.settings is not None
-        settings = self._settings(party.settings)
-        real, throughput = self._realised(settings, party.mode)
-        return self._with_settings(party, settings, throughput), real
-
-    def _with_settings(self, party: Party, settings: Array, throughput: float) -> Party:
-        delay = self._delay + time_zero(self.grid) if self.has_delay_line else None
-        throughput = float(throughput)
-        return replace(
-            party, settings=settings, edges=self.edges, throughput=throughput, delay=delay
-        )
-
-    def _settings(self, of_lit: Array) -> Array:
-        """The transmission of every pixel, from the settings that `lo_set` gives."""
-        sizes, settings = np.abs(of_lit), np.zeros(len(self.edges) - 1, np.complex128)
+    def chosen(self, point: Array, phase: complex, image: Callable[[], Array]) -> Chosen:
+        of_lit = self.lo_set.settings(point, phase)
+        assert of_lit is not None
+        sizes, settings = np.abs(of_lit), np.zeros(len(self.norms), np.complex128)
         settings[self._lit] = of_lit / np.maximum(
             sizes[sizes * self._moduli > _UNUSED].max(), sizes
         )
-        self._fill(settings)
         if self.phase_only:
             settings = np.exp(1j * np.angle(settings))
-        return settings / np.abs(settings).max()
-
-    def _realised(self, settings: Array, mode: Array) -> tuple[Array, float]:
-        """The vector that the real, continuous LO amounts to, and the mask's throughput."""
-        grid, edges, laser = self.grid, self.edges, self._laser
-        continuum = Continuum(grid, mean_delay(grid, mode))
-        at, weights = continuum.nodes(edges, np.linspace(edges[0], edges[-1], 4 * len(grid)))
-        unshaped = self.light(at)
-        peak = np.abs(unshaped).max()
-        shaped = unshaped / peak * np.append(settings, 0)[pixel_of(at, edges)]
-        passed, offered = (float(weights @ np.abs(x) ** 2) for x in (shaped, unshaped / peak))
-        offered += laser.power_outside(at[0], at[-1], offered * peak**2) / peak**2
-        return continuum.vector(at, weights * shaped) / passed**0.5, float(passed / offered)
-
-    def _fill(self, settings: Array) -> None:
-        """Give the pixels that hold no grid point the LO's interpolated spectrum, in place."""
-        grid, edges, laser = self.grid, self.edges, self._laser
-        pixels, centres = pixel_of(grid, edges), (edges[1:] + edges[:-1]) / 2
-        inside, held = grid[pixels >= 0], np.unique(pixels[pixels >= 0])
-        empty = np.setdiff1d(np.arange(len(settings)), held)
-        if empty.size:
-            made = laser.samples * self._delay_phases(grid) * settings[pixels]
-            mode = made[pixels >= 0] * np.sqrt(grid_weights(inside))
-            wanted = Continuum(inside, mean_delay(inside, mode)).spectrum(mode, centres[empty])
-            offered = self.light(centres[empty])
-            after = np.searchsorted(held, empty)
-            sides = np.abs(settings[held[np.clip([after - 1, after], 0, len(held) - 1)]])
-            with np.errstate(all="ignore"):
-                sizes = np.nan_to_num(np.abs(wanted) / np.abs(offered))
-            sizes = np.minimum(sizes, _OVERSHOOT * sides.max(axis=0))
-            settings[empty] = sizes * np.exp(1j * (np.angle(wanted) - np.angle(offered)))
+        passed = float(np.linalg.norm(self.norms * settings))
+        lo = masked(self.light, self.edges, settings / passed)
+        # A model of a laser that never fades has no power to compare with but that in the pixels.
+        offered = 1.0 if self._fades else float(self.norms @ self.norms)
+        delay, edges = self.delay if self.has_delay_line else None, np.asarray(self._shaper.edges)
+        return Chosen(settings, lo, self.laser, edges, min(passed**2 / offered, 1.0), delay)
 
 
-def delay_line(delay: float, edges: Array, at: Array, grid: Array) -> Array:
-    """A delay's factors, at points in a grid's unit. The middle of the edges keeps its phase."""
-    if not delay:
-        return np.ones(len(at))
-    middle = angular_points(edges[[0, -1]], grid).mean()
-    return np.exp(1j * delay * (angular_points(at, grid) - middle))
+class Unshaped(Pixels):
+    """A laser with only a delay line, which is a shaper of one pixel."""
+
+    def __init__(self, laser: Laser, arm: Arm) -> None:
+        arm.require_basis("within")
+        edges = np.array((whole := whole_lo(laser, arm, "within")).limits)
+        super().__init__(Shaper(whole, edges, delay_line=True), arm, edges, whole, True)
+
+    def chosen(self, point: Array, phase: complex, image: Callable[[], Array]) -> Chosen:
+        lo = super().chosen(point, phase, image).lo
+        return Chosen(lo=lo, laser=self.laser, delay=self.delay)
+
+
+def whole_lo(given: Laser, arm: Arm, name: str) -> Curve:
+    """A function or a table as an LO, which has the norm 1 over all frequencies."""
+    lo, fades = arm.laser(given, name)
+    if not (norm := curves.norm(lo)):
+        raise ValueError(
+            f"{name} is zero wherever it was tried. A function must take ω in rad/s, or the points "
+            "of a grid that has no unit"
+        )
+    if not fades:
+        raise ValueError(
+            f"{name} does not fade away from its centre, or is undefined where it still has light. "
+            "An LO is normalised over all frequencies, so it must go to zero on both sides"
+        )
+    return curves.scaled(lo, 1 / norm)
+
+
+def through_delay_line(laser: Curve, delay: float, edges: Array) -> Curve:
+    """The middle of a shaper's edges keeps its phase."""
+    return curves.delayed(laser, delay, (edges[0] + edges[-1]) / 2)
+
+
+def masked(light: Curve, edges: Array, settings: Array) -> Curve:
+    """The light behind pixels with these transmissions."""
+
+    def envelope(at: Array) -> Array:
+        return light._envelope(at) * np.append(settings, 0)[pixel_of(at, edges)]
+
+    low, high = np.clip(light.limits, edges.min(), edges.max())
+    walls = np.unique(np.clip(np.r_[light._walls, edges], low, high))
+    return replace(light, _envelope=envelope, _walls=walls)
 
 
 def pixel_of(points: Array, edges: Array) -> Array:

@@ -1,156 +1,32 @@
-"""The loss between a source and its detectors: `transmission`, and what a source took for granted.
+"""The `transmission` argument: a number, samples, a function or a table for each party.
 
 Behind the amplitude transmission t, the LO f measures the source's mode conj(t)·f, and the squared
 norm of that is the efficiency.
 """
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from symlo._bounds import rounding
-from symlo._curves.amplitudes import SpectrumTable, spectrum_table
-from symlo._curves.rows import columns, is_table
-from symlo._curves.spectra import WAVELENGTHS, called
-from symlo._grid.advice import warn_of_grids
-from symlo._grid.frequencies import in_rad_per_second
-from symlo._grid.points import bands, condition_of, grid_weights, is_time
+from symlo._curves.curve import Curve
+from symlo._curves.given import Given, samples
+from symlo._curves.rows import is_table
+from symlo._curves.spectra import WAVELENGTHS
+from symlo._grid.frequencies import omega_grid
+from symlo._grid.points import Grid, bands, is_time
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, naming, warn
-from symlo._state.state import State
 from symlo._tensor.protocol import Axis
 
 _ROUNDED_ONE = 1 + 1e-12  # A modulus of 1 may come out of a formula as this.
-_LEAST_NORM = 1e-280  # A smaller overlap would soon lose its digits to underflow.
-_RESOLVED = 1e-2  # The samples may miss this share of the chance that all photons pass.
-_SUBSAMPLES = 32  # So many points in each cell show what the grid's own samples miss.
-_ABOUT = 1.01  # A survival that was rounded to three digits, and its root too, is within this.
+_SCANNED, _LEAST_PER_CELL = 2**14, 4  # So many samples of a window find the lines of a filter.
+# A function is followed this share of a band's width beyond it, in so many samples, so that a
+# result can serve the same state on a wider grid.
+_MARGIN, _MARGIN_POINTS = 0.25, 256
 
 
-class Transmission:
-    """That of each party, checked and sampled on its grid.
-
-    Attributes:
-        samples: One real or complex amplitude for each mode of each party.
-        is_given: Whether the user gave any.
-    """
-
-    def __init__(self, given: Any, axes: Sequence[Axis]) -> None:
-        self._axes, self.is_given = axes, given is not None
-        each = _for_each_party(given, axes)
-        self._functions = list(map(_as_function, each, axes))
-        self.samples = list(map(_sampled, each, self._functions, axes))
-
-    @property
-    def is_lossy(self) -> bool:
-        return any((t != 1).any() for t in self.samples)
-
-    def check_use(self, lo: Any, modes: Mapping[int, Array]) -> None:
-        """Warn if it is missing for a result that had one, or is too fine for the grids."""
-        if getattr(lo, "transmission", None) is not None and not self.is_given:
-            warn(
-                "this LO was found behind a transmission, but these figures are without it: give "
-                "the same transmission= here, or transmission=1 for none",
-                SymloWarning,
-            )
-        faults = {}
-        for party, f in modes.items():
-            photons, _, grid = self._axes[party]
-            if (function := self._functions[party]) is not None and grid is not None:
-                faults[party] = _unresolved(function, grid, photons, f)
-        if faults:
-            warn_of_grids(faults, len(self._axes))
-
-    def is_conditional(self, party: int) -> bool:
-        """Whether the source left out a loss of this party that the transmission cannot hold."""
-        filtered, survival = condition_of(self._axes[party].grid)
-        holds_loss = self.is_given and np.abs(self.samples[party]).max() ** 2 <= _ABOUT * survival
-        return filtered or (survival < 1 and not holds_loss)
-
-    def warn_if_conditional(self, parties: Sequence[int], more: str = "") -> None:
-        """One warning, for the first of these parties that needs it. `more` is further advice."""
-        for party in filter(self.is_conditional, parties):
-            filtered, survival = condition_of(self._axes[party].grid)
-            whose = naming(" of {}", [party], len(self._axes))
-            causes = ["passed the source's filter"] * filtered
-            causes += ["survived the guide's loss"] * (survival < 1)
-            advice = "Build the source without filter=, and give that filter as transmission=. "
-            advice *= filtered
-            if survival < 1:
-                advice += (
-                    f"The mean survival of a photon is {survival:.3g}, so keep the lossy guide and "
-                    f"give its root, transmission={survival**0.5:.3g}, times any other. "
-                )
-            warn(
-                f"these figures are conditional: they hold given that every photon{whose} "
-                f"{' and '.join(causes)}, but a homodyne detector cannot select those pulses. "
-                f"{advice}{more}".rstrip(),
-                SymloWarning,
-            )
-            return
-
-
-class Passed(NamedTuple):
-    """The part of a source in which every photon passes: `norm` times the unit `state`.
-
-    Attributes:
-        relative_norm: `norm`, if each party's transmission were scaled up to a peak of 1.
-    """
-
-    source: State
-    transmissions: list[Array]
-    state: State
-    norm: float
-    relative_norm: float
-
-    @classmethod
-    def of(cls, source: State, transmissions: list[Array]) -> "Passed":
-        """A transmission that is one positive number needs no copy of the state."""
-        peaks = [float(np.abs(t).max()) for t in transmissions]
-        state, relative = source, float(all(peaks))
-        if relative and any(
-            (t != peak).any() for t, peak in zip(transmissions, peaks, strict=True)
-        ):
-            part = source.attenuated(list(map(np.divide, transmissions, peaks)))
-            state, relative = (part.state, min(part.norm, 1.0)) if part else (source, 0.0)
-        norm = relative * math.prod(p**a.photons for p, a in zip(peaks, source.axes, strict=True))
-        if norm < _LEAST_NORM:
-            raise ValueError(
-                "the transmission passes none of the state, or so little that it underflows. If it "
-                "is a function, it must take the frequencies of the state's grid"
-            )
-        return cls(source, transmissions, state, norm, relative)
-
-    def bound(self, value: float) -> float:
-        """A bound on the overlap with the source, from one on that with `state`."""
-        if self.state is self.source and self.norm == 1:
-            return value
-        allowance = rounding.of_state(self.source) + rounding.of_state(self.state)
-        # The form's own errors are shares of the whole source, however little of it passes.
-        own = self.source.traits.rounding / self.relative_norm
-        return min((value * (1 + allowance) + own) * self.norm, 1.0)
-
-
-def checked_efficiency(efficiency: object) -> float:
-    if not 0 <= (value := checks.real(efficiency, "efficiency")) <= 1:
-        raise ValueError(f"efficiency must lie between 0 and 1, not {value:g}")
-    return value
-
-
-def checked_efficiencies(efficiency: Any, parties: int) -> tuple[float, ...]:
-    """One for each party, from one for all or from a tuple."""
-    each = efficiency if isinstance(efficiency, tuple | list) else [efficiency] * parties
-    if len(each) != parties:
-        raise ValueError(
-            f"efficiency must have an item for each of {parties} parties, not {len(each)}"
-        )
-    return tuple(map(checked_efficiency, each))
-
-
-def _for_each_party(given: Any, axes: Sequence[Axis]) -> Sequence[Any]:
+def for_each_party(given: Any, axes: Sequence[Axis]) -> Sequence[Any]:
     """A tuple has an item for each party. A number, a function, a table or samples serve all."""
     if not isinstance(given, tuple | list) or _is_table(given, axes):
         return [given] * len(axes)
@@ -175,44 +51,73 @@ def _is_table(given: Any, axes: Sequence[Axis]) -> bool:
     return bool(is_monotonic and not WAVELENGTHS[1] < np.abs(x).max() <= _ROUNDED_ONE)
 
 
-def _as_function(given: Any, axis: Axis) -> Callable[[Array], Array] | None:
-    """A function or a table, as a function of the grid's own points."""
-    if given is None or not (callable(given) or is_table(given)):
-        return None
-    if axis.grid is None:
+def sampled_transmission(given: Any, dim: int) -> Array:
+    """From None, a number, or one for each mode."""
+    if given is None:
+        return np.ones(dim)
+    _check_modulus(values := samples(given, "transmission", dim))
+    return without_gain(values)
+
+
+def transmission_curve(given: Any, grid: Grid | None) -> Curve:
+    """A function or a table, over the `reach` of a grid."""
+    if grid is None:
         raise ValueError(
             "this JSA has no grid, so transmission must be a number or one for each mode"
         )
-    if is_time(axis.grid):
+    if is_time(grid):
         raise ValueError(
             "a filter needs a grid of frequencies. On a grid of times, transmission must be a "
             "number, or one for each bin as a shutter has"
         )
-    if callable(given) and not isinstance(given, SpectrumTable):
-        unit = getattr(axis.grid, "unit", None)
-        return lambda points: called(given, in_rad_per_second(points, unit), "transmission")
-    _check_modulus(given.amplitudes if callable(given) else columns(given, "transmission")[1])
-    if callable(given):
-        given._warn_if_unscaled("transmission")
-    curve = on_grid(given, "transmission", axis.grid)
-    # A peak may lie between the rows, but gain is no part of a transmission.
-    return lambda points: (t := curve(points)) / np.maximum(np.abs(t), 1)
+    points = np.sort(np.asarray(omega_grid(grid)))
+    function = Given(given, "transmission", points)
+    per_cell = max(_SCANNED // len(points), _LEAST_PER_CELL)
+    parts, ranges = [], []
+    for band, (low, high) in zip(bands(points), reach(grid), strict=True):
+        x = points[band]
+        places = np.arange(per_cell * (len(x) - 1) + 1) / per_cell
+        inner = function.scan(np.interp(places, np.arange(len(x)), x))
+        # A peak may lie between a table's rows, but gain is no part of a transmission.
+        _check_modulus(function.table.amplitudes if function.table else function(inner))
+        below = function.defined(np.linspace(x[0], low, _MARGIN_POINTS))
+        above = function.defined(np.linspace(x[-1], high, _MARGIN_POINTS))
+        parts += [below, inner, above]
+        ranges.append((below[-1], above[-1]))
+    if function.table:
+        function.table._warn_if_unscaled("transmission")
+        function.table._warn_if_cut("transmission", points)
+
+    def passed(at: Array) -> Array:
+        values, inside = np.zeros(len(at), np.complex128), within(at, ranges)
+        if inside.any():
+            values[inside] = without_gain(function(at[inside]))
+        return values
+
+    scan = function.scan(np.unique(np.concatenate(parts)))
+    return Curve._of(passed, scan, "transmission", np.ravel(ranges), function.noise)
 
 
-def _sampled(given: Any, function: Callable[[Array], Array] | None, axis: Axis) -> Array:
-    if given is None:
-        return np.ones(axis.dim)
-    if function is not None and axis.grid is not None:
-        given = function(axis.grid)
-    values = checks.finite(given, "transmission")
-    if values.shape not in ((), (axis.dim,)):
-        raise ValueError(
-            f"transmission must be a number, a function of the frequency, a table, or samples of "
-            f"the grid's shape ({axis.dim},), not of the shape {values.shape}"
-        )
-    _check_modulus(values)
-    values = values if values.imag.any() else values.real
-    return np.broadcast_to(values / np.maximum(np.abs(values), 1), axis.dim).copy()
+def reach(grid: Grid) -> list[tuple[float, float]]:
+    """For each band of a grid, the range over which a transmission is followed."""
+    omega = omega_grid(grid)
+    order = np.argsort(np.asarray(omega))
+    points, weights, ranges = omega[order], omega.weights[order], []
+    for band in bands(points):
+        margin = max(_MARGIN * np.ptp(points[band]), weights[band].max())
+        ranges.append((points[band][0] - margin, points[band][-1] + margin))
+    return ranges
+
+
+def within(at: Array, ranges: Sequence[tuple[float, float]]) -> Array:
+    """Whether each point lies in one of these ascending ranges."""
+    lows, highs = np.transpose(ranges)
+    owners = np.searchsorted(lows, at, "right") - 1
+    return (owners >= 0) & (at <= highs[owners])
+
+
+def without_gain(values: Array) -> Array:
+    return values / np.maximum(np.abs(values), 1)
 
 
 def _check_modulus(values: Array) -> None:
@@ -223,37 +128,17 @@ def _check_modulus(values: Array) -> None:
         )
 
 
-def _unresolved(function: Callable[[Array], Array], grid: Array, photons: int, f: Array) -> str:
-    """The grid's fault, if it sees another power pass near the LO than finer points do."""
-    if len(grid) < 2 or len(bands(grid)) > 1:
-        return ""
-    x, widths, power = np.asarray(grid), grid_weights(grid), np.abs(f) ** 2
-    spread = 2 * max(math.sqrt(power @ (x - power @ x) ** 2), power @ widths)
-    fine = np.interp(np.arange(0, len(x) - 1 + 1e-9, 1 / _SUBSAMPLES), np.arange(len(x)), x)
-    passing = np.abs(function(fine)) ** 2
-    near = np.exp(-(((fine - power @ x) / spread) ** 2) / 2) * np.abs(np.gradient(fine))
-    near[[0, -1]] /= 2
-
-    def error(stride: int) -> float:
-        mean = np.average(passing[::stride], weights=near[::stride])
-        return photons * abs(mean / (np.average(passing, weights=near) or 1) - passing.any())
-
-    if error(_SUBSAMPLES) <= _RESOLVED:
-        return ""
-    strides = (_SUBSAMPLES // 2**k for k in range(1, _SUBSAMPLES.bit_length()))
-    finer = _SUBSAMPLES // next(s for s in strides if s == 1 or error(s) <= _RESOLVED / 4)
-    return (
-        f"{len(x)} points do not resolve the transmission, and misjudge what passes by about "
-        f"{error(_SUBSAMPLES):.0%}. Build the source on {finer * (len(x) - 1) + 1} points from "
-        f"{x[0]:.9g} to {x[-1]:.9g}"
-    )
+def checked_efficiency(efficiency: object) -> float:
+    if not 0 <= (value := checks.real(efficiency, "efficiency")) <= 1:
+        raise ValueError(f"efficiency must lie between 0 and 1, not {value:g}")
+    return value
 
 
-def on_grid(table: Any, name: str, grid: Array) -> Callable[[Array], Array]:
-    """A table as a function of points in the grid's unit."""
-    unit = getattr(grid, "unit", None)
-    if isinstance(table, SpectrumTable) and is_time(grid):
-        raise ValueError(f"{name} is a spectrum, but the grid holds times")
-    needed = in_rad_per_second(grid, unit)
-    (found := spectrum_table(table, name, needed))._warn_if_cut(name, needed)
-    return lambda points: found(in_rad_per_second(points, unit))
+def checked_efficiencies(efficiency: Any, parties: int) -> tuple[float, ...]:
+    """One for each party, from one for all or from a tuple."""
+    each = efficiency if isinstance(efficiency, tuple | list) else [efficiency] * parties
+    if len(each) != parties:
+        raise ValueError(
+            f"efficiency must have an item for each of {parties} parties, not {len(each)}"
+        )
+    return tuple(map(checked_efficiency, each))

@@ -110,7 +110,8 @@ class Problem:
             along = np.einsum("bi,bi->b", image, u.conj())
             etas = etas if self.objective else along
             divisors = np.where(np.abs(etas) > tuning.LEAST_OVERLAP, etas, np.inf)[:, None]
-            found.append(lo_set.gradient(x, u, (image - along[:, None] * u) / divisors))
+            pulls = image - along[:, None] * u if lo_set.has_unit_vectors else image
+            found.append(lo_set.gradient(x, u, pulls / divisors))
         gradient = np.ascontiguousarray(self.join([part for part, _ in found]))
         if all(self.spheres):
             return etas, gradient, None
@@ -139,7 +140,7 @@ class Problem:
                 weights, modes = self.state.estimate().parties[party]
                 seen = lo_set.to_modes(u) @ modes.conj() * np.sqrt(weights)
                 u = unit(seen + np.finfo(float).tiny ** 0.25)
-            found.append(u)
+            found.append(u if lo_set.has_unit_vectors else unit(u + np.finfo(float).tiny ** 0.25))
         return found
 
 

@@ -92,5 +92,5 @@ class JointFringe(Fringe):
         return pumps, ArrayState(self._array * pumps[:, self._sums], axes, norm).images(modes)
 
     def pumped(self, pump: Array) -> JointTensor:
-        photons, _, grids = zip(*self._state.axes, strict=True)
+        photons, _, grids, _ = zip(*self._state.axes, strict=True)
         return JointTensor(self._array * pump[self._sums], photons, grids)

@@ -26,6 +26,8 @@ class LOSet(ABC):
         noise: The error of the gradient, where that is more than rounding.
         initial_point: The point to try first, if the user gave one.
         is_invertible: Whether `coordinates_of` finds the very point of an LO of the set.
+        has_unit_vectors: If not, u is only the part of an LO that the state sees, and `gradient`
+            gets the whole derivative by u instead of its part across u.
     """
 
     size: int
@@ -35,7 +37,7 @@ class LOSet(ABC):
     cost = 0
     noise = 0.0
     initial_point: Array | None = None
-    is_invertible = True
+    is_invertible = has_unit_vectors = True
 
     @abstractmethod
     def vectors(self, points: Array) -> Array:
@@ -124,10 +126,14 @@ class Sphere(LOSet):
 
 
 class Phases(LOSet):
-    """u_p = a_p·exp(iθ_p), with fixed moduli and Σa² = 1. The coordinates are the arcs a_p·θ_p."""
+    """u_p = a_p·exp(iθ_p), with fixed moduli and Σa² = 1. The coordinates are the arcs a_p·θ_p.
 
-    def __init__(self, span: Array, moduli: Array) -> None:
-        self.span, self.moduli, self.size = span, moduli, len(moduli)
+    Its LOs are lossy_span·mixing·u, where `mixing` has orthonormal rows.
+    """
+
+    def __init__(self, lossy_span: Array, mixing: Array, moduli: Array) -> None:
+        self.span, self.lossy_span, self.mixing = lossy_span @ mixing, lossy_span, mixing
+        self.moduli, self.size = moduli, len(moduli)
 
     def vectors(self, points: Array) -> Array:
         return self.moduli * np.exp(1j * (points / self.moduli))

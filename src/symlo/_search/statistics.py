@@ -1,5 +1,6 @@
 """Objectives that depend on the photon statistics in the LO's mode, after loss."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symlo._infra.checks import Array
+from symlo._infra.linalg import applied
 from symlo._search import tuning
 from symlo._search.problem import Objective
 from symlo._state.counts import Counter
@@ -139,16 +141,22 @@ class Detection:
         self._count = Counter(source)
         self.cost, self.rounding = self._count.cost, self._count.noise
 
+    def seeing(self, detected: Array) -> "Detection":
+        """The same score, for LOs that reach the source in another way."""
+        other = copy.copy(self)
+        other._detected = detected
+        return other
+
     def values(self, modes: Array) -> Array:
-        return self.score(self._count(_applied(modes, self._detected))[0])
+        return self.score(self._count(applied(modes, self._detected))[0])
 
     def evaluate(self, modes: Modes) -> tuple[Array, list[Array]]:
-        probabilities, images = self._count(_applied(modes[0], self._detected))
+        probabilities, images = self._count(applied(modes[0], self._detected))
         heights, slopes = self.score.heights(probabilities)
         etas = np.exp(heights - 1)
         gradient = np.einsum("bm,bmi->bi", np.diff(slopes), images)
         gradient *= 2 * etas[:, None] / self._source.order
-        return etas, [_applied(gradient, self._detected.conj().T)]
+        return etas, [applied(gradient, self._detected.conj().T)]
 
     def value_at(self, eta: float) -> float:
         return self.score.value_at(1 + math.log(eta))
@@ -165,13 +173,9 @@ class Detection:
             if cost < tuning.CORE_FROM or rank == axis.dim:
                 continue
             if (part := source.leading_part([rank])) and part.bases[0] is not None:
-                detected = self._detected[:, None] * part.bases[0].conj()
+                detected = applied(part.bases[0].conj().T, self._detected.T).T
                 core = Detection(part.state, detected, self.score)
                 if core.cost * tuning.CORE_SAVING <= cost:
                     found.append((core, _ERROR_PER_LOSS * max(1 - part.norm**2, loss)))
                     cost = core.cost
         return found[::-1]  # type: ignore[return-value]
-
-
-def _applied(rows: Array, matrix: Array) -> Array:
-    return rows * matrix if matrix.ndim == 1 else rows @ matrix

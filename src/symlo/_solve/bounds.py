@@ -7,9 +7,10 @@ import numpy as np
 from symlo._bounds.prover import METHODS, Prover
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._solve.arguments import local_oscillators
+from symlo._optics.arms import arms_of
+from symlo._solve.arguments import rough_modes
 from symlo._solve.solve import SolveOptions, solve
-from symlo._state.state import TensorState, state_of
+from symlo._state.state import State, TensorState, state_of
 from symlo._tensor.abilities import collective
 from symlo._tensor.protocol import JSA, AnyJSA
 
@@ -32,11 +33,11 @@ def upper_bound(
     checks.choice(method, "method", METHODS)
     checks.real(budget, "budget", positive=True)
     state = state_of(jsa)
-    starts = None if mode is None else [f[None] for f in local_oscillators(mode, state.axes)]
+    starts = None if mode is None else [f[None] for f in _unit_vectors(mode, state)]
     if not (prover := Prover(state, method, budget)).needs_candidate:
         return prover.bound(None).value
     options = SolveOptions(np.random.default_rng(0), starts=starts, bound=method, budget=budget)
-    bound = solve(state, None, None, options).bound
+    bound = solve(state, None, options).bound
     assert bound is not None
     return bound.value
 
@@ -50,7 +51,7 @@ def truncation_error(jsa: JSA, mode: Any) -> Array:
     and entry n is 0. It depends on the mode, so it is a diagnostic and bounds no other LO.
     """
     state = TensorState(jsa)
-    (f,) = local_oscillators(mode, state.axes)
+    (f,) = _unit_vectors(mode, state)
     weights, modes = state.schmidt().leading(state.dim)
     sigma = np.sqrt(weights)
     # Below this, σ is the rounding error of ρ. Leaving p out there can only raise r.
@@ -59,3 +60,10 @@ def truncation_error(jsa: JSA, mode: Any) -> Array:
     p_beyond = np.maximum(1 - np.append(0, np.cumsum(p**2))[:-1], 0)
     q_beyond = np.cumsum(np.abs(f @ modes.conj())[::-1] ** 2)[::-1]
     return np.append(sigma * np.sqrt(p_beyond * q_beyond), 0.0)
+
+
+def _unit_vectors(mode: Any, state: State) -> list[Array]:
+    """Each party's LO as a direction on its grid. Light that misses the grid does not matter."""
+    arms = arms_of(state.axes, lambda: state, None)
+    seen = rough_modes(mode, arms, "mode")
+    return [checks.unit_vectors(v, len(v), "mode") for v in seen]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid import times
-from symlo._grid.points import Grid, as_grid, bands, grid_weights
+from symlo._grid.points import Grid, as_grid, bands, default_weights, even_step
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -88,7 +88,7 @@ def grid_convergence(
     options.setdefault("bound", None)
 
     def solve(on: tuple[Array, ...]) -> Optimum:
-        copies = tuple(x if isinstance(x, Grid) else x.copy() for x in on)
+        copies = tuple(x if isinstance(x, Grid) else np.array(x) for x in on)
         jsa, sizes = source(copies if is_each else copies[0]), set(map(len, on))
         if (dims := set(jsa.dims if isinstance(jsa, JointSpectrum) else np.shape(jsa))) != sizes:
             raise ValueError(
@@ -109,12 +109,12 @@ def grid_convergence(
     return GridConvergence(base.eta, window, step, converged, base, wider, finer)
 
 
-def _larger_grids(grid: Array, factor: float) -> list[Array]:
+def _larger_grids(grid: Grid, factor: float) -> list[Array]:
     """The wider and the finer grid. Bands that would meet stop short of the middle of their gap."""
     points, parts = np.asarray(grid), bands(grid)
-    heavier = grid_weights(grid) / grid_weights(points)
+    heavier = grid.weights / default_weights(points)
     if not np.allclose(heavier, 1, rtol=_EVEN, atol=0):
-        if getattr(grid, "_purity", None):
+        if _has_heavy_ends(grid, heavier):
             return [
                 _with_tails(x, heavier) for x in _larger_grids(Grid(points, unit="rad/s"), factor)
             ]
@@ -134,19 +134,25 @@ def _larger_grids(grid: Array, factor: float) -> list[Array]:
             inner, outer = wider[side][ends]
             wider[side] = wider[side][(middle - wider[side]) / (outer - inner) >= 1 / 2]
     # The weights are fixed here, because a narrow gap would no longer be seen as one.
-    unit = getattr(grid, "unit", None)
+    unit = grid.unit
     return [
-        Grid(np.concatenate(side), np.concatenate([grid_weights(band) for band in side]), unit)
+        Grid(np.concatenate(side), np.concatenate(list(map(default_weights, side))), unit)
         if len(side) > 1 or unit
         else side[0]
         for side in (wider, finer)
     ]
 
 
+def _has_heavy_ends(grid: Grid, heavier: Array) -> bool:
+    """Whether it is even but for more weight towards its ends, as that of an unfiltered pair is."""
+    is_even_inside = np.isclose(heavier[len(grid) // 2], 1) and heavier.min() >= 1 - _EVEN
+    return bool(grid.unit == "rad/s" and is_even_inside and even_step(grid))
+
+
 def _with_tails(grid: Array, heavier: Array) -> Grid:
     """An automatic grid's outer weights hold a sinc's tails, and so in a window of any width."""
     shape = np.interp(np.linspace(0, 1, len(grid)), np.linspace(0, 1, len(heavier)), heavier)
-    return Grid(grid, shape * grid_weights(grid), "rad/s")
+    return Grid(grid, shape * default_weights(np.asarray(grid)), "rad/s")
 
 
 def _larger_bands(grid: Array, factor: float) -> tuple[Array, Array]:

@@ -4,9 +4,11 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -15,8 +17,9 @@ from symlo._solve.solve import SolveOptions, solve
 from symlo._state.deflated import Deflated
 from symlo._state.state import TensorState
 from symlo._tensor.abilities import collective
+from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import JSA, Tensor
+from symlo._tensor.protocol import JSA, Axis, Tensor, with_origin
 
 _STORE_BELOW = 1e-3  # A rest this small has lost six digits in the difference of squares.
 _MOST_STORED = 2**22  # This many entries take a second to compute.
@@ -41,15 +44,27 @@ class Decomposition(Displayed):
     modes: Array = field(repr=False)
     residual_norms: Array
     order: int
-    grid: Array | None = field(repr=False)
+    grid: Grid | None = field(repr=False)
+    _made_by: Origin = field(default=UNKNOWN, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_made_by": self._made_by.fields()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        axis = Axis.unpickled(state["order"], 0, state["grid"], state.get("_made_by"))
+        vars(self).update(state, grid=axis.grid, _made_by=axis.origin)
 
     def to_product_sum(self) -> ProductSum:
         """The sum of the terms, as a tensor."""
         if abs(peak := self.log_coefficients.max()) < _LARGEST_LOG:
-            return ProductSum(self.coefficients, self.modes.T, self.order, self.grid)
+            return with_origin(
+                ProductSum(self.coefficients, self.modes.T, self.order, self.grid), self._made_by
+            )
         # The factors carry a scale that no weight could.
         weights, scale = np.exp(self.log_coefficients - peak), math.exp(peak / self.order)
-        return ProductSum(weights, scale * self.modes.T, self.order, self.grid)
+        return with_origin(
+            ProductSum(weights, scale * self.modes.T, self.order, self.grid), self._made_by
+        )
 
 
 @collective
@@ -76,6 +91,7 @@ def decompose(jsa: JSA, terms: int, *, seed: int = 0) -> Decomposition:
         residual_norms=state.unnormalised(residuals[last]),
         order=state.order,
         grid=state.grid,
+        _made_by=state.axes[0].origin.condition,
     )
 
 
@@ -88,7 +104,7 @@ def _greedy_terms(state: TensorState, seed: int) -> Iterator[tuple[float, Array,
     modes: list[Array] = []
     while True:
         options = SolveOptions(np.random.default_rng(seed), bound=None)
-        (mode,) = solve(current, None, None, options).modes
+        (mode,) = solve(current, None, options).modes
         modes.append(mode if mode.imag.any() else mode.real)
         coefficients.append(share * float(abs(current.contract(mode[None], 0)[0])))
         rest: Tensor = Deflated(base, np.array(coefficients), np.array(modes))

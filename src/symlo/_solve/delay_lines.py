@@ -1,4 +1,4 @@
-"""The search for the delay of each shaper's laser.
+"""The search for the delay of each laser.
 
 A pixel has one phase, so a mask can only approximate the slope of a delay. A delay line leaves it
 less to make up for. At fixed delays the problem is that of any shaper, so the delays are an outer
@@ -8,88 +8,94 @@ search around it.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symlo._grid.continuum import Continuum, mean_delay
-from symlo._grid.frequencies import angular_grid, angular_points
-from symlo._grid.points import grid_weights
+from symlo._curves import curve as curves
+from symlo._curves.curve import Curve
 from symlo._infra.checks import Array
-from symlo._optics.shaper import PixelMask, pixel_of
-from symlo._optics.transmission import Passed
+from symlo._optics.offers import Offer
+from symlo._optics.passed import Passed
+from symlo._optics.shaper import Pixels, pixel_of
 from symlo._search.ascent import ascend
 from symlo._search.methods import METHODS
 from symlo._search.problem import Objective, Problem
-from symlo._search.sets import LOSet
-from symlo._search.statistics import Detection
-from symlo._solve.objectives import Goal, solve_statistics
-from symlo._solve.solve import Solution, SolveOptions, solve
+from symlo._solve.objectives import Goal, solve_for
+from symlo._solve.solve import Solution, SolveOptions
 from symlo._state.state import State
 
-Masks: TypeAlias = list[PixelMask | None]
-
-_SCANNED = 129  # So many delays, across all that the grid can show, find the best to a tenth.
+_SCANNED = 129, 2049  # A scan has no fewer and no more delays.
+_MOST_PANELS = 1000  # It takes no more than so many beyond those that resolve the light itself.
+_TURN = 25  # A panel follows a phase through so many radians.
+_MOST_LIGHT, _SPARE = 0.99, 1.5  # It reaches so many times as far as this share of the light.
+_MODES = 6  # So many Schmidt modes show when the photons come.
 _GUESSES, _RIVAL = 3, 0.8  # So many peaks of that scan are climbed, if they reach this share.
-_SLOPE_STEP = 1e-4  # Over this share of a step, the phase of any real laser turns by under π.
 _DIFFERENCE = 1e-3  # This share of a pixel's own time gives the slope by a delay to 1e-7.
-_FLAT, _MOST_STEPS = 1e-7, 30  # The climb over the delays ends at this slope, or after so many.
+_FLAT, _MOST_STEPS = 1e-7, 40  # The climb over the delays ends at this slope, or after so many.
 _GAIN, _MOST_ROUNDS = 1e-7, 3  # The mask is sought again if new delays gain this share.
 
 
+class _Scan(NamedTuple):
+    """The best `delays` of one line, the error that costs much, and the range that was scanned."""
+
+    delays: list[float]
+    scale: float
+    reach: float
+
+
 def solve_with_delay_lines(
-    passed: Passed,
-    sets: list[LOSet],
-    masks: Masks,
-    goal: Goal,
-    efficiency: float,
-    options: SolveOptions,
-) -> tuple[Solution, Detection | None, Masks]:
+    passed: Passed, offers: list[Offer], goal: Goal, efficiency: float, options: SolveOptions
+) -> tuple[Solution, list[Offer]]:
     """The best LOs with their delays. Only the bound on free LOs holds for every delay."""
 
-    def search(sets: list[LOSet] | None, **changes: Any) -> tuple[Solution, Detection | None]:
-        if goal == "overlap":
-            return solve(passed.state, sets, None, replace(options, **changes)), None
-        return solve_statistics(passed, sets, goal, efficiency, replace(options, **changes))
+    def search(offers: list[Offer] | None, **changes: Any) -> tuple[Solution, Objective | None]:
+        sets = None if offers is None else [offer.lo_set for offer in offers]
+        return solve_for(goal, passed, sets, efficiency, replace(options, **changes))
 
-    free, detection = search(None, method=METHODS["auto"], starts=None)
-    lines = _DelayLines(passed.state, detection, sets, masks)
-    guesses = [_guesses(mask, free.modes[party]) for party, mask in lines.masks.items()]
+    free, objective = search(None, method=METHODS["auto"], starts=None)
+    seen = [rows[0] for rows in passed.seen([z[None] for z in free.modes])]
+    matches = seen if objective else [x[0] for x in passed.source.images([v[None] for v in seen])]
+    lines = _DelayLines(passed.source, objective, offers, matches)
+    guesses = [scan.delays for scan in lines.scans]
     # The k-th start has each party's k-th guess, or its last.
     count = max(map(len, guesses))
     starts = np.array([np.pad(each, (0, count - len(each)), "edge") for each in guesses]).T
-    ends = [lines.climb(start, free.modes) for start in starts]
-    _, delays = max(ends, key=lambda end: end[0])
+    _, delays = max((lines.climb(start, matches) for start in starts), key=lambda end: end[0])
     for rounds in range(1, _MOST_ROUNDS + 1):
-        sets, masks = lines.at(delays)
-        solution = search(sets, bound=None)[0]
+        solution = search(offers := lines.at(delays), bound=None)[0]
         reached = lines.height(delays, solution.modes)
         height, better = lines.climb(delays, solution.modes)
         if rounds == _MOST_ROUNDS or height <= reached + _GAIN:
             break
         delays = better
-    return solution._replace(bound=free.bound), detection, masks
+    bound = free.bound
+    if bound and goal == "overlap":
+        bound = bound._replace(value=min(bound.value * (1 + passed.error), 1))
+    return solution._replace(bound=bound), offers
 
 
 class _DelayLines:
     """The best mask near a given LO, as a function of the delays."""
 
     def __init__(
-        self, state: State, objective: Objective | None, sets: list[LOSet], masks: Masks
+        self, state: State, objective: Objective | None, offers: list[Offer], matches: list[Array]
     ) -> None:
-        self._state, self._objective, self._sets, self._masks = state, objective, sets, masks
-        self.masks = {j: mask for j, mask in enumerate(masks) if mask and mask.has_delay_line}
+        self._state, self._objective, self._offers = state, objective, offers
+        self._lines = {
+            j: x for j, x in enumerate(offers) if isinstance(x, Pixels) and x.has_delay_line
+        }
+        self.scans = [_scan(pixels, matches[party]) for party, pixels in self._lines.items()]
 
-    def at(self, delays: Array) -> tuple[list[LOSet], Masks]:
-        sets, masks = list(self._sets), list(self._masks)
-        for (party, mask), delay in zip(self.masks.items(), delays.tolist(), strict=True):
-            masks[party] = delayed = mask.delayed(delay)
-            sets[party] = delayed.lo_set
-        return sets, masks
+    def at(self, delays: Array) -> list[Offer]:
+        offers = list(self._offers)
+        for (party, pixels), delay in zip(self._lines.items(), delays.tolist(), strict=True):
+            offers[party] = pixels.delayed(delay)
+        return offers
 
     def height(self, delays: Array, modes: Sequence[Array]) -> float:
         """log η, at the optimum that these LOs lead to."""
-        problem = Problem(self._state, self.at(delays)[0], self._objective)
+        problem = Problem(self._state, [x.lo_set for x in self.at(delays)], self._objective)
         start = problem.points_near([f + 0j for f in modes], np.random.default_rng(0))
         return math.log(max(ascend(problem, start, [""])[0].eta, np.finfo(float).tiny))
 
@@ -97,12 +103,11 @@ class _DelayLines:
         """The height of the nearest maximum, and its delays."""
         from scipy.optimize import minimize
 
-        periods = np.array([_period(mask, modes[j]) for j, mask in self.masks.items()])
-        times = np.minimum([_pixel_time(mask) for mask in self.masks.values()], periods / 2)
+        scales, reaches = np.array([scan[1:] for scan in self.scans]).T
 
         def depth_and_slopes(x: Array) -> tuple[float, Array]:
             steps = _DIFFERENCE * np.vstack([np.eye(len(x)), -np.eye(len(x))])
-            depths = [-self.height(delays + times * (x + step), modes) for step in [0 * x, *steps]]
+            depths = [-self.height(delays + scales * (x + step), modes) for step in [0 * x, *steps]]
             return depths[0], np.subtract(*np.split(np.array(depths[1:]), 2)) / (2 * _DIFFERENCE)
 
         found = minimize(
@@ -110,42 +115,61 @@ class _DelayLines:
             np.zeros(len(delays)),
             method="L-BFGS-B",
             jac=True,
-            bounds=np.outer(periods / times / 2, [-1, 1]),
+            bounds=np.outer(reaches / scales, [-1, 1]),
             options={"gtol": _FLAT, "ftol": _FLAT**2, "maxfun": _MOST_STEPS},
         )
-        return -float(found.fun), delays + times * found.x
+        return -float(found.fun), delays + scales * found.x
 
 
-def _period(mask: PixelMask, f: Array) -> float:
-    """The time that the grid can show, where this LO has its light."""
-    steps = grid_weights(angular_grid(mask.grid, "a delay line"))
-    return 2 * math.pi * float(np.average(1 / steps, weights=np.abs(f) ** 2))
+def _scan(pixels: Pixels, match: Array) -> _Scan:
+    """The delays at which the pixels come nearest to the free LO, or to the photons themselves."""
+    arm, light = pixels.arm, pixels.light
+    basis, walls = arm.basis, arm.walls(pixels.light)
+    targets = np.column_stack([match / np.abs(match).max(), arm.photon.columns[:, :_MODES]])
+    targets = arm.behind_samples(targets.conj()).conj()
+
+    def shared(at: Array) -> Array:
+        return basis.at(at).values(targets) * arm.behind(at, light(at)).conj()[:, None]
+
+    # The scan covers the times that the grid shows, and any at which the laser has its light.
+    reach = _TURN / np.median(np.diff(basis.walls))
+    reach = max(reach, _SPARE * _latest(Curve(lambda at: shared(at)[:, 0], walls)))
+    more = np.linspace(
+        walls[0], walls[-1], min(int(np.ptp(walls) * reach / _TURN), _MOST_PANELS) + 2
+    )
+    at, weights = curves.nodes(np.union1d(walls, more), pixels.edges)
+    terms, owners = shared(at) * weights[:, None], pixel_of(at, pixels.edges)
+    starts = np.flatnonzero(np.diff(owners, prepend=-2))
+    sizes, norms = np.abs(terms[:, 0]) + np.finfo(float).tiny, pixels.norms[owners[starts]]
+    middles = np.add.reduceat(sizes * (at - at[0]), starts) / np.add.reduceat(sizes, starts)
+    offsets = at - at[0] - middles.repeat(np.diff(starts, append=len(at)))
+    scale = min(1 / (math.sqrt(np.average(offsets**2, weights=sizes)) or 1 / reach), reach)
+
+    delays = reach * np.linspace(-1, 1, int(np.clip(4 * reach / scale, *_SCANNED)))
+    waves, turn = np.exp(-1j * delays[0] * offsets), np.exp(-1j * np.diff(delays)[0] * offsets)
+    scores = np.empty((len(delays), targets.shape[1]))
+    for row in scores:
+        sums = np.abs(np.add.reduceat(terms * waves[:, None], starts))
+        if pixels.phase_only:
+            row[:] = sums.sum(axis=0)
+        else:
+            row[:] = np.linalg.norm(sums / np.maximum(norms, np.finfo(float).tiny)[:, None], axis=0)
+        waves *= turn
+    found: list[float] = []
+    for each in scores[:, 0], np.linalg.norm(scores[:, 1:], axis=1):
+        is_peak = (each >= np.r_[each[1:], 0]) & (each >= np.r_[0, each[:-1]])
+        peaks = np.flatnonzero(is_peak & (each >= _RIVAL * each.max()))
+        for delay in pixels.delay + delays[peaks[np.argsort(-each[peaks])][:_GUESSES]]:
+            found += [delay] * all(abs(delay - other) > scale / 2 for other in found)
+    return _Scan(found, scale, reach)
 
 
-def _pixel_time(mask: PixelMask) -> float:
-    """The error of the delay that turns the phase by about a radian within a pixel."""
-    edges = np.clip(mask.edges, mask.grid.min(), mask.grid.max())
-    return math.sqrt(12) / float(np.abs(np.diff(angular_points(edges, mask.grid))).max() or 1e-300)
-
-
-def _guesses(mask: PixelMask, f: Array) -> list[float]:
-    """The delays at which the real pixels come nearest to an LO, best first."""
-    grid, omega = mask.grid, angular_grid(mask.grid, "a delay line")
-    near = np.asarray(grid) + _SLOPE_STEP * grid_weights(grid)
-    turns = np.abs(f) ** 2 * mask.light(near) * mask.light(np.asarray(grid)).conj()
-    slopes = np.angle(turns) / (angular_points(near, grid) - omega)
-    own = np.average(slopes, weights=np.abs(turns)) if turns.any() else 0.0
-    delays = mean_delay(omega, f) - own + _period(mask, f) * np.linspace(-0.5, 0.5, _SCANNED)
-
-    continuum = Continuum(grid, mean_delay(grid, f))
-    at, weights = continuum.nodes(np.clip(mask.edges, continuum.low, continuum.high))
-    light, pixels = mask.light(at), pixel_of(at, mask.edges)
-    light = light * (pixels >= 0) / np.abs(light).max()
-    starts = np.flatnonzero(np.diff(pixels, prepend=-2))
-    norms = np.sqrt(np.add.reduceat(weights * np.abs(light) ** 2, starts)) + np.finfo(float).tiny
-    shared, x = weights * light.conj() * continuum.spectrum(f, at), angular_points(at, grid)
-    sums = np.abs([np.add.reduceat(shared * np.exp(-1j * t * (x - x[0])), starts) for t in delays])
-    scores = sums.sum(axis=1) if mask.phase_only else np.linalg.norm(sums / norms, axis=1)
-    is_peak = (scores >= np.r_[scores[1:], 0]) & (scores >= np.r_[0, scores[:-1]])
-    peaks = np.flatnonzero(is_peak & (scores >= _RIVAL * scores.max()))
-    return delays[peaks[np.argsort(-scores[peaks])][:_GUESSES]].tolist()
+def _latest(curve: Curve) -> float:
+    """The time, before or after zero, within which nearly all of a spectrum's light comes."""
+    at, values = curves.even_samples(curve)
+    energy = np.abs(np.fft.fft(values / (np.abs(values).max() or 1))) ** 2
+    times = np.abs(2 * math.pi * np.fft.fftfreq(len(at), np.ptp(curve.limits) / len(at)))
+    order = np.argsort(times)
+    return float(
+        times[order][np.searchsorted(np.cumsum(energy[order]), _MOST_LIGHT * energy.sum())]
+    )

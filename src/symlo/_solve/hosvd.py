@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -49,7 +50,7 @@ class HOSVD(Displayed):
             vars(self)["_source"] = view.tensor
 
     @property
-    def grid(self) -> Array | None:
+    def grid(self) -> Grid | None:
         """The tensor's grid, or None."""
         return self._source.grids[self._party]
 

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import condition_of
+from symlo._curves.curve import Curve, normalised
+from symlo._grid.basis import curve_of
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._search.run import Run
+from symlo._tensor.origin import UNKNOWN, Origin
+from symlo._tensor.protocol import Axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,30 +23,63 @@ class Party:
     Attributes:
         photons: How many photons share this LO.
         mode: The unit LO vector.
-        spectrum: The LO as a function of frequency, which is mode/√w unless it has `resolved`.
+        spectrum: The LO's values at the grid's points, which are mode/√w unless it has `resolved`.
         grid: The party's grid, or None.
         settings: Those of the set that the LO was chosen from, or None if it is free.
         edges: The boundaries of a shaper's pixels.
         throughput: The share of the laser's power that a shaper's mask passes.
-        delay: That of a shaper's delay line, counted from the time that all parties share.
-        resolved: For a shaper on an automatic grid, the part of its LO that the grid holds. The
-            rest misses the state, so `mode` has it in a mode that the state leaves empty.
+        delay: That of a laser's delay line, counted from the time that all parties share.
+        resolved: If the LO is a function of which the grid holds only a part, that part. `mode`
+            then has the rest in a mode that the state leaves empty.
     """
 
     photons: int
     mode: Array = field(repr=False)
     spectrum: Array = field(repr=False)
-    grid: Array | None = field(repr=False)
+    grid: Grid | None = field(repr=False)
     settings: Array | None = field(default=None, repr=False)
     edges: Array | None = field(default=None, repr=False)
     throughput: float | None = None
     delay: float | None = None
     resolved: Array | None = field(default=None, repr=False)
+    _made_by: Origin = field(default=UNKNOWN, repr=False)
+    # The LO, unless it is the function of `mode` around the delay `_carrier`.
+    _lo: Curve | None = field(default=None, repr=False)
+    _carrier: float = field(default=0.0, repr=False)
+    _laser: Curve | None = field(default=None, repr=False)
+    _transmission: Curve | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_made_by": self._made_by.fields()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        axis = Axis.unpickled(state["photons"], 0, state["grid"], state.get("_made_by"))
+        vars(self).update(state, grid=axis.grid, _made_by=axis.origin)
 
     @property
-    def _shape(self) -> Array:
-        """The unit vector that shows the LO's spectrum and pulse."""
-        return self.mode if self.resolved is None else self.resolved / np.linalg.norm(self.resolved)
+    def lo(self) -> Curve:
+        """The real LO as a function of ω, with the norm 1 and on the shared clock."""
+        if self.grid is None:
+            raise ValueError("this LO has no grid, so it is no function of frequency: use its mode")
+        if not self._has_lo:
+            raise ValueError(
+                "this shaper's result was stored without its laser, so only its vector on its own "
+                "grid is known: solve it again"
+            )
+        return self._shape
+
+    @property
+    def _has_lo(self) -> bool:
+        return self.grid is not None and (self._lo is not None or self.edges is None)
+
+    @property
+    def _shape(self) -> Curve:
+        """`lo`, or what is known of it."""
+        if self._lo is not None:
+            return self._lo
+        assert self.grid is not None
+        vector = self.mode if self.resolved is None else self.resolved
+        return normalised(curve_of(self.grid, vector, self._carrier))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +93,7 @@ class Optimum(Displayed):
         eta: The overlap of `mode`, from 0 to 1, after any `transmission`.
         eigenvalue: eta·‖ψ‖. For a source of its true size that is ε·η, the strength of the fringe.
         mode: The unit LO vector f, with the phase that makes the overlap real and positive.
-        spectrum: mode/√w, the LO as a function of frequency. Without a grid it equals `mode`.
-            For a shaper on an automatic grid, it holds the real LO's values: see `Party`.
+        spectrum: The LO's values at the grid's points: see `Party`. `lo` is the whole function.
         grid: The tensor's grid, or None.
         order: The number of photons.
         residual: ‖ψ·conj(f)^(N−1) − ηf‖, or for another objective the slope that is left of it.
@@ -72,8 +108,7 @@ class Optimum(Displayed):
         runs: Each start's outcome and history.
         parties: A record of each LO. It is empty for one free LO, which the fields above describe.
         free_eta: If the LO was chosen from a set, the overlap of the best free one.
-        realised_eta: The overlap of a shaper's LO as a function of continuous frequency, with its
-            pixels where they really lie and all the light that they pass.
+        realised_eta: For a `Shaper` it equals `eta`, which is that of the real pixels.
         objective: What was maximised: "overlap", "negativity", or a tuple of weights.
         value: Its value, which for the overlap is `eta`.
         efficiency: That of the detector, as it was given. It enters `value`, but never `eta`.
@@ -84,7 +119,7 @@ class Optimum(Displayed):
     eigenvalue: float
     mode: Array = field(repr=False)
     spectrum: Array = field(repr=False)
-    grid: Array | None = field(repr=False)
+    grid: Grid | None = field(repr=False)
     order: int
     residual: float
     upper_bound: float
@@ -101,16 +136,21 @@ class Optimum(Displayed):
     value: float = math.nan
     efficiency: float = 1.0
     transmission: Array | None = field(default=None, repr=False)
+    _parties: tuple[Party, ...] = field(default=(), repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"value": state["eta"]} | state)  # Earlier releases had no objective.
+        vars(self).update(state)
+        if "_parties" not in state:  # It was pickled before the fourth format.
+            axis = Axis.unpickled(self.order, 0, self.grid)
+            only = Party(self.order, self.mode, self.spectrum, axis.grid, _made_by=axis.origin)
+            vars(self).update(grid=axis.grid, _parties=self.parties or (only,))
+            vars(self).setdefault("value", self.eta)
 
     @property
-    def _transmissions(self) -> tuple[Array, ...] | None:
-        """That of each party."""
-        if self.transmission is None:
-            return None
-        return tuple(np.split(self.transmission, np.cumsum(list(map(len, self.modes)))[:-1]))
+    def _transmissions(self) -> list[Array]:
+        """The samples of each party's."""
+        whole = np.ones(len(self.mode)) if self.transmission is None else self.transmission
+        return np.split(whole, np.cumsum(list(map(len, self.modes)))[:-1])
 
     @property
     def _gap(self) -> float:
@@ -123,8 +163,13 @@ class Optimum(Displayed):
         return self.objective if isinstance(self.objective, str) else "weighted sum"
 
     @property
-    def _parties(self) -> tuple[Party, ...]:
-        return self.parties or (Party(self.order, self.mode, self.spectrum, self.grid),)
+    def lo(self) -> Any:
+        """The real LO as a normalised function of ω, or a tuple with one for each party.
+
+        Its overlap with the state, by direct integration and behind any transmission, is `eta`.
+        """
+        each = tuple(party.lo for party in self._parties)
+        return each if len(each) > 1 else each[0]
 
     @property
     def modes(self) -> tuple[Array, ...]:
@@ -133,11 +178,11 @@ class Optimum(Displayed):
 
     @property
     def spectra(self) -> tuple[Array, ...]:
-        """Each party's LO as a function of frequency."""
+        """Each party's LO at the points of its grid."""
         return tuple(party.spectrum for party in self._parties)
 
     @property
-    def grids(self) -> tuple[Array | None, ...]:
+    def grids(self) -> tuple[Grid | None, ...]:
         """Each party's grid, or None."""
         return tuple(party.grid for party in self._parties)
 
@@ -153,7 +198,7 @@ class Optimum(Displayed):
 
     @property
     def delay(self) -> Any:
-        """What to set a shaper's delay line to, in s, or None. It too may be a tuple."""
+        """What to set a laser's delay line to, in s, or None. It too may be a tuple."""
         return self._each("delay")
 
     def _each(self, name: str) -> Any:
@@ -167,12 +212,11 @@ class Optimum(Displayed):
             "eta": self.eta,
             **({} if self.objective == "overlap" else {self._quantity: self.value}),
             "conditional": "given that every photon passed the source's filter and loss"
-            if any(map(condition_of, self.grids))
+            if any(party._made_by.is_conditional for party in self._parties)
             else None,
             "upper bound": self.bound_method and f"{self.upper_bound:.8g} ({self.bound_method})",
             "proven": self.proven,
             "free eta": self.free_eta,
-            "realised eta": self.realised_eta,
             "throughput": self.throughput,
             "delay": self.delay if any(party.delay for party in self._parties) else None,
             "fidelity": self.fidelity,

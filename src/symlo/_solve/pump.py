@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.continuum import mean_delay
+from symlo._grid.carriers import mean_delay, turns_of
 from symlo._grid.frequencies import additive_grid, angular_grid
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -19,7 +20,7 @@ from symlo._solve.solve import SolveOptions, solve
 from symlo._state.state import State, TensorState, state_of
 from symlo._tensor.abilities import collective
 from symlo._tensor.parties.joint import JointTensor
-from symlo._tensor.protocol import JSA, Tensor
+from symlo._tensor.protocol import JSA, Tensor, with_origin
 
 # This share of a step is more than a file's rounding, and too little to move a sum.
 _UNIFORM = 1e-6
@@ -73,12 +74,16 @@ def _best_pump(jsa: JSA | JointTensor, seed: int, **options: Any) -> BestPump:
     fringe = TensorFringe(state) if isinstance(state, TensorState) else JointFringe(state, ranks)
     starts = None
     for _ in range(_MOST_ROUNDS):
-        found = solve(state, None, fringe, SolveOptions(rng, starts=starts, bound=None))
+        found = solve(state, fringe, SolveOptions(rng, starts=starts, bound=None))
         (pump,), _ = fringe.pumps_and_images([f[None] for f in found.modes])
         # Delaying the pump and the LO together changes nothing, so the pump sets the clock.
-        pump = pump * np.exp(-1j * mean_delay(sums, pump) * sums) if np.iscomplexobj(pump) else pump
+        pump = (
+            pump * np.exp(-1j * mean_delay(sums, turns_of(pump)) * sums)
+            if np.iscomplexobj(pump)
+            else pump
+        )
         pump = pump * np.conj(peak := pump[np.abs(pump).argmax()]) / abs(peak)
-        pumped = fringe.pumped(pump)
+        pumped = with_origin(fringe.pumped(pump), *(axis.origin.condition for axis in state.axes))
         with caught_warnings() as caught:
             optimum = optimize(pumped, seed=seed, **options)
         signal, starts = optimum.eigenvalue / state.norm, [f[None] for f in optimum.modes]
@@ -93,10 +98,10 @@ def _best_pump(jsa: JSA | JointTensor, seed: int, **options: Any) -> BestPump:
 def _lattice(state: State) -> tuple[float, float, list[Array]]:
     """The first sum of frequencies, their step, and each party's points as counts of that step."""
     grids = [
-        np.arange(dim) * 1.0 if grid is None else additive_grid(grid, "best_pump")
-        for _, dim, grid in state.axes
+        Grid(np.arange(dim)) if grid is None else additive_grid(grid, "best_pump")
+        for _, dim, grid, _ in state.axes
     ]
-    if len({getattr(grid, "unit", None) for grid in grids} - {None}) > 1:
+    if len({grid.unit for grid in grids} - {None}) > 1:
         grids = [angular_grid(grid, "best_pump") for grid in grids]
     steps = [float(grid[-1] - grid[0]) / max(len(grid) - 1, 1) for grid in grids]
     first, step, ranks = 0.0, max(steps, key=abs), []

@@ -12,8 +12,10 @@ from symlo._bounds import rounding
 from symlo._bounds.proof import Bound, proof_gap
 from symlo._bounds.prover import Prover
 from symlo._infra.checks import Array
-from symlo._infra.linalg import adjoint, peak_phases, unit
+from symlo._infra.linalg import adjoint, applied, peak_phases, unit
 from symlo._infra.threads import blas_at_most
+from symlo._optics.offers import Free
+from symlo._optics.passed import Passed
 from symlo._search import tuning
 from symlo._search.ascent import Climb, Tick, points_of, scaled_history
 from symlo._search.driver import Search, optima, ranked
@@ -24,6 +26,7 @@ from symlo._search.sets import LOSet, Phases
 from symlo._state.state import Modes, Projection, State, TensorState
 
 _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
+_FITTED = 1e-3  # An LO that a family matches this well has been found, but for light off the grid.
 
 
 @dataclass(frozen=True)
@@ -47,22 +50,30 @@ class Solution(NamedTuple):
 
     Attributes:
         runs: One for each start. `best` is one of them.
-        modes: The best LO of each party.
-        settings: What makes each of them, if its set has settings.
+        rows: For each party, what the state sees of every run's LO.
+        points: Likewise the coordinates, whose LOs are reported times `phases`.
         noise: The residual that the sets' own derivatives leave.
         free: If the LOs came from sets, the solution for free ones, without its bound.
     """
 
     runs: list[Run]
     best: Run
-    modes: list[Array]
-    settings: list[Array | None]
+    rows: list[Array]
+    points: list[Array]
+    phases: list[Array]
     noise: float
     bound: Bound | None = None
     free: "Solution | None" = None
 
+    @property
+    def modes(self) -> list[Array]:
+        """The best run's row for each party."""
+        return np.split(self.best.mode, np.cumsum([rows.shape[1] for rows in self.rows])[:-1])
+
     def scaled(self, norm: float) -> "Solution":
         """With the overlaps of a state of this norm. The bound is left to the caller."""
+        if norm == 1:
+            return self
         runs = {
             run: replace(
                 run,
@@ -89,33 +100,45 @@ class _Searched(NamedTuple):
         return self.problem.modes(points_of(optima(self.problem, self.climbs)))
 
 
-def solve(
-    state: State, sets: Sequence[LOSet] | None, objective: Objective | None, options: SolveOptions
-) -> Solution:
-    """Find the best LOs, and bound their overlap.
+def solve(state: State, objective: Objective | None, options: SolveOptions) -> Solution:
+    """Find the best free LOs, and bound their overlap.
 
-    Without `sets` every LO is free. An `objective` takes the overlap's place, and gets no bound.
-
-    Sets take up to three searches. The first is for free LOs. The second is for free LOs on the
-    part of the state in the sets' spans, which solves a linear set and bounds any other. The third
-    climbs within the sets themselves, from the optima of the other two.
+    An `objective` takes the overlap's place, and gets no bound.
     """
     if objective is not None:
-        return _solve_for(objective, state, sets, options)
-    if sets is None:
-        free = _search_freely(Problem(state), options)
-        bound = free.prover.bound(_modes_of(free.problem, free.best)) if free.prover else None
-        return _solution(free.problem, free.climbs, free.best)._replace(bound=bound)
+        return _solve_for(objective, state, None, None, options)
+    free = _search_freely(Problem(state), options)
+    bound = free.prover.bound(_modes_of(free.problem, free.best)) if free.prover else None
+    return _solution(free.problem, free.climbs, free.best)._replace(bound=bound)
 
+
+def solve_within(
+    passed: Passed, sets: Sequence[LOSet], objective: Objective | None, options: SolveOptions
+) -> Solution:
+    """The same for sets, which give what the source sees of their LOs.
+
+    They take up to three searches. The first is for free LOs behind the transmissions. The second
+    is for free LOs on the part of the source in the sets' spans, which solves a linear set and
+    bounds any other. The third climbs within the sets themselves, from the optima of the other two.
+    """
+    state = passed.source
+    if objective is not None:
+        return _solve_for(
+            objective,
+            state,
+            sets,
+            [Free(*x).lo_set for x in zip(passed.arms, passed.passages, strict=True)],
+            options,
+        )
     problem, default = Problem(state, sets), replace(options, method=METHODS["auto"], starts=None)
     is_linear = all(problem.spheres)
     _check_method(options.method, is_linear and isinstance(state, TensorState))
-    free = _search_freely(Problem(state), default)
-    if (part := state.project([lo_set.subspace for lo_set in sets])) is None:
+    free = _search_freely(Problem(passed.state), default)
+    if (part := _part_in(sets, passed)) is None:
         raise ValueError("no LO of this set has any overlap with the state")
-    inner_options = options if is_linear else default
+    inner_options, free_optima = options if is_linear else default, passed.seen(free.optima())
     if (
-        part.state is state
+        part.state is passed.state
         and inner_options.starts is None
         and inner_options.method is default.method
     ):
@@ -123,7 +146,7 @@ def solve(
     else:
         if isinstance(inner_options.starts, list):
             inner_options = replace(inner_options, starts=_in_bases(part, inner_options.starts))
-        warm_starts = _each(_in_bases(part, free.optima()))
+        warm_starts = _each(_in_bases(part, free_optima))
         inner = _search_freely(Problem(part.state), inner_options, warm_starts)
 
     if is_linear:
@@ -132,22 +155,39 @@ def solve(
         climbs = [c.lifted(x, part.norm) for c, x in zip(inner.climbs, points, strict=True)]
     else:
         state.estimate_heavy_modes()
-        warm_starts = _each(_from_bases(part, inner.optima())) + _each(free.optima())
+        warm_starts = _each(_from_bases(part, inner.optima())) + _each(free_optima)
         climbs = _search_sets(problem, options, warm_starts, inner.best.eta * part.norm)
     solution = _solution(problem, climbs, best := _nearest_of_best(problem, climbs))
-    bound = _bound_of_sets(problem, best.eta, free, inner, part.norm)
-    return solution._replace(bound=bound, free=_solution(free.problem, [free.best], free.best))
+    bound = _bound_of_sets(problem, best.eta, free, inner, part.norm, passed)
+    unconstrained = _solution(free.problem, [free.best], free.best).scaled(passed.norm)
+    return solution._replace(bound=bound, free=unconstrained)
+
+
+def _part_in(sets: Sequence[LOSet], passed: Passed) -> Projection | None:
+    """The part of the source in the sets' spans. That of a family is all that passes."""
+    pairs = list(zip((lo_set.subspace for lo_set in sets), passed.passages, strict=True))
+    if all(own is None for own, _ in pairs):
+        bases = [None if passage.is_clear else passage.matrix for _, passage in pairs]
+        return Projection(passed.state, bases, passed.norm)
+    return passed.source.project([passage.dense if own is None else own for own, passage in pairs])
 
 
 def _solve_for(
-    objective: Objective, state: State, sets: Sequence[LOSet] | None, options: SolveOptions
+    objective: Objective,
+    state: State,
+    sets: Sequence[LOSet] | None,
+    spheres: Sequence[LOSet] | None,
+    options: SolveOptions,
 ) -> Solution:
-    """The search runs on the roughest approximation. Sets start from the free optima too."""
+    """The search runs on the roughest approximation. Sets start from the best `spheres` too."""
     state.estimate_heavy_modes()
     levels, warm_starts = [*objective.approximations(), (objective, 0.0)], [*options.warm_starts]
     problem = Problem(state, sets, roughest := levels[0][0])
     if sets is not None and not isinstance(options.starts, list):
-        free, default = Problem(state, None, roughest), SolveOptions(options.rng, tick=options.tick)
+        free, default = (
+            Problem(state, spheres, roughest),
+            SolveOptions(options.rng, tick=options.tick),
+        )
         found = optima(free, _search_sets(free, default, warm_starts, 1.0))
         warm_starts = _each(free.modes(points_of(found))) + warm_starts
     climbs = _search_sets(problem, options, warm_starts, 1.0)
@@ -214,9 +254,9 @@ def _fitted(lo_set: LOSet, modes: Array, rng: np.random.Generator) -> Array:
         problem = Problem(TensorState(f), [lo_set])
         for count in (_FEW_STARTS, None):
             best = _nearest_of_best(
-                problem, _search_sets(problem, SolveOptions(rng, starts=count), [], 1)
+                problem, _search_sets(problem, SolveOptions(rng, starts=count), [], 1 - _FITTED)
             )
-            if 1 - best.eta <= proof_gap(1):
+            if 1 - best.eta <= _FITTED:
                 break
         points.append(best.point)
     return np.array(points)
@@ -231,7 +271,7 @@ def _nearest_of_best(problem: Problem, climbs: list[Climb]) -> Climb:
 
 
 def _bound_of_sets(
-    problem: Problem, eta: float, free: _Searched, inner: _Searched, norm: float
+    problem: Problem, eta: float, free: _Searched, inner: _Searched, norm: float, passed: Passed
 ) -> Bound | None:
     """The least of the bounds on the spans, on free LOs, and on any phase masks."""
     if inner.prover is None or free.prover is None:
@@ -242,16 +282,20 @@ def _bound_of_sets(
     turned = sum(math.sqrt(axis.photons) * lo_set.span_error for axis, lo_set in pairs)
     value, method = inner.prover.bound(_modes_of(inner.problem, inner.best))
     # The part was cut from the unit state, and so has that state's absolute errors.
-    bounds = [Bound(min(value * norm + allowance + turned, 1), method)]
-    if bounds[0].value > free.best.eta:
-        bounds.append(free.prover.bound(_modes_of(free.problem, free.best)))
+    value = passed.bound(value) if inner is free else math.hypot(value * norm, passed.left_out)
+    error = 0.0 if all(lo_set.has_unit_vectors for lo_set in problem.sets) else passed.error
+    bounds = [Bound(min(value * (1 + error) + allowance + turned, 1), method)]
+    if bounds[0].value > free.best.eta * passed.norm:
+        value, method = free.prover.bound(_modes_of(free.problem, free.best))
+        bounds.append(Bound(min(passed.bound(value) * (1 + passed.error), 1), method))
     for party, lo_set in enumerate(problem.sets):
         if isinstance(lo_set, Phases) and bounds[0].value > eta + proof_gap(eta):
-            # η² ≤ ⟨f|ρ|f⟩, which no phases can raise above the sum of its terms' moduli.
-            weights, modes = state.schmidt(party)
-            roots = lo_set.from_modes(modes.T).T * np.sqrt(weights)
+            # In the spans η² ≤ ⟨f|ρ|f⟩, which no phases raise above the sum of its terms' moduli.
+            weights, modes = inner.problem.state.schmidt(party)
+            roots = adjoint(lo_set.mixing) @ modes * np.sqrt(weights) * norm
             square = lo_set.moduli @ np.abs(roots @ adjoint(roots)) @ lo_set.moduli
-            bounds.append(Bound(math.sqrt(square + lo_set.size * allowance), "moduli"))
+            value = math.sqrt(square + lo_set.size * allowance + passed.left_out**2)
+            bounds.append(Bound(value * (1 + error) + turned, "moduli"))
     return min(bounds)
 
 
@@ -271,16 +315,16 @@ def _solution(problem: Problem, climbs: list[Climb], best: Climb) -> Solution:
         pairs = zip(modes[0], overlaps.tolist(), strict=True)
         first = [aligning_phase(f, overlap, state.axes[0].photons) for f, overlap in pairs]
         phases[0] = np.array(first)
-    rows = np.hstack([f * phase[:, None] for f, phase in zip(modes, phases, strict=True)])
+    modes = [f * phase[:, None] for f, phase in zip(modes, phases, strict=True)]
+    rows = np.hstack(modes)
     runs = []
     for c, eta, mode in zip(climbs, etas, rows, strict=True):
         mode = mode.real if state.traits.real and not mode.imag.any() else mode
         run = Run(c.start, eta, mode.copy(), c.residual, c.converged, c.contractions, c.history)
         runs.append(_with_values(run, c.eta, problem.objective) if problem.objective else run)
-    k, parts = climbs.index(best), problem.split(best.point)
-    settings = [s.settings(x, p[k]) for s, x, p in zip(problem.sets, parts, phases, strict=True)]
-    ends = np.cumsum([axis.dim for axis in state.axes])[:-1]
-    return Solution(runs, runs[k], np.split(runs[k].mode.copy(), ends), settings, problem.noise)
+    return Solution(
+        runs, runs[climbs.index(best)], modes, problem.split(points), phases, problem.noise
+    )
 
 
 def _with_values(run: Run, height: float, objective: Objective) -> Run:
@@ -303,10 +347,10 @@ def _each(modes: Modes) -> list[Modes]:
 def _in_bases(part: Projection, modes: Modes) -> list[Array]:
     """The nearest unit vectors in the bases, in their coordinates."""
     pairs = zip(modes, part.bases, strict=True)
-    inside = [f if basis is None else f @ basis.conj() for f, basis in pairs]
+    inside = [f if basis is None else applied(f, basis.conj()) for f, basis in pairs]
     return [unit(g + ~g.any(axis=1, keepdims=True)) for g in inside]
 
 
 def _from_bases(part: Projection, modes: Modes) -> list[Array]:
     pairs = zip(modes, part.bases, strict=True)
-    return [g if basis is None else g @ basis.T for g, basis in pairs]
+    return [g if basis is None else applied(g, basis.T) for g, basis in pairs]

@@ -7,21 +7,24 @@ between the photons. Both converge as η does, and neither has local optima to j
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.continuum import mean_delay
+from symlo._curves.spectra import in_nm
+from symlo._grid.basis import Basis
+from symlo._grid.carriers import mean_delay
 from symlo._grid.plan import GridPlan, needed_window, tails, walls
 from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
-from symlo._infra.warnings import GridWarning, SymloWarning, caught_warnings, naming, warn
+from symlo._infra.warnings import GridWarning, caught_warnings, naming, warn
 from symlo._sources.build import Placement, as_products, in_memory
-from symlo._sources.joint import JointSource
-from symlo._sources.plans import SLOW_DECAY, with_plan
+from symlo._sources.joint import JointSource, knowing
+from symlo._sources.plans import SLOW_DECAY
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.source import Source
 from symlo._sources.tails import PairTails, outer_ramp, with_heavier_ends
@@ -34,7 +37,8 @@ GridOrAuto: TypeAlias = ArrayLike | Literal["auto"]
 # The error of η is to stay under 1e-4. The last refining leaves at most 1.5 times its own change,
 # if the error falls as the square of the step. The tails are overestimated by about as much.
 _PROMISED, _LAST_CHANGE, _TAILS = 1e-4, 3e-5, 6e-5
-_FINER = 1.3
+_FINER, _MOST_COARSER = 1.3, 1
+_MARGIN = 2  # A state with hard edges is made this much smoother than a function as its LO needs.
 _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is cheap if it works.
 # A window grows this much more than its tail asks for, so that one more trial is enough.
 _LEAST_WIDENING = 1.15
@@ -72,24 +76,39 @@ class Ungridded:
     def settled(self) -> Source | JointSource:
         """All that is doubtful about the grids comes as one warning."""
         with caught_warnings() as caught:
-            grids = self._settle()
-        if sentences := [*map(str, caught), *_second_band(self.plans)]:
+            grids, purities = self._settle()
+        if sentences := list(map(str, caught)):
             text = ". ".join([sentences[0], *(f"Also, {more}" for more in sentences[1:])])
-            warn(text, GridWarning if caught else SymloWarning)
+            warn(text, GridWarning)
         self.check(grids)
-        return self.on(*grids)
+        return knowing(self.on(*grids), "purity", purities)
 
-    def _settle(self) -> list[Grid]:
-        """A grid for each party, on which η is within 1e-4 of its limit."""
+    def _settle(self) -> tuple[list[Grid], list[float]]:
+        """A grid for each party, on which η is within 1e-4 of its limit, and each one's purity."""
         if purity := self.plans[0].purity:
-            (grid := self.plans[0].grid())._purity = purity
-            return [grid]
+            return [self.plans[0].grid()], [purity]
         plans = [replace(p, span=max(p.span, p.least_span)) for p in self.plans]
-        plans, trial = self._widened(plans)
-        trial = self._refined(plans, trial)
-        return self._folded(trial) if self.tails else trial.grids
+        if self.tails is None and any(plan.far_bands for plan in plans):
+            raise ValueError(_second_band(plans))
+        plans, trial = self._widened(self._coarse_enough(plans))
+        trial = self._smooth(*self._refined(plans, trial))
+        if self.tails:
+            # The grid stands for a far band's light, but cannot hold an LO there.
+            share = self.tails.in_far_band / math.exp(2 * trial.log_grid_norm)
+            if share > trial.purities[0] and share > np.linalg.eigvalsh(trial.densities[0])[-1]:
+                raise ValueError(_second_band(plans))
+            trial = self._folded(trial)
+        return trial.grids, (trial.purities * (1 + trial.tail) ** 2).tolist()
 
-    def _refined(self, plans: list[GridPlan], trial: "_Trial") -> "_Trial":
+    def _coarse_enough(self, plans: list[GridPlan]) -> list[GridPlan]:
+        """A first guess is cautious. One that is too large to refine is tried coarser instead."""
+        for steps in range(_MOST_COARSER + 1):
+            coarser = [replace(p, span=max(p.span / _FINER**steps, p.least_span)) for p in plans]
+            if self._affordable([replace(p, span=_FINER * p.span) for p in coarser]):
+                return coarser
+        return plans
+
+    def _refined(self, plans: list[GridPlan], trial: "_Trial") -> tuple[list[GridPlan], "_Trial"]:
         changes: list[float] = [math.inf]
         converged = None  # The first trial in which η is right, whatever the delay is.
         while True:
@@ -97,9 +116,9 @@ class Ungridded:
             if changes[-1] <= _HOPELESS and self._affordable(plans) is None:
                 if converged:
                     warn(_TOO_LATE, GridWarning)
-                    return converged
+                    return plans, converged
                 _check_step(changes[-1], trial.grids, plans[0].remedy)
-                return trial
+                return plans, trial
             coarser, trial = trial, self._try(plans)
             # A photon's share of the state goes as the purity, and η as the root of all shares.
             shares = np.log(trial.purities / coarser.purities) * self.photons / 4
@@ -112,9 +131,21 @@ class Ungridded:
             if change <= _LAST_CHANGE and slips.max() > _SLIP:
                 converged = converged or trial
             elif 2 * change <= _LAST_CHANGE:
-                return min(coarser, trial, key=lambda each: sum(map(len, each.grids)))
+                return plans, min(coarser, trial, key=lambda each: sum(map(len, each.grids)))
             elif change <= _LAST_CHANGE:
-                return trial
+                return plans, trial
+
+    def _smooth(self, plans: list[GridPlan], trial: "_Trial") -> "_Trial":
+        """Beside a hard edge, η converges before the points tell what lies between them."""
+        while any(plan.edges or plan.sum_edges for plan in plans):
+            pairs = zip(trial.grids, trial.densities, strict=True)
+            if all(Basis(x, rho).resolves(_MARGIN * rho / np.linalg.norm(rho)) for x, rho in pairs):
+                break
+            plans = [replace(plan, span=_FINER * plan.span) for plan in plans]
+            if (grids := self._affordable(plans)) is None:
+                break
+            trial = self._trial(grids)
+        return trial
 
     def _widened(self, plans: list[GridPlan]) -> tuple[list[GridPlan], "_Trial"]:
         """Windows that hold the tails, as far as they can be had, and the last trial."""
@@ -137,8 +168,8 @@ class Ungridded:
         parties = zip(plans, offsets, trial.spectra, strict=True)
         return [_trimmed(*party, lost * _TRIMMED) for party in parties], trial
 
-    def _folded(self, trial: "_Trial") -> list[Grid]:
-        """The trial's grids, with outer cells so heavy that a pair has its whole norm on them."""
+    def _folded(self, trial: "_Trial") -> "_Trial":
+        """The trial again, with outer cells so heavy that a pair has its whole norm on them."""
         ramps = list(map(outer_ramp, trial.grids, trial.spectra))
 
         def heavier(size: float) -> list[Grid]:
@@ -151,9 +182,9 @@ class Ungridded:
             square = max(grown - 1 - linear, 0)
             root = linear + math.sqrt(linear**2 + 4 * square * trial.tail)
             if 2 * trial.tail <= _MOST_HEAVIER * root:
-                return self._trial(heavier(2 * trial.tail / root)).grids
+                return self._trial(heavier(2 * trial.tail / root))
             _report_cut(trial.tail / 2, f"{SLOW_DECAY}: {self.plans[0].remedy}")
-        return trial.grids
+        return trial
 
     def _leaves_room(self, plans: list[GridPlan]) -> bool:
         """Whether these windows can be tried, and refined twice."""
@@ -176,16 +207,16 @@ class Ungridded:
             log_norm, densities = _norm_and_densities(self.on(*grids))
         squares = [np.einsum("ij,ji->i", rho, rho).real for rho in densities]
         purities = np.array([square.sum() for square in squares])
-        for grid, purity in zip(grids, purities.tolist(), strict=True):
-            grid._purity = purity
         spectra = needed = [rho.diagonal().real for rho in densities]
         tail = guessed = 0.0
         if self.tails:
             tail, guessed = np.array(self.tails.beyond(grids)) / math.exp(2 * log_norm)
             needed = list(map(np.divide, squares, purities))
-        delays = np.array(list(map(mean_delay, grids, densities)))
+        delays = np.array(
+            [mean_delay(x, rho.diagonal(-1)) for x, rho in zip(grids, densities, strict=True)]
+        )
         purities = purities / (1 + tail) ** 2
-        return _Trial(grids, log_norm, purities, spectra, needed, delays, tail, guessed)
+        return _Trial(grids, log_norm, purities, spectra, needed, delays, tail, guessed, densities)
 
 
 class _Trial(NamedTuple):
@@ -208,13 +239,14 @@ class _Trial(NamedTuple):
     delays: Array
     tail: float
     guessed: float
+    densities: list[Array]
 
     @property
     def log_norm(self) -> float:
         return self.log_grid_norm + math.log1p(self.tail) / 2
 
 
-def is_affordable(source: Source | JointSource, grids: Sequence[Array]) -> bool:
+def is_affordable(source: Source | JointSource, grids: Sequence[Grid]) -> bool:
     """Whether the source can be built, and its ρ formed, merely as a trial."""
     if isinstance(source, JointSource):
         photons = list(source.photons)
@@ -243,11 +275,17 @@ def _norm_and_densities(source: Source | JointSource) -> tuple[float, list[Array
 
 def sampled(
     photons: int, grid: GridOrAuto, on: Callable[[Grid], Source], plan: Callable[[], GridPlan]
-) -> Source | Ungridded:
+) -> Source | JointSource | Ungridded:
     """What a model of one party returns."""
     if is_auto(grid):
         return Ungridded([photons], on, [plan()])
-    return on(with_plan(as_grid(grid), plan))
+    return knowing(on(own_grid(grid)), "planner", [cache(plan)])
+
+
+def own_grid(grid: ArrayLike, unit: str | None = None) -> Grid:
+    """A user's grid for a source, without what it says of any other source."""
+    points = as_grid(grid)
+    return Grid(points, points.weights, unit or points.unit)
 
 
 def is_auto(grid: Any) -> bool:
@@ -265,16 +303,15 @@ def _refusal(plans: list[GridPlan]) -> str:
     )
 
 
-def _second_band(plans: Sequence[GridPlan]) -> list[str]:
-    bands = [
-        plan.first_band + naming(" of {}", [party], len(plans))
-        for party, plan in enumerate(plans)
-        if plan.first_band
-    ]
-    return [
-        f"the guide is phase-matched in a second band too. The grid leaves it out, as a filter for "
-        f"{' and for '.join(bands)} would: pass a filter or a grid to choose"
-    ] * bool(bands)
+def _second_band(plans: Sequence[GridPlan]) -> str:
+    party = next(party for party, plan in enumerate(plans) if plan.far_bands)
+    plan = plans[party]
+    where = " and ".join(in_nm(*np.add(plan.centre, band), digits=3) for band in plan.far_bands)
+    return (
+        f"no automatic grid can serve: the guide is phase-matched in a second band too, within "
+        f"{where}{naming(' for {}', [party], len(plans))}, which may hold the best LO. Give the "
+        "filter of your experiment, which chooses a band"
+    )
 
 
 def _wider(plan: GridPlan, x: Array, spectrum: Array, lost: float, most: float) -> GridPlan:

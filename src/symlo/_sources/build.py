@@ -22,7 +22,7 @@ from symlo._tensor.packed.kernels import Kernels
 from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Tensor, check_norm
+from symlo._tensor.protocol import Tensor, check_norm, with_origin
 
 if TYPE_CHECKING:
     from symlo._tensor.packed.gpu.operations import DeviceKernels
@@ -54,19 +54,16 @@ class Placement:
         return self.form != "products"
 
     def pack(self, source: Source) -> Tensor:
-        order, dim = source.photons, source.grid.size
         if self.file is not None:
-            check_order(order, "photons")
-            return build_into(
-                self.file, order, dim, source.grid, source.dtype, source.fill, source.norm_for
-            )
+            check_order(source.photons, "photons")
+            return build_into(self.file, source.axis, source.dtype, source.fill, source.norm_for)
         if self.device == "cuda":
-            return SymmetricTensor._wrap(_on_gpu(source), order, dim, source.grid)
+            return SymmetricTensor._wrap(_on_gpu(source), *source.axis)
         amplitudes, log_norm = in_memory(source)
         check_norm(float(log_norm > -math.inf))
         if (norm := source.norm_for(log_norm)) != 1:
             amplitudes *= norm
-        return SymmetricTensor._wrap(amplitudes, order, dim, source.grid)
+        return SymmetricTensor._wrap(amplitudes, *source.axis)
 
 
 def build(source: Source | JointSource, placement: Placement) -> Tensor | JointTensor:
@@ -82,7 +79,8 @@ def build(source: Source | JointSource, placement: Placement) -> Tensor | JointT
 
 
 def as_products(source: Source) -> ProductSum:
-    return ProductSum._from_factors(*source.products(), source.photons, source.grid)
+    tensor = ProductSum._from_factors(*source.products(), source.photons, source.grid)
+    return with_origin(tensor, source.origin)
 
 
 def in_memory(source: Source) -> tuple[Array, float]:

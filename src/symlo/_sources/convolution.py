@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from symlo._grid.points import even_step, grid_weights
+from symlo._grid.points import even_step
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._sources.sampled import Sampled
@@ -57,7 +57,7 @@ class Convolution(Sampled):
         return terms.sum(axis=1)
 
     def products(self) -> tuple[Array, Factors]:
-        rows, x = self.rows() * np.sqrt(grid_weights(self.grid)), self._offsets
+        rows, x = self.rows() * np.sqrt(self.grid.weights), self._offsets
         chances = (np.abs(split_norms(rows)[0]) ** 2).max(axis=0)
         low, high = likely_range(x, chances, self.photons)
         if step := even_step(self.grid):

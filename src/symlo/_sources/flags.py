@@ -71,15 +71,15 @@ PULSE = (
     Flag("pump_photons", "1, or 2 for four-wave mixing (default: 1)", unit="count"),
 )
 POINTS = Flag("points", "the number of grid points (default: automatic)", unit="count")
-AUTO = Flag("grid", "choose the grid, in place of those two", unit="word", words=("auto",))
+AUTO = Flag("grid", "choose the grid, as happens without those two", unit="word", words=("auto",))
 LABORATORY_GRID = (
     replace(POINTS, per_party=True),
     Flag("window", "the full width of the grid, as in 200nm", unit="m", per_party=True),
     AUTO,
 )
 EVEN_GRID = (
-    Flag("points", "the number of grid points", 60, "count"),
-    Flag("half_width", "the grid runs from -X to X", 4.0),
+    Flag("points", "the number of grid points, if the grid is not automatic", 60, "count"),
+    Flag("half_width", "such a grid runs from -X to X", 4.0),
     AUTO,
 )
 

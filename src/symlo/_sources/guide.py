@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from symlo._curves.centred import Amplitude, Index, blocks_light
 from symlo._curves.spectra import FunctionOrTable
-from symlo._grid.points import Condition, grid_weights
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
@@ -26,6 +26,7 @@ from symlo._sources.profile import Profile, transform
 from symlo._sources.rates import Rate
 from symlo._sources.series import chebyshev_terms, lagrange_weights, likely_range
 from symlo._sources.two_photon_pump import TwoPhotonPump
+from symlo._tensor.origin import Origin
 
 _NO_LIGHT = 1e-15  # No index is asked for where less of the peak amplitude is left.
 _NO_LOSS = 1e-4  # A guide that loses less of its photons moves no figure beyond the grid's error.
@@ -75,7 +76,7 @@ class Guide:
         pump_index = self.pump_index.varied(seed)
         return Guide(parties, self.length, self.laser, pump_index, *self._given, None)
 
-    def joint(self, grids: Sequence[Array]) -> JointSource:
+    def joint(self, grids: Sequence[Grid]) -> JointSource:
         photons = [party.photons for party in self.parties]
         return JointSource(
             photons,
@@ -88,11 +89,11 @@ class Guide:
     def norm_for(self, log_norm: float) -> float:
         return self.rate.epsilon(log_norm) if self.rate else 1.0
 
-    def condition(self, party: GuidedParty, grid: Array) -> Condition:
+    def origin(self, party: GuidedParty, grid: Grid) -> Origin:
         """What the state on this grid takes for granted about the party's photons."""
         filtered = blocks_light(party.filter, grid - party.index.centre)
         if party.index.absorption <= 0:
-            return Condition(filtered)
+            return Origin(filtered)
         # Photons are born as the pump's power and |g|² say. Other parties count as heralds, which
         # select the births that they survive.
         u, weights = self.profile.births()
@@ -101,7 +102,7 @@ class Guide:
         decay = self.length * (pump * u + heralds * (1 - u))
         weights = weights * np.exp(decay[weights > 0].min() - decay, where=weights > 0, out=0 * u)
         survival = np.exp(-self.length * party.index.absorption * (1 - u)) @ weights / weights.sum()
-        return Condition(filtered, float(survival) if survival < 1 - _NO_LOSS else 1.0)
+        return Origin(filtered, float(survival) if survival < 1 - _NO_LOSS else 1.0)
 
     def pump_phase(self, s: Array) -> Array:
         """k_P(S) less its value at the centre, as seen by the first party's moving pulse."""
@@ -124,7 +125,7 @@ class Guide:
         phase = self.pump_phase(s[lit]) if lit.any() else s[lit]
         return lit, terms[:, lit], phase + mismatches[:, None]
 
-    def photon(self, party: GuidedParty, grid: Array) -> Array:
+    def photon(self, party: GuidedParty, grid: Grid) -> Array:
         """For each point: its offset, its `phase`, and the filter with the phase of the exit."""
         x = grid - party.index.centre
         passed, phase = party.filter(x), np.zeros(len(x), np.complex128)
@@ -212,7 +213,7 @@ class GuideSource(Convolution):
     def _interpolation(self) -> tuple[complex, float, int]:
         """The middle and the half-width of Σ phase, and the rows that this takes."""
         _, phase, factor = self._photon
-        chances = np.abs(factor / np.abs(factor).max()) ** 2 * grid_weights(self.grid)
+        chances = np.abs(factor / np.abs(factor).max()) ** 2 * self.grid.weights
         lit, chances = chances > 0, chances / chances.sum()
         mean = self.photons * complex(chances @ phase)
         real, imag = (

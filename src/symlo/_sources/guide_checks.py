@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from symlo._curves.features import Range, offsets
-from symlo._curves.spectra import in_nm
+from symlo._curves.features import EVERYWHERE, Range, offsets
 from symlo._grid.plan import GridPlan
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._sources.guide import Guide, GuidedParty
 from symlo._sources.laboratory import reached, with_common_step
-from symlo._sources.plans import delays, filtered_plan, first_window, next_band
+from symlo._sources.plans import delays, far_bands, filtered_plan, first_window
 from symlo._sources.series import likely_range
 
 _UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
-_VALLEY = 0.85  # At this share of the way to a second band, the mismatch is still large.
+_VALLEY = 0.9  # At this share of the way to a second band, the mismatch is still large.
 _PROBES = 2048  # This many sets of frequencies find a lobe that takes a 200th of the light.
 # Less of the nonlinearity than this adds up only past the third lobe of a sinc. A chirped grating
 # spreads it thin on purpose.
@@ -36,7 +35,8 @@ def plans(guide: Guide) -> list[GridPlan]:
     pump_usable = np.clip(pump_usable, min(sums[0], 0), max(sums[1], 0))
     pump_phase, total = _tabulated(guide.pump_phase, pump_usable), sum(p.photons for p in parties)
 
-    left_out = [""] * len(parties)
+    own_sides = [EVERYWHERE] * len(parties)
+    left_out: list[tuple[Range, ...]] = [()] * len(parties)
 
     def window(own: int) -> Range:
         others = [(p.photons - (j == own), phases[j]) for j, p in enumerate(parties)]
@@ -49,10 +49,11 @@ def plans(guide: Guide) -> list[GridPlan]:
             return np.array([y + guide.mismatch, y])
 
         if not np.isfinite(parties[own].filter.band.core).all():
-            far = next_band(pump, mismatch, total, usable[own])
-            if far < math.inf:
-                usable[own] = tuple(np.clip(usable[own], -_VALLEY * far, _VALLEY * far))
-                left_out[own] = in_nm(*(parties[own].index.centre + end for end in usable[own]))
+            if far_bands(pump, mismatch, total, usable[own]):
+                usable[own] = own_sides[own] = _own_side(parties, own, usable[own])
+            left_out[own] = far_bands(pump, mismatch, total, usable[own])
+            valley = _VALLEY * np.abs(left_out[own]).min(initial=math.inf)
+            usable[own] = tuple(np.clip(usable[own], -valley, valley))
         return first_window(parties[own].filter.band, pump, mismatch, total, usable[own])
 
     windows = [window(j) for j in range(len(parties))]
@@ -66,8 +67,25 @@ def plans(guide: Guide) -> list[GridPlan]:
         unknown = f"{party.index.covers(known)}, and the photons' spectrum reaches further"
         unknown += ": add a filter, or narrow it, or extend the index"
         plan = replace(plan, centre=party.index.centre, unit="rad/s", unknown=unknown)
-        found.append(replace(plan, first_band=left_out[j]))
+        found.append(replace(plan, far_bands=left_out[j], own_side=own_sides[j]))
     return with_common_step(found)
+
+
+def _own_side(parties: Sequence[GuidedParty], own: int, usable: Range) -> Range:
+    """Parties in one mode of the guide differ only in colour, so each ends halfway to the next.
+
+    Beyond that lie the same photons under each other's names.
+    """
+    (low, high), index = usable, parties[own].index
+    for other in (party.index for party in parties):
+        apart = other.centre - index.centre
+        if (
+            apart
+            and low < apart < high
+            and math.isclose(index(np.array([apart]))[0].real, other.at_centre)
+        ):
+            low, high = (low, apart / 2) if apart > 0 else (apart / 2, high)
+    return low, high
 
 
 def _tabulated(phase: Callable[[Array], Array], usable: Range | Array) -> Callable[[Array], Array]:

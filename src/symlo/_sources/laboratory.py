@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from symlo._curves.features import Range
 from symlo._curves.rows import is_table
 from symlo._curves.spectra import CONTINUOUS, FunctionOrTable, frequency_of, in_nm
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import Grid, as_grid, relabelled
+from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
-from symlo._sources.plans import with_plan
+from symlo._sources.auto import own_grid
+from symlo._sources.joint import JointSource, knowing
+from symlo._sources.source import Source
 
 _NEAR = 3  # A grid lies within this factor of its centre. One in Hz is 2π too low.
 _NEARLY = 0.1  # A pump within this share of another process's frequency is meant for that one.
@@ -59,10 +62,17 @@ class Emitted:
             )
         return value
 
-    def own_grids(self, grid: Any, plans: Callable[[], Sequence[GridPlan]]) -> list[Grid]:
+    def own_grids(self, grid: Any) -> list[Grid]:
         """The user's grid for each party."""
-        own = map(_absolute_grid, self.each(grid, "grid"), self.centres)
-        return [with_plan(x, lambda j=j: plans()[j]) for j, x in enumerate(own)]  # type: ignore[misc]
+        return list(map(_absolute_grid, self.each(grid, "grid"), self.centres))
+
+    def planned(
+        self, source: Source | JointSource, plans: Callable[[], Sequence[GridPlan]]
+    ) -> Source | JointSource:
+        """A source on those grids, which can tell a warning what grids it would need."""
+        known = cache(plans)
+        planners = [lambda party=party: known()[party] for party in range(len(self.photons))]
+        return knowing(source, "planner", planners)
 
 
 def with_common_step(plans: list[GridPlan]) -> list[GridPlan]:
@@ -75,7 +85,7 @@ def with_common_step(plans: list[GridPlan]) -> list[GridPlan]:
 
 def _absolute_grid(grid: ArrayLike, centre: float) -> Grid:
     points = as_grid(grid)
-    unit, near = getattr(points, "unit", None), centre / _NEAR < np.median(points) < centre * _NEAR
+    unit, near = points.unit, centre / _NEAR < np.median(points) < centre * _NEAR
     if (foreign := unit not in (None, "rad/s")) or points.min() <= 0 or not near:
         found = (
             f"its unit is {unit}" if foreign else f"it runs from {points[0]:g} to {points[-1]:g}"
@@ -84,7 +94,7 @@ def _absolute_grid(grid: ArrayLike, centre: float) -> Grid:
             f"grid must hold absolute angular frequencies in rad/s, around {centre:.4g} for "
             f"{in_nm(centre)}, but {found}"
         )
-    return relabelled(points, "rad/s")
+    return own_grid(points, "rad/s")
 
 
 def checked_pump(

@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 
 from symlo._curves.features import EVERYWHERE, Band, Range, offsets
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import Grid, relabelled
 from symlo._infra.checks import Array
 from symlo._infra.warnings import caught_warnings
+from symlo._tensor.origin import Origin
 
 LOBES = 30.0  # The first window reaches this Δk·L, which is five lobes of the sinc on either side.
 _STEEP = 2  # A filter that goes dark within this many of its widths is taken whole.
 _SUMS, _THINNED = 17, 8  # The search for lobes tries so many S, and one offset in so many.
 # The first ratio of two offsets is just over that of neighbouring samples, and the second far over.
 _BEYOND, _APART = 1.1, 1.5
+_PER_CHANNEL = 12  # A filter's channel gets at least so many points.
 _DELAYS = 33  # A group delay is sampled at this many points.
 LONG_PUMP = (
     "Most of that time is the pump's. Under a continuous or very long pump the photons come at any "
@@ -33,21 +33,11 @@ class NoGrid(ValueError):
     """The source has no converged overlap."""
 
 
-def with_plan(grid: Array, make: Callable[[], GridPlan]) -> Grid:
-    """A user's grid, from which `source_plan` can find its source again.
-
-    Planning takes as long as a small solve, so it waits until a warning needs it.
-    """
-    points = relabelled(grid)
-    points._planner = cache(make)
-    return points
-
-
-def source_plan(grid: Array) -> GridPlan | str | None:
-    """The plan of the source that was built on this grid, or the reason why it can have none."""
+def source_plan(origin: Origin) -> GridPlan | str | None:
+    """The plan of a source that was built on a user's grid, or the reason why it can have none."""
     try:
         with caught_warnings():
-            return make() if (make := getattr(grid, "_planner", None)) else None
+            return origin.planner() if origin.planner else None
     except NoGrid as reason:
         return str(reason)
     except Exception:  # A user's function need serve only on the user's own grid.
@@ -58,28 +48,34 @@ def first_window(
     filter: Band, pump: Band, mismatch: Mismatch, photons: int, usable: Range
 ) -> Range:
     """What the filter passes, out to where no phase matching is left."""
+    if filter.channels:
+        return max(filter.limits[0], usable[0]), min(filter.limits[1], usable[1])
     steep = np.ptp(filter.limits) <= _STEEP * np.ptp(filter.core)
     passed = filter.limits if steep else filter.core
     low, high = max(passed[0], usable[0]), min(passed[1], usable[1])
     if photons == 1:  # The pump is then its filter too.
         low, high = max(low, pump.limits[0]), min(high, pump.limits[1])
-    distances, matched = _matched(pump, mismatch, photons, (low, high))
-    reach = _BEYOND * distances[matched].max()
+    x, matched = _matched(pump, mismatch, photons, (low, high))
+    reach = _BEYOND * np.abs(x[matched]).max()
     first, last = max(low, -reach), min(high, reach)
     # Where it gains little, a cut would only have to be undone.
     return (first, last) if 0 < _STEEP * (last - first) < high - low else (low, high)
 
 
-def next_band(pump: Band, mismatch: Mismatch, photons: int, usable: Range) -> float:
-    """How far from the centre a second, separate band is phase-matched. It may be infinite."""
-    distances, matched = _matched(pump, mismatch, photons, usable)
-    found = distances[matched & (distances > 0)]
+def far_bands(pump: Band, mismatch: Mismatch, photons: int, usable: Range) -> tuple[Range, ...]:
+    """The ranges on each side that are phase-matched again, well apart from the centre's band."""
+    x, matched = _matched(pump, mismatch, photons, usable)
+    found = np.sort(np.abs(x[matched & (x != 0)]))
     gaps = np.flatnonzero(found[1:] > _APART * found[:-1])
-    return float(found[gaps[0] + 1]) if gaps.size and matched[0] else math.inf
+    if not gaps.size or not matched[np.abs(x).argmin()]:
+        return ()
+    sides = (x[matched & (sign * x > found[gaps[0]])] for sign in (-1, 1))
+    padded = (np.outer(side, [1 / _BEYOND, _BEYOND]) for side in sides if side.size)
+    return tuple((max(ends.min(), usable[0]), min(ends.max(), usable[1])) for ends in padded)
 
 
 def _matched(pump: Band, mismatch: Mismatch, photons: int, window: Range) -> tuple[Array, Array]:
-    """Ascending distances from the centre, and whether a photon there can be phase-matched."""
+    """Ascending offsets, and whether a photon there can be phase-matched."""
     x = offsets(min(window[0], 0), max(window[1], 0))[::_THINNED]
     s = np.linspace(0, photons, _SUMS)[:, None] * x
     if np.isfinite(pump.core).all():
@@ -91,8 +87,7 @@ def _matched(pump: Band, mismatch: Mismatch, photons: int, window: Range) -> tup
         # A lobe may be narrower than the samples are apart, but the mismatch changes sign in it.
         matched[..., 1:] |= y[..., 1:] * y[..., :-1] < 0
         matched[..., 1:, :] |= y[..., 1:, :] * y[..., :-1, :] < 0
-    order = np.argsort(np.abs(x))
-    return np.abs(x)[order], matched.reshape(-1, len(x)).any(axis=0)[order]
+    return x, matched.reshape(-1, len(x)).any(axis=0)
 
 
 def delays(phase: Callable[[Array], Array], window: Range) -> Array:
@@ -121,9 +116,19 @@ def filtered_plan(
         cause = "Most of that time comes from the fine structure of the filter: smooth or narrow it"
     span += filter.duration + pump.duration
     edges = tuple(edge for edge in filter.edges if known[0] <= edge <= known[1])
+    channels = tuple(
+        (
+            low,
+            high,
+            max(span - filter.duration + own, 2 * math.pi * _PER_CHANNEL / (high - low)) / span,
+        )
+        for low, high, own in filter.channels
+        if known[0] <= low and high <= known[1]
+    )
     return GridPlan(
         window,
         span,
+        channels=channels,
         limits=filter.limits,
         known=known,
         too_large=cause,

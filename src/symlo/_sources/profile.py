@@ -109,7 +109,9 @@ class Profile:
     def _smooth_pieces(self) -> Array:
         """Walls at the jumps of g, and more wherever a polynomial does not follow it."""
         samples = np.linspace(0, 1, _SAMPLES)
-        walls = np.union1d(np.linspace(0, 1, NODES + 1), jumps(self._values, samples))
+        walls = np.union1d(
+            np.linspace(0, 1, NODES + 1), jumps(self._values, samples, self._values(samples))
+        )
         return Piecewise(self._values, walls, _ROUGH, _SAMPLES // NODES - len(walls)).walls
 
 

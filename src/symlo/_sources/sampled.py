@@ -5,7 +5,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from symlo._grid.points import grid_weights
 from symlo._infra.checks import Array
 from symlo._infra.memory import slices
 from symlo._sources.source import Source
@@ -22,7 +21,7 @@ class Sampled(Source):
         """The continuous ψ at each sorted row of grid indices."""
 
     def fill(self, out: Array, begin: int) -> float:
-        order, weights = self.photons, grid_weights(self.grid)
+        order, weights = self.photons, self.grid.weights
         roots = np.sqrt(weights / weights.max())
         for part in slices(len(out), _CHUNK // order):
             tuples = index_tuples(order, len(roots), begin + part.start, begin + part.stop)

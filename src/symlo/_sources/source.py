@@ -2,13 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
+from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.products.factors import Factors
+from symlo._tensor.protocol import Axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +19,13 @@ class Source(ABC):
     """A JSA on a grid, with the grid's weights, not yet normalised or stored."""
 
     photons: int
-    grid: Array
+    grid: Grid
     is_real: bool
+    origin: Origin = field(default=UNKNOWN, kw_only=True)
+
+    @property
+    def axis(self) -> Axis:
+        return Axis(self.photons, self.grid.size, self.grid, self.origin)
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from symlo._curves.quadrature import NODES, Piecewise, gauss
-from symlo._grid.points import even_step, grid_weights
+from symlo._grid.points import even_step
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._sources.convolution import Convolution
@@ -45,7 +45,7 @@ def tabulate(source: Convolution) -> Tabulated | None:
     entries = max(packed_size(order, grid.size), _TABLE_VALUES[0])
     if source.depth**3 > _ENTRY_WORK * entries:
         return None
-    rows, norms = split_norms(source.rows() * np.sqrt(grid_weights(grid)))
+    rows, norms = split_norms(source.rows() * np.sqrt(grid.weights))
     logs = order * norms.log
     if not np.isfinite(logs.max()):
         return None

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symlo._curves.features import Range
+from symlo._curves.features import EVERYWHERE, Range
 from symlo._grid.plan import GridPlan, walls
 from symlo._grid.points import Grid
 from symlo._infra.cached import cached_property
@@ -35,28 +35,39 @@ class PairTails:
     def __init__(self, guide: Guide, plans: Sequence[GridPlan]) -> None:
         self._guide, self._plans = guide, plans
 
-    def beyond(self, grids: Sequence[Array]) -> tuple[float, float]:
+    def beyond(self, grids: Sequence[Grid]) -> tuple[float, float]:
         """∫|ψ|² outside these grids, and the part of it that rests on continued index tables."""
         offsets, powers = self._samples
         pairs = zip(grids, self._plans, strict=True)
         windows = [tuple(walls(grid - plan.centre)[[0, -1]]) for grid, plan in pairs]
         outside = ~_within(offsets, windows)
-        guessed = outside & ~_within(offsets, [plan.known for plan in self._plans])
+        guessed = outside & ~_within(offsets, [party.index.known for party in self._guide.parties])
         return float(powers @ outside), float(powers @ guessed)
+
+    @property
+    def in_far_band(self) -> float:
+        """∫|ψ|² in the brighter of the further phase-matched bands."""
+        (x, _), powers = self._samples
+        each = (powers @ ((low <= x) & (x <= high)) for low, high in self._plans[0].far_bands)
+        return float(max(each, default=0))
 
     @cached_property
     def _samples(self) -> tuple[Array, Array]:
         """A row of offsets for each photon, and |ψ|² times the area that each sample stands for."""
         guide, parties, plans = self._guide, self._guide.parties, self._plans
-        ranges = list(map(self._reach, range(len(plans))))
+        ranges = [tuple(np.clip(self._reach(j), *plan.own_side)) for j, plan in enumerate(plans)]
         k = np.arange(_SAMPLES)
         across, along = (k * _STRIDE % _SAMPLES + 0.5) / _SAMPLES, (k + 0.5) / _SAMPLES
-        # The samples thin out as 1/x², like the light.
+        # The samples thin out as 1/x², like the light. A far band gets a lattice of its own.
         scale = np.abs(plans[0].window).max()
         first, last = np.arctan(np.divide(ranges[0], scale))
         x = scale * np.tan(first + (last - first) * along)
+        widths = (last - first) * (scale + x * x / scale)
+        for start, end in plans[0].far_bands:
+            widths[(start <= x) & (x <= end)] = 0
+            x, widths = np.r_[x, start + (end - start) * along], np.r_[widths, 0 * k + end - start]
         low, high = guide.pump.band.core
-        areas = (last - first) * (scale + x * x / scale) * (high - low) / _SAMPLES
+        areas, across = widths * (high - low) / _SAMPLES, np.resize(across, len(x))
         offsets = np.array([x, low + (high - low) * across - x])
         kept = _within(offsets, ranges)
         offsets, areas = offsets[:, kept], areas[kept]
@@ -70,10 +81,11 @@ class PairTails:
 
     def _reach(self, party: int) -> Range:
         """As far as the index is known, or beyond if it is only a table that ends there."""
-        index, known = self._guide.parties[party].index, self._plans[party].known
+        index = self._guide.parties[party].index
         if not index.table:
-            return known
+            return index.tame(EVERYWHERE)
         further = index.tame((-_BEYOND_TABLE * index.centre, _BEYOND_TABLE * index.centre))
+        known = index.usable(EVERYWHERE)
         low, high = (math.isclose(*ends) for ends in zip(known, index.known, strict=True))
         return (
             min(known[0], further[0]) if low else known[0],
@@ -87,7 +99,7 @@ def _within(offsets: Array, ranges: Sequence[Range]) -> Array:
     return ((lows <= offsets) & (offsets <= highs)).all(axis=0)
 
 
-def outer_ramp(grid: Array, spectrum: Array) -> Array:
+def outer_ramp(grid: Grid, spectrum: Array) -> Array:
     """0 in the inner part of a window, rising smoothly to 1 at both ends."""
     x = np.asarray(grid) - spectrum @ grid
     way = np.where(x < 0, x / x[0], x / x[-1])

@@ -32,7 +32,7 @@ class Counter:
     """
 
     def __init__(self, state: State) -> None:
-        ((order, dim, _),), self._flattening = state.axes, None
+        ((order, dim, *_),), self._flattening = state.axes, None
         self._order, self._dim = order, dim
         entries = state.members * fock_size(order - 1, dim) * dim
         by_moments = order <= counting.MOST_MOMENTS

@@ -19,7 +19,7 @@ from symlo._tensor import abilities
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.products.arithmetic import times_exp
-from symlo._tensor.protocol import JSA, Axis, Tensor, Traits, check_norm
+from symlo._tensor.protocol import JSA, Axis, Tensor, Traits, axes_of, check_norm
 
 Modes: TypeAlias = Sequence[Array]
 """For each party, a batch of vectors as rows."""
@@ -222,7 +222,7 @@ class State(ABC):
 
     def has_own_grid(self, party: int) -> bool:
         """Whether this party's grid is an automatic one, which was verified for this very state."""
-        if not (known := getattr(self.axes[party].grid, "_purity", None)):
+        if not (known := self.axes[party].origin.purity):
             return False
         weights = self.estimate().parties[party].weights
         purity = float(weights @ weights)
@@ -274,11 +274,11 @@ class TensorState(State):
     _latest: tuple[Array, Array] | None = None
 
     def __init__(self, jsa: JSA) -> None:
-        tensor, self.log_scale = abilities.rescaled(as_tensor(jsa))
+        tensor, self.log_scale = abilities.rescaled(given := as_tensor(jsa))
         self.tensor, self.dim, self.grid = tensor, tensor.dim, tensor.grid
         self._sampler = abilities.sampler(tensor)
         norm = check_norm(self._sampler.norm if self._sampler else tensor.norm())
-        super().__init__([Axis(tensor.order, tensor.dim, tensor.grid)], tensor._traits, norm)
+        super().__init__(axes_of(given), tensor._traits, norm)
         if isinstance(tensor, SymmetricTensor) and tensor.device == "cpu":
             self.packed = tensor.amplitudes
 

@@ -16,11 +16,7 @@ from symlo._storage.atomic import FilePath, atomic_write
 from symlo._storage.npy import BLOCK_BYTES, LOCAL_HEADER, StoredArray
 
 MARKER = "symlo_format"
-_LATER_FIELDS = {"grid_weights": 2, "parties": 2, "party": 2}
-_LATER_FIELDS |= {"grid_time_zero": 3, "phases": 3, "objective": 3, "transmission": 3}
-_LATER_FIELDS |= {"resolved": 3, "line_delay": 3}
-"""The fields that an older reader must not ignore, with the version that a file needs for each."""
-VERSION = max(_LATER_FIELDS.values())
+VERSION = 4
 
 _ALIGNMENT = 64
 # This extra field has a tag, a length and an alignment, as zipalign writes it.
@@ -41,7 +37,7 @@ class Stream:
 
 def write_archive(path: FilePath, fields: Mapping[str, object]) -> None:
     """Write arrays, numbers, strings and `Stream`s by name. A field that is None is left out."""
-    fields = {MARKER: max(map(_version, fields, fields.values()), default=1), **fields}
+    fields = {MARKER: VERSION, **fields}
     streams = {name: _as_stream(value) for name, value in fields.items() if value is not None}
     size = sum(math.prod(s.shape) * s.dtype.itemsize + _MEMBER_OVERHEAD for s in streams.values())
     # Plain writes, unlike stores to a memory map, report a full disk as an error.
@@ -55,12 +51,6 @@ def write_archive(path: FilePath, fields: Mapping[str, object]) -> None:
                 for piece in stream.pieces:
                     member.write(np.ascontiguousarray(piece, dtype).view(np.uint8).data)
             info.extra = b""  # The directory at the end needs no padding.
-
-
-def _version(path: str, value: object) -> int:
-    name = path.rpartition("/")[2]
-    implied = value is None or (name == "grid_time_zero" and value == 0)
-    return 1 if implied else _LATER_FIELDS.get(name, 1)
 
 
 def _as_stream(value: object) -> Stream:
@@ -141,6 +131,10 @@ class Archive:
 
     def scalar(self, name: str, kinds: str) -> Any:
         return self.array(name, (), kinds).item()
+
+    def optional(self, name: str, kinds: str) -> Any:
+        """A scalar, or None if the file does not have it."""
+        return self.scalar(name, kinds) if name in self.members else None
 
     def count(self, name: str) -> int:
         return checks.integer(self.scalar(name, "iu"), name)

@@ -15,6 +15,7 @@ from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.grids import grid_fields, read_grid
 from symlo._storage.npy import StoredArray, open_npz
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
+from symlo._tensor.protocol import Axis, with_origin
 
 KIND = "SymmetricTensor"
 _RANGE_ENTRIES = 2**21
@@ -24,14 +25,13 @@ NormFor: TypeAlias = Callable[[float], float]
 """The norm that a tensor is to have, from the logarithm of its true norm."""
 
 
-def tensor_fields(
-    amplitudes: Array | Stream, order: int, dim: int, grid: Array | None
-) -> dict[str, object]:
-    return {"kind": KIND, "order": order, "dim": dim, **grid_fields(grid), "amplitudes": amplitudes}
+def tensor_fields(amplitudes: Array | Stream, axis: Axis) -> dict[str, object]:
+    shape = {"order": axis.photons, "dim": axis.dim}
+    return {"kind": KIND, **shape, **grid_fields(axis.grid, axis.origin), "amplitudes": amplitudes}
 
 
-def describe_tensor(archive: Archive) -> tuple[int, int, Array | None, StoredArray]:
-    """The order, dim and grid of the tensor in an archive, and its amplitudes, still unread."""
+def describe_tensor(archive: Archive) -> tuple[Axis, StoredArray]:
+    """The party of the tensor in an archive, and its amplitudes, still unread."""
     order, dim = archive.count("order"), archive.count("dim")
     try:
         size = packed_size(order, dim)
@@ -40,16 +40,16 @@ def describe_tensor(archive: Archive) -> tuple[int, int, Array | None, StoredArr
             f"the file is damaged: it declares an impossible {order} photons on {dim} points"
         ) from None
     stored = archive.member("amplitudes", (size,))
-    return check_order(order), dim, read_grid(archive, dim), stored
+    return Axis(check_order(order), dim, *read_grid(archive, dim)), stored
 
 
 def read_tensor(archive: Archive) -> SymmetricTensor:
     """The tensor in an archive. Mapping reads no amplitude, and so verifies none."""
-    order, dim, grid, stored = describe_tensor(archive)
+    axis, stored = describe_tensor(archive)
     if not archive.mmap:
         amplitudes = stored.read("Map the file instead, with mmap=True (--mmap).")
-        return SymmetricTensor(amplitudes, order, dim, grid)
-    return SymmetricTensor._wrap(mapped(stored), order, dim, grid)
+        return with_origin(SymmetricTensor(amplitudes, *axis[:3]), axis.origin)
+    return SymmetricTensor._wrap(mapped(stored), *axis)
 
 
 def mapped(stored: StoredArray) -> Array:
@@ -67,9 +67,7 @@ def mapped(stored: StoredArray) -> Array:
 
 def build_into(
     path: FilePath,
-    order: int,
-    dim: int,
-    grid: Array | None,
+    axis: Axis,
     dtype: DTypeLike,
     fill: Fill,
     norm_for: NormFor = lambda _: 1.0,
@@ -79,9 +77,9 @@ def build_into(
     `fill(out, begin)` writes a range at unit norm and returns the log of its true norm. Each range
     is filled twice, first for its norm alone: the disk is then written once, in order.
     """
-    size, dtype = packed_size(check_order(order), dim), np.dtype(dtype)
+    size, dtype = packed_size(check_order(axis.photons), axis.dim), np.dtype(dtype)
     amplitudes = Stream((size,), dtype, _scaled_ranges(size, dtype, fill, norm_for))
-    write_archive(path, tensor_fields(amplitudes, order, dim, grid))
+    write_archive(path, tensor_fields(amplitudes, axis))
     with open(as_path(path), "rb") as file:
         return read_tensor(open_archive(open_npz(file), mmap=True))
 

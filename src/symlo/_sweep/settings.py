@@ -17,22 +17,23 @@ import numpy as np
 from symlo._curves.indices import IndexTable
 from symlo._curves.spectra import _Bandpass, _Pulse
 from symlo._detector.detected import Homodyne
-from symlo._grid.points import Grid, as_grid, bands
+from symlo._grid.points import Grid, as_grid, bands, default_weights
 from symlo._optics.shaper import Shaper
 from symlo._search.run import Run
 from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.own_code import is_library, is_own, own_source
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Composite
+from symlo._tensor.protocol import Axis, Composite
 
 _DEPTH = 200  # At most this many references are followed: each takes one of Python's 1000 frames.
 _BLOCK = 2**20  # This many entries are hashed at a time, so that no large array is copied whole.
 # Released files know these results without the fields that came later.
 _LATER_FIELDS: dict[type, tuple[str, ...]] = {
-    Optimum: ("objective", "value", "efficiency", "transmission"),
-    Party: ("delay", "resolved"),
+    Optimum: ("objective", "value", "efficiency", "transmission", "_parties"),
+    Party: ("delay", "resolved", "_made_by", "_lo", "_carrier", "_laser", "_transmission"),
     Run: ("value",),
+    ProductSum: ("_origin",),
     Homodyne: ("conditional",),
 }
 
@@ -68,6 +69,8 @@ def _digest(value: Any, seen: dict[int, tuple[Any, bytes]], depth: int) -> bytes
     if value is None or isinstance(value, numbers.Number | str | bytes):
         plain = value.item() if isinstance(value, np.generic) else value
         return hashlib.sha256(repr(plain).encode()).digest()
+    if isinstance(value, Grid) and _is_only_points(value):
+        return _digest(np.array(value), seen, depth)
     if id(value) not in seen:
         seen[id(value)] = value, b"cycle"
         digest = hashlib.sha256(type(value).__name__.encode())
@@ -86,6 +89,10 @@ def _digest(value: Any, seen: dict[int, tuple[Any, bytes]], depth: int) -> bytes
     return seen[id(value)][1]
 
 
+def _is_only_points(grid: Grid) -> bool:
+    return grid.unit is None and np.array_equal(grid.weights, default_weights(np.asarray(grid)))
+
+
 def _has_gaps(array: Any) -> bool:
     try:
         return array.ndim == 1 and len(bands(as_grid(array))) > 1
@@ -95,7 +102,7 @@ def _has_gaps(array: Any) -> bool:
 
 def _parts(value: Any) -> list[Any]:
     if isinstance(value, list | tuple):
-        return list(value)
+        return list(value[:3] if isinstance(value, Axis) else value)
     if isinstance(value, dict):
         return list(value.items())
     if isinstance(value, set | frozenset):
@@ -129,11 +136,13 @@ def _parts(value: Any) -> list[Any]:
 def _own_recipe(value: Any) -> tuple[Any, ...]:
     """The parts that sweeps' files know symlo's own objects by, however those are pickled."""
     if isinstance(value, SymmetricTensor):
-        return _restore, value.__getstate__()
+        return _restore, value.__getstate__()[:4]
     if isinstance(value, (ProductSum, Composite, _Pulse, _Bandpass, Shaper, *_LATER_FIELDS)):
         later = _LATER_FIELDS.get(type(value), ())
         if isinstance(value, Shaper) and not value.delay_line:
             later = ("delay_line",)
+        if isinstance(value, _Pulse) and not value.delay:
+            later = ("delay",)
         state = {name: item for name, item in vars(value).items() if name not in later}
         return copyreg.__newobj__, (type(value),), state, None, None  # type: ignore[attr-defined]
     return ()

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._tensor import counting
 from symlo._tensor.packed.kernels import HOST, Piece
@@ -34,7 +35,7 @@ def rescaled(tensor: Tensor) -> tuple[Tensor, float]:
 
 
 @singledispatch
-def scaled(tensor: Tensor, factors: Array, grid: Array | None) -> Tensor:
+def scaled(tensor: Tensor, factors: Array, grid: Grid | None) -> Tensor:
     """ψ[i₁…i_N]·Π factors[i_k], on this grid. Each stored form keeps its form and its place."""
     result = tensor._transform(np.diag(factors.conj()))
     result._grid = grid

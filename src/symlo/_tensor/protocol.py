@@ -6,15 +6,16 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import condition_of
+from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size
+from symlo._tensor.origin import UNKNOWN, Origin
 
 
 def check_norm(norm: float) -> float:
@@ -50,11 +51,12 @@ class Traits:
 
 
 class Axis(NamedTuple):
-    """One party of a state: its number of photons, its number of modes, and their frequencies."""
+    """One party of a state: its numbers of photons and of modes, their grid, and its source."""
 
     photons: int
     dim: int
-    grid: Array | None
+    grid: Grid | None
+    origin: Origin = UNKNOWN
 
     @property
     def size(self) -> int:
@@ -62,7 +64,17 @@ class Axis(NamedTuple):
         return fock_size(self.photons, self.dim)
 
     def over(self, basis: Array | None) -> Axis:
-        return self if basis is None else Axis(self.photons, basis.shape[1], None)
+        if basis is None:
+            return self
+        return Axis(self.photons, basis.shape[1], None, self.origin.condition)
+
+    def pickled(self) -> tuple[Any, ...]:
+        return *self[:3], self.origin.fields()
+
+    @classmethod
+    def unpickled(cls, photons: int, dim: int, grid: Any, fields: Any = None) -> Axis:
+        grid = None if grid is None else as_grid(grid)
+        return cls(photons, dim, grid, Origin.of(fields or {}, grid))
 
 
 class JointSpectrum(ABC):
@@ -84,17 +96,14 @@ class JointSpectrum(ABC):
         return tuple(axis.dim for axis in axes_of(self))
 
     @property
-    def grids(self) -> tuple[Array | None, ...]:
+    def grids(self) -> tuple[Grid | None, ...]:
         """The frequencies of each party's modes, or None."""
         return tuple(axis.grid for axis in axes_of(self))
 
     @property
     def conditional(self) -> tuple[bool, ...]:
-        """For each party, whether this is the state given that its photons passed a filter or loss.
-
-        A source records that with the party's grid.
-        """
-        return tuple(bool(condition_of(grid)) for grid in self.grids)
+        """For each party, whether the state is given that its photons passed a filter or loss."""
+        return tuple(axis.origin.is_conditional for axis in axes_of(self))
 
     @abstractmethod
     def norm(self) -> float:
@@ -107,10 +116,10 @@ class Composite(JointSpectrum):
     _axes: tuple[Axis, ...]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_axes": tuple(map(tuple, self._axes))}
+        return vars(self) | {"_axes": tuple(axis.pickled() for axis in self._axes)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _axes=tuple(Axis(*axis) for axis in state["_axes"]))
+        vars(self).update(state, _axes=tuple(Axis.unpickled(*axis) for axis in state["_axes"]))
 
     def __array__(self, *_: object, **__: object) -> Array:
         raise TypeError(
@@ -126,8 +135,8 @@ class Tensor(JointSpectrum):
     and return NumPy arrays of float64 or complex128 on the host.
     """
 
-    def __init__(self, order: int, dim: int, grid: Array | None) -> None:
-        self._order, self._dim, self._grid = order, dim, grid
+    def __init__(self, order: int, dim: int, grid: Grid | None, origin: Origin = UNKNOWN) -> None:
+        self._order, self._dim, self._grid, self._origin = order, dim, grid, origin
 
     @property
     def order(self) -> int:
@@ -140,7 +149,7 @@ class Tensor(JointSpectrum):
         return self._dim
 
     @property
-    def grid(self) -> Array | None:
+    def grid(self) -> Grid | None:
         """The frequency of each mode, if the modes are grid points."""
         return self._grid
 
@@ -184,7 +193,8 @@ class Tensor(JointSpectrum):
         if keep > 2:
             if array.ndim == 2:
                 raise ValueError(f"a batch of vectors needs keep ≤ 2, not {keep}")
-            return self._reduce(array, keep)
+            reduced = self._reduce(array, keep)
+            return reduced if reduced is self else with_origin(reduced, self._origin.condition)
         if array.ndim == 1:
             return self._contract(array[None], keep)[0]
         if not len(array):
@@ -205,15 +215,28 @@ class Tensor(JointSpectrum):
         matrix = checks.finite(basis, "basis")
         if matrix.ndim != 2 or matrix.shape[0] != self._dim or matrix.shape[1] == 0:
             raise ValueError(f"basis must have shape ({self._dim}, r ≥ 1), not {matrix.shape}")
-        return self._transform(matrix)
+        return with_origin(self._transform(matrix), self._origin.condition)
 
 
 JSA: TypeAlias = Tensor | ArrayLike
 AnyJSA: TypeAlias = JointSpectrum | ArrayLike
+AnyState = TypeVar("AnyState", bound=Tensor | Composite)
 
 
 def axes_of(jsa: Any) -> tuple[Axis, ...]:
-    return jsa._axes if isinstance(jsa, Composite) else (Axis(jsa.order, jsa.dim, jsa.grid),)
+    if isinstance(jsa, Composite):
+        return jsa._axes
+    return (Axis(jsa.order, jsa.dim, jsa.grid, jsa._origin),)
+
+
+def with_origin(jsa: AnyState, *origins: Origin) -> AnyState:
+    """Tell a state that was just made where each of its parties comes from."""
+    if isinstance(jsa, Composite):
+        pairs = zip(jsa._axes, origins, strict=True)
+        jsa._axes = tuple(axis._replace(origin=origin) for axis, origin in pairs)
+    else:
+        (jsa._origin,) = origins
+    return jsa
 
 
 def party_index(party: object, count: int) -> int:

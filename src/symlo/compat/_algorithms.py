@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from symlo._bounds.methods.knapsack import paper_knapsack
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.methods.homotopy import penalty_homotopy
@@ -59,7 +60,7 @@ def ho_rsvd(
 
     if not callable(tensor):
         raise TypeError(f"tensor must be a function, not {type(tensor).__name__}: use hosvd")
-    function = SampledFunction(tensor, [Axis(order, dim, np.linspace(0, 1, dim))])
+    function = SampledFunction(tensor, [Axis(order, dim, Grid(np.linspace(0, 1, dim)))])
     entries = function.entries()
     if function.fault:
         raise ValueError(function.fault.replace("fn", "tensor", 1))

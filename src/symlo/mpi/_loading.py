@@ -9,13 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from symlo import _io
-from symlo._infra.checks import Array
 from symlo._storage.archive import open_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.npy import StoredArray, open_npz
 from symlo._storage.tensors import KIND, describe_tensor
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
+from symlo._tensor.protocol import Axis, axes_of
 from symlo._tensor.sharded.team import Team
 from symlo._tensor.sharded.tensor import ShardedTensor
 from symlo.mpi._making import allocate, checked
@@ -44,7 +44,7 @@ def load(path: FilePath, *, comm: Any = None, **options: Any) -> Any:
             return _hand_out(team, path, options)
         with team.step():
             file = stack.enter_context(open(path, "rb"))
-            order, dim, grid, stored = _describe(path, file)
+            (order, dim, grid, origin), stored = _describe(path, file)
             expected = zipfile.ZipFile(file).getinfo("amplitudes.npy")
         facts = (order, dim, stored.dtype, expected.CRC)
         team.agree("load", {"the file": str(facts), "the grid": grid})
@@ -62,7 +62,7 @@ def load(path: FilePath, *, comm: Any = None, **options: Any) -> Any:
         with team.step():
             if team.rank == 0 and _joined_checksum(checksum, parts) != expected.CRC:
                 raise ValueError(f"{path}: the file is damaged: the amplitudes fail their checksum")
-        return checked(shard, grid)
+        return checked(shard, grid, origin)
 
 
 def _is_plain_archive(path: Path) -> bool:
@@ -77,7 +77,7 @@ def _is_plain_archive(path: Path) -> bool:
     return stored.offset is not None and stored.dtype in (np.float64, np.complex128)
 
 
-def _describe(path: Path, file: BinaryIO) -> tuple[int, int, Array | None, StoredArray]:
+def _describe(path: Path, file: BinaryIO) -> tuple[Axis, StoredArray]:
     try:
         if (archive := open_archive(open_npz(file), mmap=False)).scalar("kind", "U") != KIND:
             raise ValueError("the file holds no packed tensor")
@@ -92,7 +92,7 @@ def _hand_out(team: Team, path: Path, options: dict[str, Any]) -> ShardedTensor 
         if team.rank == 0:
             whole = facts = _io.load(path, **options)
             if isinstance(whole, SymmetricTensor):
-                facts = whole.order, whole.dim, whole.amplitudes.dtype, whole.grid
+                facts = *axes_of(whole)[0], whole.amplitudes.dtype
             elif not isinstance(whole, JointTensor):
                 raise ValueError(
                     f"{path} holds a saved {type(whole).__name__}, not a packed tensor: "
@@ -100,10 +100,10 @@ def _hand_out(team: Team, path: Path, options: dict[str, Any]) -> ShardedTensor 
                 )
     if isinstance(facts := team.broadcast(facts), JointTensor):
         return facts
-    order, dim, dtype, grid = facts
+    order, dim, grid, origin, dtype = facts
     shard = allocate(team, order, dim, dtype)
     team.scatter(np.empty(0, dtype) if whole is None else whole.amplitudes, shard.piece.amplitudes)
-    return ShardedTensor(shard, grid)
+    return ShardedTensor(shard, grid, origin)
 
 
 def _joined_checksum(checksum: int, parts: list[list[int]]) -> int:

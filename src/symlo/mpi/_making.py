@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from symlo._grid.points import as_grid, grid_weights
+from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
@@ -15,6 +15,7 @@ from symlo._sources.build import Placement, build
 from symlo._sources.model import Model, copy_signature, settled
 from symlo._sources.source import Source
 from symlo._storage.tensors import range_scales
+from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import check_order
 from symlo._tensor.protocol import check_norm
@@ -37,7 +38,7 @@ class _Ranks(Placement):
         with team.step():
             check_order(order, "photons")
         facts = {"photons": order, "grid": grid, "the type": str(source.dtype)}
-        team.agree(self.call, facts | {"a weight of the grid": grid_weights(grid)})
+        team.agree(self.call, facts | {"a weight of the grid": grid.weights})
         with team.step():
             fingerprint = source.fingerprint()
         team.agree(self.call, fingerprint)
@@ -48,7 +49,7 @@ class _Ranks(Placement):
         log_norms = team.gather(log_norm)
         with team.step():
             amplitudes *= range_scales(log_norms, source.norm_for)[team.rank]
-        return ShardedTensor(shard, grid)
+        return ShardedTensor(shard, grid, source.origin)
 
 
 def sharded(model: Model[..., Any]) -> Callable[..., ShardedTensor]:
@@ -115,13 +116,13 @@ def allocate(team: Team, order: int, dim: int, dtype: DTypeLike) -> Shard:
         return Shard(team, host, Piece(HOST, np.empty(len(mine), dtype), order, dim, mine.start))
 
 
-def checked(shard: Shard, grid: Array | None) -> ShardedTensor:
+def checked(shard: Shard, grid: Grid | None, origin: Origin = UNKNOWN) -> ShardedTensor:
     """The tensor, once its norm shows that it describes a state."""
     with shard.host.share_cores():
         norm = shard.norm()
     with shard.team.step():
         check_norm(norm)
-    return ShardedTensor(shard, grid)
+    return ShardedTensor(shard, grid, origin)
 
 
 def _check_partition(starts: Array, counts: Array, size: int) -> None:

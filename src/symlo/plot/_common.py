@@ -9,7 +9,7 @@ import numpy as np
 from symlo._detector.detected import Homodyne
 from symlo._grid import pulses
 from symlo._grid.frequencies import quantity_of
-from symlo._grid.points import grid_weights, is_time
+from symlo._grid.points import Grid, is_time
 from symlo._grid.times import time_scale
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -39,7 +39,7 @@ def expect(value: object, kind: type, name: str, description: str) -> None:
         raise TypeError(f"{name} must be {description}, not {type(value).__name__}")
 
 
-def abscissa(grid: Array | None, dim: int) -> tuple[Array, str, str]:
+def abscissa(grid: Grid | None, dim: int) -> tuple[Array, str, str]:
     """The positions of the modes, their name, and their unit in brackets if they have one."""
     if grid is None:
         return np.arange(dim), "mode", ""
@@ -47,16 +47,16 @@ def abscissa(grid: Array | None, dim: int) -> tuple[Array, str, str]:
         scale, shown = time_scale(grid)
         return scale * grid, "time", f" ({shown})"
     if not pulses.is_laboratory(grid):
-        unit = getattr(grid, "unit", None)
+        unit = grid.unit
         return grid, quantity_of(grid), f" ({unit})" if unit else ""
     if pulses.is_absolute(grid):
         return pulses.nanometres(grid), "wavelength", " (nm)"
     return pulses.terahertz(grid), "detuning", " (THz)"
 
 
-def widths(grid: Array | None, dim: int) -> Array:
+def widths(grid: Grid | None, dim: int) -> Array:
     """The weight of each mode, in THz on a laboratory's grid, and for times in the axis's unit."""
-    weights = np.ones(dim) if grid is None else grid_weights(grid)
+    weights = np.ones(dim) if grid is None else grid.weights
     if grid is not None and is_time(grid):
         return time_scale(grid)[0] * weights
     return pulses.terahertz(weights) if pulses.is_laboratory(grid) else weights

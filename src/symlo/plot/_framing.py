@@ -1,12 +1,12 @@
 """The part of a grid that a picture shows, and the points at which it shows that."""
 
-from typing import Any
-
 import numpy as np
 
-from symlo._grid.continuum import Continuum, mean_delay
-from symlo._grid.points import Grid
+from symlo._grid.basis import Basis
+from symlo._grid.frequencies import omega_grid
+from symlo._grid.points import Grid, changed
 from symlo._infra.checks import Array
+from symlo._tensor.origin import Origin
 from symlo.plot._common import abscissa
 
 _LIT = 0.01  # A picture shows where the light has this share of its peak density.
@@ -25,19 +25,18 @@ def frame(x: Array, density: Array) -> tuple[float, float] | None:
     return None if (low, high) == (x[0], x[-1]) else (low, high)
 
 
-def framed(grid: Array | None, density: Array) -> tuple[float, float] | None:
+def framed(grid: Grid | None, density: Array) -> tuple[float, float] | None:
     return None if grid is None else frame(abscissa(grid, len(grid))[0], density)
 
 
-def is_automatic(grid: Array | None) -> bool:
+def is_automatic(origin: Origin) -> bool:
     """Such a grid is as coarse as the state allows, which is too coarse for the eye."""
-    return bool(getattr(grid, "_purity", None))
+    return origin.purity is not None
 
 
-def interpolated(grid: Any, columns: Array, density: Array) -> tuple[Grid, Array]:
+def interpolated(grid: Grid, columns: Array, density: Array) -> tuple[Grid, Array]:
     """Even points over the light of this density, and the columns as vectors on those."""
     ends = frame(grid, density) or (grid.min(), grid.max())
     finer = Grid(np.linspace(ends[0], ends[1], _FINE_POINTS), unit=grid.unit)
-    curve = Continuum(grid, mean_delay(grid, columns[:, np.linalg.norm(columns, axis=0).argmax()]))
-    spectra = np.column_stack([curve.spectrum(column, finer) for column in columns.T])
-    return finer, spectra * np.sqrt(finer.weights)[:, None]
+    basis, omega = Basis(changed(grid, time_zero=None), columns), omega_grid(finer)
+    return finer, basis.at(np.asarray(omega)).values(columns) * np.sqrt(omega.weights)[:, None]

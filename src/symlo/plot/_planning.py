@@ -42,7 +42,7 @@ def mask(best: Optimum | Mask, ax: Axes | None = None, *, party: int = 0) -> Axe
         lo = one_party(best, party)
         if lo.edges is None or lo.settings is None:
             raise ValueError("this LO has no mask: solve within a Shaper, or pass export's result")
-        edges = Grid(lo.edges, unit=getattr(lo.grid, "unit", None))
+        edges = Grid(lo.edges, unit=None if lo.grid is None else lo.grid.unit)
         x, name, unit = abscissa(edges, len(edges))
         x, values = np.repeat(x, 2)[1:-1], lo.settings.repeat(2)
     ax = axes_or_new(ax)

@@ -45,7 +45,7 @@ def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
         from matplotlib.colors import PowerNorm
 
         chances = _pair_probabilities(jsa)
-        if jsa.order == 2 and not isinstance(jsa, Mixture) and is_automatic(first.grid):
+        if jsa.order == 2 and not isinstance(jsa, Mixture) and is_automatic(first.origin):
             chances, first, second = _finer_pair(jsa, chances, first, second)
         (x, name, unit), w = abscissa(first.grid, first.dim), widths(first.grid, first.dim)
         y, y_name, y_unit = abscissa(second.grid, second.dim)
@@ -76,7 +76,12 @@ def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
 
 def _finer_pair(jsa: Any, chances: Array, first: Axis, second: Axis) -> tuple[Array, Axis, Axis]:
     """The chances of a pure pair on finer grids. Only amplitudes can be interpolated."""
-    if not is_automatic(second.grid) or chances.size > _MOST_INTERPOLATED:
+    if (
+        first.grid is None
+        or second.grid is None
+        or not is_automatic(second.origin)
+        or chances.size > _MOST_INTERPOLATED
+    ):
         return chances, first, second
     density = chances / np.outer(widths(first.grid, first.dim), widths(second.grid, second.dim))
     rows, matrix = interpolated(first.grid, jsa.to_dense() / jsa.norm(), density.max(axis=1))

@@ -14,10 +14,10 @@ from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, axes_of
 from symlo.plot._common import axes_or_new, expect, new_axes
 from symlo.plot._detector import photon_numbers, quadrature
+from symlo.plot._modes import leading_modes, local_oscillator, pulse, schmidt_weights
 from symlo.plot._planning import mask
 from symlo.plot._projection import projection
 from symlo.plot._search import convergence
-from symlo.plot._spectra import leading_modes, local_oscillator, pulse, schmidt_weights
 
 
 def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
@@ -39,9 +39,8 @@ def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
     axes = new_axes(2, 3, figsize=(13, 7.5)) if axes is None else axes
     panels = [axes_or_new(ax) for ax in np.ravel(axes)]
     schmidt, count = leading_modes(tensor, 0), len(best.modes)
-    loss: dict[str, Any] = {"efficiency": best.efficiency, "transmission": best._transmissions}
     with caught_warnings() as caught:
-        statistics = homodyne(tensor, best.modes, party=0, **loss)
+        statistics = homodyne(tensor, best, party=0)
     for warning in caught:
         if type(warning) is not SymloWarning:  # That the state is conditional, the panels say.
             warn(str(warning), type(warning))

@@ -100,7 +100,7 @@ def _certificates(array: Array, axes: Sequence[Axis]) -> Iterator[float]:
     if not (singles := _singles(axes)):
         # A photon of a larger party serves. Giving it an LO of its own cannot lower the overlap.
         party = max(range(len(axes)), key=lambda k: axes[k].size)
-        photons, dim, _ = axes[party]
+        photons, dim, *_ = axes[party]
         if dim == 1:
             yield float(np.abs(array).max())
             return

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import Grid, as_grid, grid_weights
+from symlo._grid.points import Grid, as_grid
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 from symlo._io import values
@@ -243,7 +243,9 @@ class AxisFinder:
             return False
         if not all(numbers.is_grid(points, numbers.EVEN) for points in vectors.values()):
             return False
-        first, second = (FileAxis(points, self._label(name)) for name, points in vectors.items())
+        first, second = (
+            FileAxis(as_grid(points), self._label(name)) for name, points in vectors.items()
+        )
         if shared([first, second]) or first.unit == second.unit is not None:
             return True
         # One photon's frequencies and wavelengths are not both even.
@@ -256,7 +258,7 @@ class AxisFinder:
         common = shared(axes)
         if marks == "a row and a column" or (common and not common[1]):
             return
-        shares = [(w := grid_weights(axis.points)) / w.sum() for axis in axes]
+        shares = [(w := axis.points.weights) / w.sum() for axis in axes]
         pairs = [(a, b) for k, a in enumerate(shares) for b in shares[:k] if a.size == b.size]
         if pairs and (marks in ("x y z", "") or not all(np.allclose(*p, _ALIKE, 0) for p in pairs)):
             warn(
@@ -267,7 +269,7 @@ class AxisFinder:
             )
 
     def _has_unit(self, name: str) -> bool:
-        return FileAxis(np.empty(0), self._label(name)).unit is not None
+        return FileAxis(Grid([0]), self._label(name)).unit is not None
 
     def _label(self, name: str) -> str:
         variable = self.variables[name]
@@ -298,7 +300,7 @@ class AxisFinder:
                     f"{name!r}: keep one, or pass grid=symlo.Grid(points, weights)"
                 )
             points = Grid(points, next(iter(fitting.values()))) if fitting else points
-            axes.append(FileAxis(points, self._label(name)))
+            axes.append(FileAxis(as_grid(points), self._label(name)))
         return axes
 
 

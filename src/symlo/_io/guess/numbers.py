@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symlo._grid.points import grid_weights
+from symlo._grid.points import as_grid
 from symlo._infra.checks import Array
 
 # The largest step of a grid over its smallest: one that is even but for rounding or a change of
@@ -94,7 +94,7 @@ def is_cut_from(short: Array, long: Array) -> bool:
 
 def are_quadrature_weights(weights: Array, grid: Array) -> bool:
     """Whether each is near the spacing of the grid, and together they span it within a step."""
-    spacing = grid_weights(grid)
+    spacing = as_grid(grid).weights
     near = (weights >= _LEAST_WEIGHT * spacing) & (weights <= _MOST_WEIGHT * spacing)
     return bool(near.all() and abs(weights.sum() - spacing.sum()) <= EVEN * spacing.max())
 

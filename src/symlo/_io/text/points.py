@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size
 from symlo._infra.warnings import SymloWarning, warn
@@ -97,7 +98,7 @@ def gather(coordinates: Array, parts: dict[str, Array], lines: Array, labels: li
         rows = rows[np.argsort(ranks(indices, grid.size))]
     else:
         raise ValueError(_missing(grid, indices, lines[rows], used, unique))
-    axes = [FileAxis(grid[points], label) for points, label in zip(used, labels, strict=True)]
+    axes = [FileAxis(Grid(grid[points]), label) for points, label in zip(used, labels, strict=True)]
     return Points({role: part[rows] for role, part in parts.items()}, lines[rows], shape, axes)
 
 

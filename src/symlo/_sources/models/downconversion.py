@@ -1,13 +1,12 @@
 """Down-conversion and four-wave mixing in a guide, from a laboratory's own numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from symlo._curves.centred import Amplitude, Index
 from symlo._curves.spectra import FunctionOrTable, bandpass, in_nm
-from symlo._grid.points import Grid
+from symlo._grid.points import Grid, changed
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources import flags
@@ -157,14 +156,15 @@ def downconversion(
         return GuideSource(parties[0].photons, grids[0], False, guide)
 
     def on(*grids: Grid) -> Source | JointSource:
-        for party, points in zip(parties, grids, strict=True):
-            points._condition = guide.condition(party, points)
-            points.time_zero = guide.time_zero(party) if emitted.is_joint else None
-        return sampled(guide, grids)
+        origins = list(map(guide.origin, parties, grids))
+        if not emitted.is_joint:
+            return GuideSource(parties[0].photons, grids[0], False, guide, origin=origins[0])
+        pairs = zip(grids, map(guide.time_zero, parties), strict=True)
+        return replace(guide.joint([changed(x, time_zero=t) for x, t in pairs]), origins=origins)
 
     if is_auto(grid):
         found = plans(guide)
-        _check(guide, [np.linspace(*plan.window, _SAMPLES) for plan in found])
+        _check(guide, [plan.samples(_SAMPLES) for plan in found])
         return Ungridded(
             emitted.photons,
             on,
@@ -172,10 +172,10 @@ def downconversion(
             lambda grids: check_digits(guide, grids, sampled),
             pair_tails(guide, found),
         )
-    grids = emitted.own_grids(grid, lambda: plans(guide))
+    grids = emitted.own_grids(grid)
     _check(guide, [x - centre for x, centre in zip(grids, emitted.centres, strict=True)])
     check_digits(guide, grids, sampled)
-    return on(*grids)
+    return emitted.planned(on(*grids), lambda: plans(guide))
 
 
 def _party(photons: int, centre: float, index: Any, filter: FunctionOrTable | None) -> GuidedParty:

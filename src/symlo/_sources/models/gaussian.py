@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import grid_weights
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory, slices
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
+from symlo._sources.joint import JointSource
 from symlo._sources.model import model
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
@@ -30,7 +31,9 @@ _FLAGS = (PHOTONS, *EVEN_GRID, Flag("correlation", "between -1/(photons - 1) and
 
 
 @model(Command("a Gaussian JSA", _FLAGS, even_grid))
-def gaussian(photons: int, grid: GridOrAuto, correlation: float) -> Source | Ungridded:
+def gaussian(
+    photons: int, grid: GridOrAuto, correlation: float
+) -> Source | JointSource | Ungridded:
     """The normalised Gaussian JSA with unit variances and pairwise correlation r.
 
     ψ ∝ exp(−[Q − r·S²/(1 + (N−1)r)] / 2(1−r)), with S = Σx_i, Q = Σx_i² and −1/(N−1) < r < 1.
@@ -41,9 +44,9 @@ def gaussian(photons: int, grid: GridOrAuto, correlation: float) -> Source | Ung
     if photons == 1:  # Then the correlation has no effect.
         r = exponent = 0.0
 
-    def on(x: Array) -> Source:
+    def on(x: Grid) -> Source:
         with np.errstate(over="ignore"):
-            log_factor = np.log(grid_weights(x)) / 2 - x**2 / (2 * (1 - r))
+            log_factor = np.log(x.weights) / 2 - x**2 / (2 * (1 - r))
         if not np.isfinite(log_factor).all():
             raise ValueError("the source overflows: its grid points are too large")
         return _Gaussian(photons, x, True, Formula(x, log_factor + 0j, exponent, None), r)
@@ -111,7 +114,7 @@ def _shifted_gaussians(source: Quadratic, r: float) -> tuple[Array, Factors]:
         centres = step * np.arange(math.floor(lowest / step), math.ceil(highest / step) + 1)
 
     def log_factors(centres: Array) -> tuple[Array, Array]:
-        logs = np.log(grid_weights(x)) / 2 - (x - centres[:, None]) ** 2 / (2 * (1 - r))
+        logs = np.log(x.weights) / 2 - (x - centres[:, None]) ** 2 / (2 * (1 - r))
         log_norms = logsumexp(2 * logs, axis=1) / 2
         return logs - log_norms[:, None], log_norms
 

@@ -13,17 +13,19 @@ from symlo._curves.features import Band, find_band
 from symlo._curves.spectra import called
 from symlo._grid.frequencies import refuse_unless_frequencies
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import Condition, Grid, grid_weights
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
+from symlo._sources.joint import JointSource
 from symlo._sources.laboratory import reached
 from symlo._sources.model import model
 from symlo._sources.plans import LOBES, NoGrid, delays, filtered_plan, first_window
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
+from symlo._tensor.origin import Origin
 
 Filter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike] | None
 
@@ -54,7 +56,7 @@ def hopdc(
     pump_bandwidth: float = math.inf,
     chirp: float = 0,
     filter: Filter = None,
-) -> Source | Ungridded:
+) -> Source | JointSource | Ungridded:
     """The normalised JSA of high-order parametric down-conversion, in scaled frequencies x.
 
     ψ ∝ Π filter(x_i) · sinc(mismatch + walkoff·S + dispersion·S² + Q)
@@ -91,7 +93,7 @@ def phase_matched(
     filter: Filter,
     phase: tuple[float, ...] = (0,),
     unit: str | None = None,
-) -> Source | Ungridded:
+) -> Source | JointSource | Ungridded:
     """The `Formula` over x = scale·grid, with a filter over the grid itself.
 
     Each photon also takes the phase of the polynomial `phase` in x, lowest power first.
@@ -99,16 +101,15 @@ def phase_matched(
 
     def on(points: Grid) -> Source:
         passed, x = _filter_values(filter, points), points * scale
-        points._condition = Condition(
-            blocks_light(filter if callable(filter) else lambda _: passed, points)
-        )
-        factor = np.sqrt(grid_weights(points)) * passed
+        origin = Origin(blocks_light(filter if callable(filter) else lambda _: passed, points))
+        factor = np.sqrt(points.weights) * passed
         with np.errstate(divide="ignore"):
             log_factor = np.log(factor + 0j)
         if any(phase):
             log_factor += 1j * np.polyval(phase[::-1], x)
         is_real = exponent.imag == 0 and not factor.imag.any() and not any(phase)
-        return Quadratic(photons, points, is_real, Formula(x, log_factor, exponent, matching))
+        formula = Formula(x, log_factor, exponent, matching)
+        return Quadratic(photons, points, is_real, formula, origin=origin)
 
     def plan() -> GridPlan:
         return replace(_plan(photons, scale, matching, exponent, filter), unit=unit)
@@ -140,7 +141,10 @@ def _plan(
             "bandwidth: the share of the JSA beyond ±x falls only as 1/x"
         )
     if exponent.real:
-        pump = find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach) or pump
+        pump = (
+            find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach, np.empty(0))
+            or pump
+        )
 
     def pump_phase(s: Array) -> Array:
         return 2 * np.polyval(matching[::-1], scale * s)
@@ -161,7 +165,7 @@ def _plan(
     return replace(plan, unknown="the photons' spectrum decays too slowly: add a filter")
 
 
-def _filter_values(filter: Filter, grid: Array) -> Array:
+def _filter_values(filter: Filter, grid: Grid) -> Array:
     """The filter's transmission amplitude at each grid point."""
     if filter is None:
         return np.ones(grid.size)

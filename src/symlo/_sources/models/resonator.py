@@ -9,7 +9,7 @@ import numpy as np
 from symlo._curves.centred import Amplitude
 from symlo._curves.spectra import FunctionOrTable
 from symlo._grid.plan import GridPlan
-from symlo._grid.points import Grid
+from symlo._grid.points import Grid, changed
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
@@ -98,8 +98,6 @@ def resonator(
     def on(*grids: Grid) -> Source | JointSource:
         if not emitted.is_joint:
             return _Resonator(counts[0], grids[0], False, centres[0], widths[0], drive)
-        for points in grids:
-            points.time_zero = 0.0
 
         def photon(party: int) -> Array:
             x = grids[party] - centres[party]
@@ -109,7 +107,7 @@ def resonator(
             x, lines = np.swapaxes(columns, 0, 1)
             return drive(x.sum(axis=0).real) * lines.prod(axis=0)
 
-        return JointSource(counts, grids, photon, amplitude)
+        return JointSource(counts, [changed(x, time_zero=0) for x in grids], photon, amplitude)
 
     def plan(centre: float, width: float) -> GridPlan:
         band, reach = laser.band, _WINDOW * width
@@ -128,6 +126,7 @@ def resonator(
             remedy="pass a larger grid of your own",
             sum_edges=() if mixed else band.edges,
             photons=sum(counts),
+            is_costly=len(counts) > 1 and sum(counts) > 2,
             stretch=(_KNEE * width, pumped / span),
         )
 
@@ -136,7 +135,7 @@ def resonator(
 
     if is_auto(grid):
         return Ungridded(counts, on, plans())
-    return on(*emitted.own_grids(grid, plans))
+    return emitted.planned(on(*emitted.own_grids(grid)), plans)
 
 
 def _line(detuning: Array, width: float) -> Array:

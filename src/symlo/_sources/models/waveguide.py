@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from symlo._grid.points import as_grid, relabelled
+from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
-from symlo._infra.checks import Array
-from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
+from symlo._sources.auto import GridOrAuto, Ungridded, is_auto, own_grid
 from symlo._sources.flags import AUTO, PHOTONS, POINTS, Command, Flag, even_grid
+from symlo._sources.joint import JointSource
 from symlo._sources.model import model
 from symlo._sources.models.hopdc import Filter, phase_matched, pump_exponent
 from symlo._sources.source import Source
@@ -17,7 +17,7 @@ from symlo._sources.source import Source
 _LEAST_DETUNING = 1e6
 _UNFELT = 1e-4  # Below this scaled frequency, dispersion moves the phase by less than 1e-8.
 _OPTICAL = 1e14  # In rad/s or in Hz, this is a frequency of light, and hardly a detuning.
-_PLANES = ("middle", "exit")
+_PLANES = ("exit", "middle")
 
 _FLAGS = (
     PHOTONS,
@@ -51,8 +51,8 @@ def waveguide(
     chirp: float = 0,
     filter: Filter = None,
     pump_gdd: float = 0,
-    plane: str = "middle",
-) -> Source | Ungridded:
+    plane: str = "exit",
+) -> Source | JointSource | Ungridded:
     """The source of `hopdc`, from SI parameters.
 
     ψ ∝ Π filter(δω_i) · sinc(length·Δk/2) · exp(−S² / (2·pump_bandwidth²·(1 + i·chirp))),
@@ -69,8 +69,8 @@ def waveguide(
         chirp: The paper's. It widens the pump's spectrum by √(1 + chirp²), and keeps its duration.
         filter: An array on the grid, or a function of δω.
         pump_gdd: In s². It multiplies the pump by exp(i·pump_gdd·S²/2), as glass does.
-        plane: The formula above refers pump and photons to the "middle" of the guide. With "exit"
-            the pump is that at the entrance, and the LO is that which a detector behind needs.
+        plane: At the "exit" the LO is that which a detector behind the guide needs, and the pump is
+            that at the entrance. The formula above refers both to the "middle" of the guide.
     """
     photons = checks.integer(photons, "photons")
     length = checks.real(length, "length", positive=True)
@@ -86,7 +86,7 @@ def waveguide(
     if not is_auto(grid):
         _check_detunings(grid := as_grid(grid), photons, scale, matching)
         if np.abs(grid).max() > _LEAST_DETUNING:
-            grid = relabelled(grid, "rad/s")
+            grid = own_grid(grid, "rad/s")
     exponent = pump_exponent(pump_bandwidth, chirp) + 0.5j * checks.real(pump_gdd, "pump_gdd")
     exponent, phase = exponent / scale / scale, (0.0, 0.0, 0.0)
     if checks.choice(plane, "plane", _PLANES) == "exit":
@@ -97,8 +97,8 @@ def waveguide(
     return phase_matched(photons, grid, scale, matching, exponent, filter, phase, "rad/s")
 
 
-def _check_detunings(grid: Array, photons: int, scale: float, matching: tuple[float, ...]) -> None:
-    low, high, unit = grid.min(), grid.max(), getattr(grid, "unit", None)
+def _check_detunings(grid: Grid, photons: int, scale: float, matching: tuple[float, ...]) -> None:
+    low, high, unit = grid.min(), grid.max(), grid.unit
     reach, cause = max(-low, high), None
     if unit not in (None, "rad/s"):
         cause = f"its unit is {unit}"

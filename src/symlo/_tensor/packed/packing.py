@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import grid_weights
+from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory, slices
@@ -177,9 +177,9 @@ def weigh_entries(entries: Array, order: int, dim: int) -> Array:
     return entries
 
 
-def weigh_samples(amplitudes: Any, order: int, grid: Array, kernels: Kernels = HOST) -> Any:
+def weigh_samples(amplitudes: Any, order: int, grid: Grid, kernels: Kernels = HOST) -> Any:
     """Apply √w for each index, in place and up to a common factor."""
-    weights = grid_weights(grid)
+    weights = grid.weights
     piece = Piece(kernels, amplitudes, order, len(grid))
     kernels.multiply(piece, np.sqrt(weights / weights.max()), amplitudes)
     return amplitudes

@@ -13,16 +13,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo import _core
-from symlo._grid.points import as_grid, sampling_grid
+from symlo._grid.points import Grid, as_grid, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_packed
 from symlo._tensor import abilities, counting
 from symlo._tensor.functions import SampledFunction
+from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.packed import blocks, packing, panels, sampling
 from symlo._tensor.packed.indexing import ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
-from symlo._tensor.protocol import JSA, AnyJSA, Axis, JointSpectrum, Tensor, Traits, check_norm
+from symlo._tensor.protocol import (
+    JSA,
+    AnyJSA,
+    Axis,
+    JointSpectrum,
+    Tensor,
+    Traits,
+    axes_of,
+    check_norm,
+)
 
 DEVICES = ("cpu", "cuda")
 _MOST_SERIAL_MODES = 500  # With many more, diagonalising ρ is worth BLAS's threads.
@@ -74,11 +84,16 @@ class SymmetricTensor(Tensor):
 
     @classmethod
     def _wrap(
-        cls, amplitudes: Any, order: int, dim: int, grid: Array | None = None
+        cls,
+        amplitudes: Any,
+        order: int,
+        dim: int,
+        grid: Grid | None = None,
+        origin: Origin = UNKNOWN,
     ) -> SymmetricTensor:
         """Wrap without checks, and so without a pass over the amplitudes."""
         tensor = cls.__new__(cls)
-        Tensor.__init__(tensor, order, dim, grid)
+        Tensor.__init__(tensor, order, dim, grid, origin)
         tensor._piece = Piece(_kernels_for(amplitudes), amplitudes, order, dim)
         return tensor
 
@@ -128,7 +143,7 @@ class SymmetricTensor(Tensor):
         return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
 
     @classmethod
-    def _sampled(cls, amplitudes: Any, order: int, grid: Array) -> SymmetricTensor:
+    def _sampled(cls, amplitudes: Any, order: int, grid: Grid) -> SymmetricTensor:
         kernels = _kernels_for(amplitudes)
         with kernels.active():
             amplitudes /= check_norm(kernels.norm(amplitudes))
@@ -156,7 +171,7 @@ class SymmetricTensor(Tensor):
             from symlo._tensor.packed import gpu
 
             moved = gpu.kernels().from_host(self.amplitudes)
-        return self._wrap(moved, self._order, self._dim, self._grid)
+        return self._wrap(moved, *axes_of(self)[0])
 
     def to_dense(self) -> Array:
         """The full NumPy array of nᴺ entries."""
@@ -187,7 +202,7 @@ class SymmetricTensor(Tensor):
 
     def __getstate__(self) -> tuple[Any, ...]:
         array = np.asarray(self.amplitudes) if self.device == "cpu" else self.amplitudes
-        return array, self._order, self._dim, self._grid
+        return array, *axes_of(self)[0].pickled()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(vars(_restore(*state)))
@@ -242,7 +257,7 @@ def _amplitudes(tensor: SymmetricTensor) -> Array:
 
 
 @abilities.scaled.register
-def _scaled(tensor: SymmetricTensor, factors: Array, grid: Array | None) -> SymmetricTensor:
+def _scaled(tensor: SymmetricTensor, factors: Array, grid: Grid | None) -> SymmetricTensor:
     amplitudes = blocks.scaled(tensor._piece, factors).amplitudes
     return SymmetricTensor._wrap(amplitudes, tensor.order, tensor.dim, grid)
 
@@ -268,9 +283,8 @@ def _pair_probabilities(tensor: SymmetricTensor, scale: float) -> Array:
     return panels.pair_probabilities(tensor._piece, scale)
 
 
-def _restore(amplitudes: Any, order: int, dim: int, grid: Array | None) -> SymmetricTensor:
-    array = _kernels_for(amplitudes).adopt(amplitudes)
-    return SymmetricTensor._wrap(array, order, dim, None if grid is None else as_grid(grid))
+def _restore(amplitudes: Any, *axis: Any) -> SymmetricTensor:
+    return SymmetricTensor._wrap(_kernels_for(amplitudes).adopt(amplitudes), *Axis.unpickled(*axis))
 
 
 def _check_length(shape: tuple[int, ...], order: int, dim: int, name: str) -> None:

@@ -20,7 +20,7 @@ from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.parties import packing
 from symlo._tensor.parties.amplitudes import fibres, monomials, norm_of, transform
 from symlo._tensor.parties.mixture import Mixture
-from symlo._tensor.protocol import Axis, Composite, check_norm, party_index
+from symlo._tensor.protocol import Axis, Composite, check_norm, party_index, with_origin
 
 _UNLIKELY = 1e-15  # A smaller probability in a reduced state is the rounding error of its matrix.
 
@@ -150,7 +150,10 @@ class JointTensor(Composite):
     def _transformed(self, party: int, basis: Array) -> JointTensor:
         grids = [None if j == party else grid for j, grid in enumerate(self.grids)]
         array = transform(self._amplitudes, party, self._axes[party], basis)
-        return JointTensor(array, self.photons, grids)
+        origins = [
+            axis.over(basis if j == party else None).origin for j, axis in enumerate(self._axes)
+        ]
+        return with_origin(JointTensor(array, self.photons, grids), *origins)
 
     def __repr__(self) -> str:
         return (
@@ -177,10 +180,10 @@ def _traced(rows: Array, axes: tuple[Axis, ...]) -> Mixture:
 
 
 def _pure(amplitudes: Array, axes: tuple[Axis, ...]) -> SymmetricTensor | JointTensor:
-    photons, _, grids = zip(*axes, strict=True)
+    photons, _, grids, origins = zip(*axes, strict=True)
     if len(axes) == 1:
-        return SymmetricTensor(amplitudes, *axes[0])
-    return JointTensor(amplitudes, photons, grids)
+        return SymmetricTensor._wrap(amplitudes, *axes[0])
+    return with_origin(JointTensor(amplitudes, photons, grids), *origins)
 
 
 def party_vectors(values: Any, axes: Sequence[Axis], name: str) -> list[Array]:

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid.frequencies import retiming
-from symlo._grid.points import Condition, condition_of, same_grid, with_condition
+from symlo._grid.points import same_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.parties import amplitudes
-from symlo._tensor.protocol import Axis, Composite, JointSpectrum, Tensor, axes_of
+from symlo._tensor.protocol import Axis, Composite, JointSpectrum, Tensor, axes_of, with_origin
 from symlo._tensor.sharded.tensor import ShardedTensor
 
 
@@ -102,18 +102,16 @@ def _common_axes(each: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
                 f"state {m} is on another grid than those before it: build them all on one, "
                 "such as the .grid of the widest"
             )
-        grids = (_shared_grid(a.grid, b.grid) for a, b in zip(common, axes, strict=True))
-        common = tuple(axis._replace(grid=grid) for axis, grid in zip(axes, grids, strict=True))
+        common = tuple(map(_shared, common, axes))
     return common
 
 
-def _shared_grid(first: Array | None, second: Array | None) -> Array | None:
-    """The first that is known. A mixture is conditional if any of its states is."""
-    if first is None or second is None:
-        return second if first is None else first
-    mine, theirs = condition_of(first), condition_of(second)
-    both = Condition(mine.filtered or theirs.filtered, min(mine.survival, theirs.survival))
-    return with_condition(first, both)
+def _shared(first: Axis, second: Axis) -> Axis:
+    """The first grid that is known. A mixture is conditional if any of its states is."""
+    known = second if first.grid is None else first
+    filtered = first.origin.filtered or second.origin.filtered
+    survival = min(first.origin.survival, second.origin.survival)
+    return known._replace(origin=known.origin._replace(filtered=filtered, survival=survival))
 
 
 def _on_time_zeros_of(state: Any, axes: tuple[Axis, ...]) -> Any:
@@ -122,6 +120,8 @@ def _on_time_zeros_of(state: Any, axes: tuple[Axis, ...]) -> Any:
     if all(phases is None for phases in each):
         return state
     if isinstance(state, Tensor):
-        return abilities.scaled(state, np.asarray(each[0]), axes[0].grid)
-    array = amplitudes.scaled(state.amplitudes, axes, each)
-    return type(state)(array, state.photons, [axis.grid for axis in axes])
+        retimed = abilities.scaled(state, np.asarray(each[0]), axes[0].grid)
+    else:
+        array = amplitudes.scaled(state.amplitudes, axes, each)
+        retimed = type(state)(array, state.photons, [axis.grid for axis in axes])
+    return with_origin(retimed, *(axis.origin for axis in axes_of(state)))

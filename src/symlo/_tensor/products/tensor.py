@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid
+from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size, require_memory, slices
 from symlo._infra.warnings import AccuracyWarning, warn
 from symlo._tensor import abilities, counting
+from symlo._tensor.origin import Origin
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, split_norms
 from symlo._tensor.products.chirps import ChirpFactors
@@ -25,7 +26,7 @@ from symlo._tensor.products.flattening import balanced_flattening
 from symlo._tensor.products.packing import pack, packing_cost
 from symlo._tensor.products.polarisation import symmetric_product
 from symlo._tensor.products.waves import WaveFactors
-from symlo._tensor.protocol import Tensor, Traits, check_norm
+from symlo._tensor.protocol import Tensor, Traits, check_norm, with_origin
 
 _SPOILS_PROOFS, _SPOILS_OVERLAPS = 1e-10, 1e-6  # These are relative errors of ‖ψ‖².
 _CORE_WORK = 4 * 10**9  # This many multiply-adds take a second or two.
@@ -109,13 +110,14 @@ class ProductSum(Tensor):
         self._logs = (sizes / self._scale).log
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._saved_fields() | {"grid": self._grid}
+        return self._saved_fields() | {"grid": self._grid} | self._origin.fields()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_factors" in state:  # Earlier releases pickled the private attributes.
             self._set_up(state["_weights"], state["_factors"], state["_order"], state["_grid"])
         else:
             vars(self).update(vars(self._from_saved(state)))
+        self._origin = Origin.of(state, self._grid)
 
     def __repr__(self) -> str:
         return f"ProductSum(terms={len(self._weights)}, order={self.order}, dim={self.dim})"
@@ -143,7 +145,7 @@ class ProductSum(Tensor):
     def to_packed(self) -> SymmetricTensor:
         """The same tensor with every amplitude stored. It costs K multiply-adds for each."""
         order = check_order(self.order)
-        return SymmetricTensor._wrap(self._amplitudes(), order, self.dim, self.grid)
+        return SymmetricTensor._wrap(self._amplitudes(), order, self.dim, self.grid, self._origin)
 
     @property
     def _is_real(self) -> bool:
@@ -209,7 +211,7 @@ class ProductSum(Tensor):
             factors = factors.normalised()
         tensor = self._from_factors(weights, factors, self.order, self.grid)
         tensor._squared_norms = scaled._squared_norms  # They do not depend on the scale.
-        return tensor
+        return with_origin(tensor, self._origin)
 
     def _coefficients(self, units: Array, exponent: int) -> tuple[Array, Array | float]:
         """For each unit row f and the exponent m: p, and the terms of ψ·conj(f)^m/(_scale·p^m)."""
@@ -301,7 +303,7 @@ class ProductSum(Tensor):
         return values / 2 + values[self._conjugates].conj() / 2
 
     def _derived(
-        self, weights: Array, factors: Array, order: int, grid: Array | None, real_map: bool
+        self, weights: Array, factors: Array, order: int, grid: Grid | None, real_map: bool
     ) -> ProductSum:
         """A sum with one term for each of these. A real map keeps a real tensor real."""
         if real_map:
@@ -349,7 +351,7 @@ def _rescaled(tensor: ProductSum) -> tuple[ProductSum, float]:
 
 
 @abilities.scaled.register
-def _scaled(tensor: ProductSum, factors: Array, grid: Array | None) -> ProductSum:
+def _scaled(tensor: ProductSum, factors: Array, grid: Grid | None) -> ProductSum:
     return tensor._from_factors(
         tensor._weights, tensor._factors.scaled(factors), tensor.order, grid
     )

@@ -18,9 +18,11 @@ from weakref import WeakValueDictionary
 
 from numpy.typing import ArrayLike
 
+from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size
 from symlo._tensor import abilities, counting
+from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.packed import sampling
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.protocol import Tensor, Traits
@@ -39,8 +41,8 @@ class ShardedTensor(Tensor):
     the same arguments, and all get the same result or an error.
     """
 
-    def __init__(self, shard: Shard, grid: Array | None) -> None:
-        super().__init__(shard.piece.order, shard.piece.dim, grid)
+    def __init__(self, shard: Shard, grid: Grid | None, origin: Origin = UNKNOWN) -> None:
+        super().__init__(shard.piece.order, shard.piece.dim, grid, origin)
         self._shard = shard
         self._leader: _Leader | None = None  # Rank 0 has one while the others serve it.
         self._label = 0
@@ -143,7 +145,7 @@ def _sampler(tensor: ShardedTensor) -> sampling.Sampler | None:
 
 
 @abilities.scaled.register
-def _scaled(tensor: ShardedTensor, factors: Array, grid: Array | None) -> ShardedTensor:
+def _scaled(tensor: ShardedTensor, factors: Array, grid: Grid | None) -> ShardedTensor:
     result = tensor._ask("scaled", factors)
     result._grid = grid
     return result
@@ -205,7 +207,11 @@ def _serve(tensor: ShardedTensor) -> dict[int, ShardedTensor]:
 
 def _perform(tensor: ShardedTensor, operation: str, args: tuple[Any, ...]) -> Any:
     result = getattr(tensor._shard, operation)(*args)
-    return ShardedTensor(result, tensor.grid) if isinstance(result, Shard) else result
+    return (
+        ShardedTensor(result, tensor.grid, tensor._origin.condition)
+        if isinstance(result, Shard)
+        else result
+    )
 
 
 def _named(

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symlo._grid.continuum import mean_delay
-from symlo._grid.frequencies import angular_grid
-from symlo._grid.points import is_time
+from symlo._grid.carriers import mean_delay, turns_of
+from symlo._grid.frequencies import angular_grid, angular_unit, omega_grid
+from symlo._grid.points import Grid, is_time
 from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import most_real
 from symlo._solve.hosvd import HOSVD, hosvd
-from symlo._solve.optimum import Optimum
+from symlo._solve.optimum import Optimum, Party
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, party_index
 from symlo.plot._common import (
@@ -30,7 +30,6 @@ from symlo.plot._common import (
     widths,
 )
 from symlo.plot._framing import frame, framed, interpolated, is_automatic
-from symlo.plot._projection import projection as projection  # Released pickles name it here.
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,15 +75,7 @@ def local_oscillator(
     if len(modes) != dim:
         raise ValueError(f"the LO has {dim} points, but the JSA has {len(modes)}")
     ax = axes_or_new(ax)
-    grid, vectors = lo.grid, np.column_stack([lo._shape, modes])
-    if grid is not None and is_laboratory(grid):
-        # A delay would only hide the shape under fringes.
-        unwound = np.exp(-1j * mean_delay(grid, lo._shape) * (grid - grid[0]))
-        vectors = vectors * unwound[:, None]
-    density = np.abs(vectors).max(axis=1) ** 2 / widths(grid, dim)
-    limits = framed(grid, density)
-    if is_automatic(grid):
-        (grid, vectors), limits = interpolated(grid, vectors, density), None
+    grid, vectors, limits = _shapes(lo, modes)
     (x, name, unit), root = abscissa(grid, len(vectors)), np.sqrt(widths(grid, len(vectors)))
     marker = "o" if len(vectors) <= 12 else ""
     curves: list[tuple[Array, str, dict[str, Any]]]
@@ -127,15 +118,38 @@ def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
         return ax
     grid = angular_grid(lo.grid, "a pulse's shape in time")
     ax, laboratory = axes_or_new(ax), is_laboratory(grid)
-    (times, envelope), scale = in_time(grid, lo._shape), 1e15 if laboratory else 1
-    power, shortest = np.abs(envelope) ** 2, np.abs(in_time(grid, np.abs(lo._shape))[1]) ** 2
+    (times, power), (near_zero, shortest) = in_time(lo._shape), in_time(lo._shape, flat=True)
+    scale = 1e15 if laboratory else angular_unit(grid)
     ax.plot(scale * times, power / power.max(), color=ACCENT, linewidth=2.4, label="LO")
     faint: dict[str, Any] = {"color": MUTED, "alpha": 0.3, "linewidth": 0}
-    ax.fill_between(scale * times, shortest / power.max(), label="transform limit", **faint)
+    middle = np.average(times, weights=power)
+    ax.fill_between(
+        scale * (middle + near_zero), shortest / power.max(), label="transform limit", **faint
+    )
     ax.set(xlabel="time (fs)" if laboratory else "time", ylabel="power")
     ax.set_xlim(frame(scale * times, power))
     legend_on_top(ax)
     return ax
+
+
+def _shapes(lo: Party, modes: Array) -> tuple[Grid | None, Array, tuple[float, float] | None]:
+    """Points to draw at, the LO and the modes as vectors on them, and the range to show."""
+    if (grid := lo.grid) is None:
+        return None, np.column_stack([lo.mode, modes]), None
+    vectors = np.column_stack([lo.spectrum * np.sqrt(grid.weights), modes])
+    density = np.abs(vectors).max(axis=1) ** 2 / widths(grid, len(grid))
+    limits = framed(grid, density)
+    own = omega_grid(grid)
+    if len(grid) > 1 and (lo._lo is not None or is_automatic(lo._made_by)):
+        (grid, vectors), limits = interpolated(grid, vectors, density), None
+        omega = omega_grid(grid)
+        clock = np.exp(-1j * (own.time_zero or 0) * np.asarray(omega))
+        vectors[:, 0] = lo._shape(omega) * clock * np.sqrt(omega.weights)
+    if is_laboratory(grid):  # A delay would only hide the shape under fringes.
+        delays = [mean_delay(grid, turns_of(vectors[:, k])) for k in (0, min(1, modes.shape[1]))]
+        each = np.repeat(delays, [1, modes.shape[1]])
+        vectors = vectors * np.exp(-1j * np.outer(grid - grid[0], each))
+    return grid, vectors, limits
 
 
 def _most_real(vector: Array) -> Array:
