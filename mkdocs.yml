@@ -86,4 +86,5 @@ nav:
       - The authors' scripts: compat.md
       - Troubleshooting: troubleshooting.md
       - Bibliography: bibliography.md
+      - Changes: changes.md
       - Contributing: contributing.md
