@@ -13,12 +13,12 @@ for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 from threadpoolctl import threadpool_limits  # noqa: E402
 
 import symlo  # noqa: E402
-from bench import everyday, growth, kernels, parties, proofs, report, solves, sources  # noqa: E402
+from bench import everyday, gain, growth, kernels, parties, proofs, report, solves, sources  # noqa: E402
 from bench.timing import Row  # noqa: E402
 from symlo import _core  # noqa: E402
 
 PARTS = "kernels", "peers", "solves", "everyday", "hard", "proofs", "sources", "parties"
-PARTS += "largest", "growth"
+PARTS += "gain", "largest", "growth"
 _MOST_DENSE_ENTRIES = 10**8
 
 
@@ -48,6 +48,8 @@ def measure(
         yield from sources.rows((rounds + 3) // 4)
     if "parties" in parts and not size:
         yield from parties.rows((rounds + 2) // 3)
+    if "gain" in parts and not size:
+        yield from gain.rows((rounds + 2) // 3)
     if "largest" in parts and not size:
         yield from growth.largest()
 

@@ -11,8 +11,6 @@ settings.load_profile("quick")
 # Any warning fails a test. One whose input is poor on purpose says which warning it expects.
 EXPECTED_WARNINGS = {
     "coarse_grid": "(at .*)?the result depends on the grid:symlo.GridWarning",
-    "high_gain": "epsilon is .* too large for the state:symlo.AccuracyWarning",
-    "conditional": "these figures are conditional:symlo.SymloWarning",
 }
 
 

@@ -27,7 +27,7 @@ def recorded(release, name):
 
 VALUES = {release: recorded(release, "values") for release in (first, second, third)}
 each_release = pytest.mark.parametrize("release", VALUES, ids=["first", "second", "third"])
-CHANGED_DEFAULTS = "efficiency", "plane"  # CHANGELOG.md has the reasons.
+CHANGED_DEFAULTS = "efficiency", "plane", "seed"  # CHANGELOG.md has the reasons.
 READINGS = recorded(second, "readings")
 
 

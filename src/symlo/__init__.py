@@ -14,7 +14,7 @@ from symlo._curves.curve import Curve
 from symlo._curves.indices import IndexTable
 from symlo._detector.detected import Homodyne, JointHomodyne
 from symlo._detector.homodyne import homodyne
-from symlo._detector.squeezing import squeezing
+from symlo._detector.squeezing import mean_photons, squeezing
 from symlo._detector.tolerances import Tolerances, tolerances
 from symlo._export.masks import Mask
 from symlo._export.writing import export
@@ -97,6 +97,7 @@ __all__ = [
     "load",
     "load_index",
     "load_spectrum",
+    "mean_photons",
     "optimize",
     "pulse",
     "resonator",

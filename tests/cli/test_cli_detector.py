@@ -114,3 +114,60 @@ def test_the_negativity(answer, run):
 )
 def test_bad_flags(table, refusal, words, said):
     assert said in str(refusal(words))
+
+
+GUIDE_G = (
+    "downconversion --photons 1,1 --wavelength 1550nm --length 8mm --signal-index g.csv "
+    "--signal-index-column n_s,n_i --pump-index g.csv --pump-index-column n_p "
+    "--pump-duration 0.8ps --conversion 1e3"
+)
+
+
+@pytest.fixture
+def indices(run):
+    rows = [(nm, 1.75, 1.85, 1.8) for nm in range(500, 3001, 100)]
+    np.savetxt("g.csv", rows, delimiter=",", header="nm,n_s,n_i,n_p")
+
+
+def test_the_best_squeezing_and_its_sweep(indices, run, answer):
+    status, out, err = run(f"{GUIDE_G} --pump-energy 450pJ --objective squeezing --plot g.png")
+    assert (status, err) == (0, "")
+    assert "from -16.04 to +16.04 dB" in out
+    assert "yes: no LO has a larger squeezing" in out
+    words = f"sweep {GUIDE_G} --objective squeezing --vary pump-energy --values 80pJ 200pJ"
+    for _ in range(2):  # The second run reads the rows of the first.
+        table = answer(f"{words} --output gain.npz")
+        assert table["value"] == pytest.approx([5.899, 9.808], abs=1e-3)
+        assert table["least_noise_dB"] == pytest.approx([-5.899, -9.808], abs=1e-3)
+
+
+def test_a_herald_of_two_clicks(indices, run, answer):
+    words = (
+        f"{GUIDE_G} --filter-width none,3nm --herald 1 --clicks 2 --herald-efficiency 0.1 "
+        "--efficiency 0.8 --repetition-rate 80MHz"
+    )
+    result = answer(f"{words} --pump-energy 20pJ --output two.npz --plot two.png")
+    assert result["chance"] == pytest.approx(2.940e-5, rel=3e-4)
+    assert result["heralds_per_second"] == pytest.approx(2352, abs=1)
+    # A Gaussian LO of 1 ps gives 0.55436.
+    assert 0.55436 < result["probability"] < 0.6
+    assert symlo.load("two.npz").order == 2
+    status, out, _ = run(f"{words} --pump-energy 20pJ --check-grid")
+    assert status == 0
+    assert "converged: the source's eta changes" in out
+    table = answer(f"sweep {words} --objective negativity --vary pump-energy --values 2pJ 20pJ")
+    assert table["negativity"] == pytest.approx(table["value"])
+    assert table["negativity"][0] > table["negativity"][1] >= result["negativity"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (f"{GUIDE_G} --pump-energy 1pJ --clicks 2", "need --herald"),
+        (f"{GUIDE_G} --pump-energy 1pJ --herald 1 --dark 100", "in each pulse"),
+        (f"{GUIDE_G} --pump-energy 1pJ --herald 2", "party"),
+        (f"{SMALL} --herald 0", "several parties"),
+    ],
+)
+def test_bad_heralds(words, cause, indices, refusal):
+    assert cause in refusal(words)

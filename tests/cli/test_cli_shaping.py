@@ -149,14 +149,13 @@ def test_the_projection_of_parties_and_mixtures(rng, photons):
         assert_allclose(ax.collections[0].get_array().reshape(4, 3), expected)
 
 
-@pytest.mark.high_gain
 def test_the_pictures_of_a_mask_and_of_a_wigner_function():
     best = symlo.optimize(JSA, within=symlo.Shaper(LASER, CENTRE + UNIT * np.arange(-3, 4)))
     ax = symlo.plot.mask(best, Figure().subplots())
     assert_allclose(ax.lines[0].get_ydata()[::2], abs(best.settings))
     with pytest.raises(ValueError, match="no mask"):
         symlo.plot.mask(BEST, ax)
-    seen = symlo.homodyne(JSA, BEST, epsilon=0.5j)
+    seen = symlo.homodyne(JSA, BEST, epsilon=0.1j)
     mesh = symlo.plot.wigner(seen, Figure().subplots()).collections[0]
     x, p = mesh.get_coordinates()[130:132, 90:92].mean(axis=(0, 1))
     assert mesh.get_array()[130, 90] == pytest.approx(seen.wigner(x, p))

@@ -53,8 +53,7 @@ def wigner_of(rho, x, p):
 
 
 @pytest.mark.parametrize(("order", "dim"), [(1, 3), (2, 3), (3, 1), (3, 3), (4, 2), (5, 3), (7, 2)])
-@pytest.mark.parametrize(("efficiency", "epsilon"), [(1, None), (0.7, None), (0.8, 0.5 - 0.3j)])
-@pytest.mark.high_gain
+@pytest.mark.parametrize(("efficiency", "epsilon"), [(1, None), (0.7, None), (0.8, 0.1 - 0.06j)])
 def test_against_fock_space(order, dim, efficiency, epsilon):
     rng = np.random.default_rng([order, dim])
     weights, factors, f = (
@@ -63,6 +62,7 @@ def test_against_fock_space(order, dim, efficiency, epsilon):
         random_array(rng, dim, True),
     )
     dense = dense_of(weights, factors, order)
+    epsilon = None if order == 2 else epsilon  # Pairs are Gaussian: see test_gain.py.
     rho = lo_state(dense, f, efficiency, epsilon)
     points = [(0.0, 0.0), (0.7, -0.4), (-1.3, 1.1)]
     x, second = np.transpose(points)
@@ -171,9 +171,8 @@ def test_densities_of_a_thousand_photons(efficiency):
     assert seen.quadrature(1e300) == seen.wigner(-1e300, 1e300) == 0
 
 
-@pytest.mark.high_gain
 def test_the_wigner_function_has_the_quadratures_as_marginals():
-    seen = symlo.homodyne(symlo.ProductSum([1j], [[1]], 801), [1], efficiency=0.999, epsilon=2)
+    seen = symlo.homodyne(symlo.ProductSum([1j], [[1]], 801), [1], efficiency=0.999, epsilon=0.14)
     across, step = np.linspace(-46, 46, 3001, retstep=True)
     x, turn = np.array([0.3, 17, 39.5]), 0.4
     z = (x[:, None] + 1j * across) * np.exp(1j * turn)
@@ -192,14 +191,15 @@ def test_shapes_follow_the_arguments():
         seen.quadrature(1j)
 
 
-@pytest.mark.high_gain
 def test_the_limits_of_efficiency_and_epsilon():
     def probabilities(**options):
         return symlo.homodyne(np.eye(2), [1, 0], **options).photon_probabilities
 
     assert_allclose(probabilities(efficiency=0), [1, 0, 0])
-    assert_allclose(probabilities(epsilon=0), [1, 0, 0])
-    assert_allclose(probabilities(epsilon=1e300), [0.5, 0, 0.5], atol=1e-15)
+    assert_allclose(probabilities(epsilon=0)[:3], [1, 0, 0])
+    assert_allclose(symlo.homodyne([1], [1], epsilon=1e300).photon_probabilities, [0, 1])
+    with pytest.raises(ValueError, match="too large"):
+        probabilities(epsilon=1e300)
 
 
 @pytest.mark.parametrize(

@@ -70,16 +70,17 @@ def test_negativity_of_one_photon_under_loss(efficiency):
     assert fock(1, efficiency=efficiency).negativity == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.high_gain
 def test_negativity_with_a_fringe_is_that_of_the_wigner_function():
-    seen, x = fock(3, efficiency=0.9, epsilon=0.4 - 0.7j), np.linspace(-6, 6, 601)
+    seen, x = (
+        symlo.Homodyne(np.array([0.6, 0, 0.1, 0.3]), 0.2 - 0.35j, 1, 1, 0.8),
+        np.linspace(-6, 6, 601),
+    )
     expected = -np.minimum(seen.wigner(x[:, None], x), 0).sum() * 0.02**2
     assert seen.negativity == pytest.approx(expected, rel=1e-4)
     assert f"{seen.negativity:.8g}" in seen._repr_html_()
 
 
 @pytest.mark.parametrize("phase", [0, 0.4, 1.3])
-@pytest.mark.high_gain
 def test_readings_follow_the_quadrature_density(phase):
     seen, x = fock(2, efficiency=0.9, epsilon=0.6 + 0.5j), np.linspace(-6, 6, 1201)
     readings = seen.sample(100_000, phase, seed=3)

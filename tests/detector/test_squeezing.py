@@ -65,16 +65,12 @@ def test_a_jittering_phase_mixes_in_the_other_quadrature():
     assert symlo.squeezing(mixture, [1], 1) == pytest.approx(10 * np.log10(expected))
 
 
-def test_homodyne_warns_where_its_model_ends():
-    with pytest.warns(symlo.AccuracyWarning, match="too large.*symlo.squeezing"):
-        symlo.homodyne([[1]], [1], epsilon=0.5)
-    with pytest.warns(symlo.AccuracyWarning, match="too large.*real source.$"):
-        symlo.homodyne([[[1]]], [1], epsilon=0.2j)
-    x = np.linspace(-9, 9, 1801)
-    least = 2 * 0.01 * x**2 @ symlo.homodyne([[1]], [1], epsilon=0.14).quadrature(x, np.pi / 2)
-    assert 10 * np.log10(least) - symlo.squeezing([[1]], [1], 0.14)[0] == pytest.approx(
-        0.1, abs=0.01
-    )
+def test_more_than_two_photons_are_refused_at_a_large_epsilon():
+    seen = symlo.homodyne([[[1]]], [1], epsilon=0.2j)
+    assert seen.overlap == 1
+    for read in lambda: seen.photon_probabilities, lambda: seen.wigner(0, 0), lambda: seen.shots(5):
+        with pytest.raises(ValueError, match=r"above 0.14 a second emission"):
+            read()
 
 
 def test_the_joint_fringe(rng, tmp_path):
@@ -109,17 +105,23 @@ def test_so_many_shots_of_a_true_pair_show_its_fringe(rng):
     assert products.mean(axis=1).std() * count**0.5 == pytest.approx(1, rel=0.15)
 
 
-def test_a_filtered_pair_is_conditional():
-    jsa = symlo.hopdc(2, X, 0.2, pump_bandwidth=2, filter=np.exp(-X * X / 2))
-    with pytest.warns(symlo.SymloWarning, match="conditional.*transmission="):
-        symlo.squeezing(jsa, np.exp(-X * X), 0.5)
+def test_a_source_s_filter_is_loss_for_the_squeezing():
+    x = np.linspace(-9, 9, 120)
+    passed, lo = np.exp(-x * x / 2), np.exp(-x * x)
+    inside, bare = (symlo.hopdc(2, x, 0.2, pump_bandwidth=1.5, filter=f) for f in (passed, None))
+    share = np.linalg.norm(bare.to_dense() * np.outer(passed, passed))
+    behind = symlo.squeezing(bare, lo, 0.5 / share, transmission=passed)
+    assert symlo.squeezing(inside, lo, 0.5) == pytest.approx(behind, abs=1e-3)
+    given = symlo.squeezing(inside, lo, 0.5, conditional=True)
+    assert given == pytest.approx(symlo.squeezing(inside.to_dense(), lo, 0.5))
 
 
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
         (lambda: symlo.squeezing([[[1]]], [1], 0.1), ValueError, "two photons, not 3"),
-        (lambda: symlo.squeezing([[1]], [1], None), TypeError, "epsilon must be a number"),
+        (lambda: symlo.squeezing([[1]], [1], "1"), TypeError, "epsilon must be a number"),
+        (lambda: symlo.squeezing([[1]], [1]), ValueError, "normalised.*pump_energy"),
         (lambda: symlo.squeezing([[1]], [1], 1e300), ValueError, "too large"),
         (lambda: symlo.squeezing([[1]], [1], 1, efficiency=(1, 1)), ValueError, "each of 1"),
         (lambda: symlo.squeezing([[1]], [1], 1, transmission=2), ValueError, "above 1"),

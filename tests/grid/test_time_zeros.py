@@ -103,14 +103,15 @@ def test_a_family_counts_from_the_shared_clock():
     assert best.settings[1] == pytest.approx(TRUE_DELAYS[1], abs=2e-14)
 
 
-@pytest.mark.conditional
 def test_guides_of_two_lengths_meet_on_one_clock():
     short, long = (ktp_pair(FINE, length=length) for length in (0.01, 0.012))
     eta = symlo.optimize(symlo.Mixture([short, long], [1, 1]), bound=None)
     f, g = eta.modes[0], eta.modes[1] * np.exp(1j * FINE * eta.grids[1].time_zero)
     overlaps = [abs(f.conj() @ true_pair(length) @ g.conj()) for length in (0.01, 0.012)]
     assert eta.eta == pytest.approx(np.linalg.norm(overlaps) / 2**0.5, abs=1e-6)
-    heard = symlo.homodyne(long, symlo.optimize(short), party=1).photon_probabilities[1]
+    heard = symlo.homodyne(
+        long, symlo.optimize(short), party=1, conditional=True
+    ).photon_probabilities[1]
     assert heard == pytest.approx(np.linalg.norm(true_pair(0.012) @ RIGHT[0].conj()) ** 2, abs=1e-6)
 
 

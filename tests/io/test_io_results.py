@@ -95,8 +95,7 @@ def test_hosvd(again, mmap):
     assert_array_equal(back.core().amplitudes, result.core().amplitudes)
 
 
-@pytest.mark.parametrize("epsilon", [None, 0.3j])
-@pytest.mark.high_gain
+@pytest.mark.parametrize("epsilon", [None, 0.1j])
 def test_homodyne(again, best, epsilon):
     result = symlo.homodyne(source(), best.mode, efficiency=0.9, epsilon=epsilon)
     assert_same(again(result), result)

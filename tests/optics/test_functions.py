@@ -11,7 +11,6 @@ from laboratory import C
 
 import symlo
 
-pytestmark = [pytest.mark.conditional]
 UNIT = 4e12  # Each source is a few of these wide, in rad/s.
 
 
@@ -265,7 +264,9 @@ def test_a_vector_that_runs_past_an_automatic_window_is_refused(name):
         symlo.optimize(jsa, within=[v[:, None] for v in vectors])
     assert symlo.homodyne(jsa, best.modes).overlap == pytest.approx(best.eta)
     for mode in symlo.hosvd(jsa, party=0).modes.T:
-        assert 0 <= symlo.homodyne(jsa, mode, party=0).photon_probabilities[1] <= 1
+        assert (
+            0 <= symlo.homodyne(jsa, mode, party=0, conditional=True).photon_probabilities[1] <= 1
+        )
 
 
 @pytest.mark.parametrize(
@@ -374,7 +375,7 @@ def test_a_result_keeps_its_functions(within, tmp_path):
         # Each edge of the filter costs this sum up to a step.
         assert np.sum(abs(same.lo(x)) ** 2) * (x[1] - x[0]) == pytest.approx(1, abs=4e-4)
         for state in jsa, other:
-            seen = symlo.homodyne(state, same)
+            seen = symlo.homodyne(state, same, conditional=True)
             assert seen.photon_probabilities[2] == pytest.approx((0.4 * best.eta) ** 2, rel=1e-3)
 
 

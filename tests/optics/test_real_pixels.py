@@ -178,19 +178,19 @@ def test_a_transmission_and_the_detector_see_the_real_lo(pair):
     best = symlo.optimize(jsa, within=symlo.Shaper(LASER, EDGES), transmission=passed)
     seen = truth.lo(best.settings) * passed(truth.x)
     assert_allclose(truth.eta(seen), best.eta, atol=1e-4)
-    with pytest.warns(symlo.SymloWarning, match="conditional"):
-        found = symlo.homodyne(jsa, best.mode, transmission=passed).photon_probabilities
+    found = symlo.homodyne(
+        jsa, best.mode, transmission=passed, conditional=True
+    ).photon_probabilities
     assert_allclose(found[2], best.eta**2, atol=1e-9)
     mean = 2 * np.linalg.norm(truth.psi @ seen.conj()) ** 2
     assert_allclose(found @ np.arange(3), mean, atol=3e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*conditional")
 @pytest.mark.parametrize("delay_line", [False, True])
 def test_another_objective(delay_line, pair):
     jsa, truth = pair
     shaper = symlo.Shaper(LASER, EDGES, delay_line=delay_line)
-    best = symlo.optimize(jsa, within=shaper, objective=(0, 1, 2))
+    best = symlo.optimize(jsa, within=shaper, objective=(0, 1, 2), conditional=True)
     seen = truth.lo(best.settings, best.delay)
     assert_allclose(best.value, 2 * np.linalg.norm(truth.psi @ seen.conj()) ** 2, atol=3e-4)
     columns = truth.pixels(best.delay) / np.linalg.norm(truth.light, axis=0)

@@ -1,7 +1,7 @@
 """Loss between the source and the detector, and states that are conditional on a filter."""
 
+import dataclasses
 import pickle
-import re
 
 import numpy as np
 import pytest
@@ -256,21 +256,24 @@ def test_a_heralded_photon_behind_a_filter(tmp_path):
     assert mask.eta == pytest.approx(best.eta, rel=0.01)
 
     selected = ktp_pair(filter=NARROW, **SHORT).heralded(1)
-    with pytest.warns(symlo.SymloWarning, match="conditional.*without filter=.*as transmission="):
-        seen = symlo.homodyne(selected, symlo.optimize(selected))
-    assert seen.photon_probabilities[1] == pytest.approx(0.985, abs=5e-4)
-    assert seen.conditional
+    best = symlo.optimize(selected)
+    seen, given = (symlo.homodyne(selected, best, conditional=x) for x in (False, True))
+    assert seen.photon_probabilities[1] == pytest.approx(0.437017, abs=2e-5)
+    assert given.photon_probabilities[1] == pytest.approx(0.985, abs=5e-4)
+    assert (seen.conditional, given.conditional) == (False, True)
 
 
-def test_only_the_filter_of_the_detected_party_counts():
-    pair = ktp_pair(filter=(None, NARROW), **SHORT)
-    best = symlo.optimize(pair)
+def test_nothing_on_a_party_that_is_not_looked_at_selects():
+    pair, bare = (ktp_pair(filter=(None, f), **SHORT) for f in (NARROW, None))
     assert pair.conditional == (False, True)
-    assert not symlo.homodyne(pair, best, party=0).conditional
-    for party in 1, None:
-        with pytest.warns(symlo.SymloWarning, match="every photon of party 1 passed"):
-            symlo.homodyne(pair, best, party=party, transmission=0.5)
-        assert symlo.homodyne(pair, best, party=party, epsilon=0.01).conditional
+    lo = symlo.optimize(pair).lo[0]
+    expected = symlo.homodyne(bare, lo, party=0).photon_probabilities
+    assert symlo.homodyne(pair, lo, party=0).photon_probabilities == pytest.approx(
+        expected, abs=1e-4
+    )
+    behind = symlo.homodyne(bare, lo, party=0, transmission=(None, NARROW))
+    assert behind.photon_probabilities == pytest.approx(expected)
+    assert symlo.homodyne(pair.heralded(1), lo).photon_probabilities[1] > 2 * expected[1]
 
 
 FLAT = symlo.bandpass(1550e-9, 10e-9, order=np.inf)
@@ -294,8 +297,14 @@ def test_the_condition_follows_the_state(make, tmp_path):
     symlo.save(tmp_path / "state.npz", jsa := make(tmp_path / "built.npz"))
     for same in jsa, symlo.load(tmp_path / "state.npz"), pickle.loads(pickle.dumps(jsa)):
         assert same.conditional == (True,)
-        with pytest.warns(symlo.SymloWarning, match="conditional"):
-            seen = symlo.homodyne(same, symlo.hosvd(same).modes[:, 0])
+        f = symlo.hosvd(same).modes[:, 0]
+        seen = symlo.homodyne(same, f, conditional=True)
+        weak = symlo.homodyne(same, f, epsilon=1e-3)
+        assert weak.shots(5) < np.inf
+        assert np.isfinite(weak.quadrature(0.5))
+        if same is not jsa:
+            with pytest.raises(ValueError, match=r"passed its source's filter.*build it again"):
+                symlo.homodyne(same, f).wigner(0, 0)
     symlo.save(tmp_path / "seen.npz", seen)
     seen = symlo.load(tmp_path / "seen.npz")
     for plot in symlo.plot.photon_numbers, symlo.plot.quadrature, symlo.plot.wigner:
@@ -333,15 +342,25 @@ def test_a_lossy_guide_gives_its_mean_survival(own, herald, pump):
     expected = np.average(
         np.exp(-own * (0.01 - z)), weights=np.exp(-pump * z - herald * (0.01 - z))
     )
-    with pytest.warns(
-        symlo.SymloWarning, match=f"mean survival of a photon is {expected:.3g},"
-    ) as caught:
-        symlo.homodyne(photon, best)
-    advised = float(re.search(r"transmission=([\d.]+\d)", str(caught[0].message))[1])
-    seen = symlo.homodyne(photon, best, transmission=advised)
-    assert seen.photon_probabilities[1] == pytest.approx(expected * best.eta**2, rel=2e-3)
-    with pytest.warns(symlo.SymloWarning, match="mean survival"):
-        symlo.homodyne(photon, best, transmission=0.99)
+    assert best._parties[0]._made_by.survival == pytest.approx(expected, rel=1e-4)
+
+    # The herald's filter leaves two births at z and z′ coherent over a short distance.
+    centre, z = 2 * np.pi * 299_792_458 / 1550e-9, (np.arange(500) + 0.5) * 2e-5
+    x, s = np.linspace(-4e13, 4e13, 801)[:, None], np.linspace(-8e12, 8e12, 41)
+
+    def k(index, omega):
+        return index(2 * np.pi * 299_792_458 / omega) * omega / 299_792_458
+
+    mismatch = k(ktp_y, 2 * centre + s) - k(ktp_y, centre + s - x) - k(ktp_z, centre + x)
+    mismatch -= mismatch[400, 20]
+    weights = abs(wide(centre + x) * KTP["pump"](2 * centre + s)) ** 2
+    kernel = np.array([np.sum(weights * np.cos(mismatch * d)) for d in z - z[0]])
+    apart = abs(np.subtract.outer(np.arange(500), np.arange(500)))
+    born, left = np.exp((herald - pump) * z / 2), np.exp(-own * (0.01 - z) / 2)
+    heralded = born @ (kernel[apart] * np.exp(-own * 1e-5 * apart)) @ born
+    survived = born * left @ kernel[apart] @ (born * left) / heralded
+    seen = symlo.homodyne(photon, best)
+    assert seen.photon_probabilities[1] == pytest.approx(survived * best.eta**2, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -369,3 +388,20 @@ def test_bad_input(transmission, error, words):
 def test_a_function_needs_a_grid():
     with pytest.raises(ValueError, match="no grid"):
         symlo.homodyne(DENSE, X, transmission=passing)
+
+
+def test_the_bound_behind_a_transmission_allows_for_the_errors_of_the_whole_source():
+    """A form's error may lie wholly in the little light that passes."""
+    jsa = symlo.hopdc(3, X, 0.25, pump_bandwidth=2, filter=np.exp(-X * X / 2), form="products")
+    passed = np.where(np.arange(len(X)) == np.abs(X - 0.8).argmin(), 1.0, 0)
+    best = symlo.optimize(jsa, transmission=passed)
+    assert 0 < best.eta < 0.1
+    assert best.upper_bound - best.eta >= jsa._traits.rounding > 0
+
+
+@pytest.mark.parametrize(("share", "is_proven"), [(5e-7, True), (2e-6, False)])
+def test_a_tiny_overlap_is_proven_only_to_a_millionth_of_itself(share, is_proven, tmp_path):
+    best = symlo.optimize(np.eye(2), transmission=0.01)
+    claimed = dataclasses.replace(best, upper_bound=best.eta * (1 + share))
+    symlo.save(tmp_path / "best.npz", claimed)
+    assert symlo.load(tmp_path / "best.npz").proven == is_proven

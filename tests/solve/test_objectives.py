@@ -253,10 +253,19 @@ def test_results_are_saved_drawn_and_swept(objective, tmp_path):
     )
 
 
-def test_a_conditional_state_says_so():
-    jsa = symlo.hopdc(2, X, 0.2, pump_bandwidth=2, filter=np.exp(-X * X / 2))
-    with pytest.warns(symlo.SymloWarning, match="conditional"):
-        symlo.optimize(jsa, objective="negativity", starts=1)
+def test_a_source_s_filter_is_loss_for_an_objective():
+    def passed(x):
+        return np.exp(-x * x / 8)
+
+    inside, bare = (symlo.hopdc(2, "auto", 0.2, pump_bandwidth=2, filter=f) for f in (passed, None))
+    for objective in "negativity", [0, 1, 0]:
+        best = symlo.optimize(inside, objective=objective)
+        behind = symlo.optimize(bare, objective=objective, transmission=passed)
+        assert best.value == pytest.approx(behind.value, abs=1e-4)
+        assert best.value <= best.upper_bound
+    stored = symlo.SymmetricTensor(inside.amplitudes, 2, inside.dim)
+    given = symlo.optimize(inside, objective="negativity", conditional=True)
+    assert given.value == pytest.approx(symlo.optimize(stored, objective="negativity").value)
 
 
 @pytest.mark.parametrize(

@@ -235,8 +235,20 @@ def test_bad_input_is_named(changes, cause):
         fibre(2, filter=symlo.bandpass(800e-9, 5e-9), **given)
 
 
-def test_a_strong_pump_is_told_of_self_phase_modulation():
+def test_a_strong_kerr_phase_is_refused_once_the_source_is_lost():
     given = {"wavelength": 800e-9, "pump": symlo.pulse(800e-9, 1e-12), "gamma": 0.1}
     phase = 0.1 * 0.03 * 1e-9 / 1e-12 * np.sqrt(2 * np.log(2) / np.pi)
-    with pytest.warns(symlo.SymloWarning, match=f"is {phase:.2g} rad.*self- and cross-phase"):
-        fibre(2, filter=symlo.bandpass(800e-9, 2e-9), pump_energy=1e-9, **given)
+    jsa = fibre(2, filter=symlo.bandpass(800e-9, 2e-9), pump_energy=1e-9, **given)
+    assert jsa._origin.kerr == pytest.approx(phase, rel=1e-3)
+    lost = jsa.transform(np.eye(jsa.dim))
+    with pytest.raises(ValueError, match="build it again"):
+        symlo.homodyne(lost, np.ones(jsa.dim), epsilon=0.1 * jsa.norm()).shots(5)
+    with pytest.raises(ValueError, match="too large"):
+        symlo.squeezing(jsa, symlo.optimize(jsa), 6 * jsa.norm())
+    # Far from phase matching the gain stays low, but the pump changes all the same.
+    bands = 700e-9, 1 / (2 / 800e-9 - 1 / 700e-9)
+    given |= {"wavelength": bands, "filter": tuple(symlo.bandpass(x, 2e-9) for x in bands)}
+    with pytest.warns(symlo.SymloWarning, match="far from phase matching"):
+        apart = fibre((1, 1), pump_energy=6e-9, **given)
+    with pytest.raises(ValueError, match=f"nonlinear phase.* {6 * phase:.3g} rad"):
+        symlo.squeezing(apart, symlo.optimize(apart))

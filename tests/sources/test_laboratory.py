@@ -4,7 +4,18 @@ import pickle
 
 import numpy as np
 import pytest
-from laboratory import NIOBATE, SILICA, SOURCES, C, dense_integral, guide, index
+from laboratory import (
+    NIOBATE,
+    SILICA,
+    SOURCES,
+    C,
+    dense_integral,
+    guide,
+    index,
+    ktp_pair,
+    ktp_y,
+    ktp_z,
+)
 from numpy.testing import assert_allclose
 from oracles import assert_close
 from test_mpi import launch, needs_mpi
@@ -171,15 +182,14 @@ def test_a_model_of_ones_own(grid, rng, tmp_path):
         assert np.array_equal(copy.contract(rows[0]), jsa.contract(rows[0]))
 
 
-@pytest.mark.conditional
 def test_many_terms_count_photons_by_their_moments(monkeypatch):
     packed, products = (triplet(EVEN, form=form) for form in ("packed", "products"))
     monkeypatch.setattr("symlo._tensor.products.tensor._MOST_PAIRED", 1)
     f = np.exp(1j * np.arange(6))
-    assert_close(*(symlo.homodyne(jsa, f).photon_probabilities for jsa in (packed, products)), 1e-9)
+    each = (symlo.homodyne(jsa, f, conditional=True) for jsa in (packed, products))
+    assert_close(*(seen.photon_probabilities for seen in each), 1e-9)
 
 
-@pytest.mark.conditional
 def test_many_photons_agree_between_the_forms():
     given = SOURCES["twelve photons"][1] | {
         "photons": 40,
@@ -192,7 +202,9 @@ def test_many_photons_agree_between_the_forms():
     )
     assert_close(products.density_matrix(), packed.density_matrix(), 1e-9)
     f = symlo.hosvd(packed).modes[:, 0]
-    counts = [symlo.homodyne(jsa, f).photon_probabilities for jsa in (packed, products)]
+    counts = [
+        symlo.homodyne(jsa, f, conditional=True).photon_probabilities for jsa in (packed, products)
+    ]
     assert_close(*counts, 1e-9)
 
 
@@ -373,3 +385,32 @@ def test_domains_that_are_poled_again_get_advice_that_works():
     assert "matched" not in str(caught[0].message)
     best = symlo.optimize(source(**domains | {"poling": None}))
     assert best.eta == pytest.approx(SOURCES["pair in niobate"][2], abs=1e-3)
+
+
+@pytest.mark.parametrize("order", [3, 5])
+def test_a_poling_of_higher_order_is_that_of_its_domains(order):
+    def k(index, wavelength):
+        return 2 * np.pi * index(wavelength) / wavelength
+
+    period = order * 2 * np.pi / abs(k(ktp_y, 775e-9) - k(ktp_y, 1550e-9) - k(ktp_z, 1550e-9))
+    walls = period / 2 * np.arange(81)
+    given = {"length": walls[-1], "filter": symlo.bandpass(1550e-9, 3e-9)}
+    domains = ktp_pair(poling=None, profile=(walls, (-1.0) ** np.arange(80)), **given)
+    eta = symlo.optimize(ktp_pair(poling=period, **given)).eta
+    assert eta == pytest.approx(symlo.optimize(domains).eta, abs=3e-4)
+
+
+def test_a_state_that_is_built_into_a_file_has_its_true_size(tmp_path):
+    make, given, _ = SOURCES["pair in niobate"]
+    given = given | {"conversion": 1e4, "pump_energy": 1e-13}
+    kept, mapped = make(**given), make(**given, file=tmp_path / "pair.npz")
+    assert symlo.load(tmp_path / "pair.npz").norm() == pytest.approx(kept.norm(), rel=1e-12)
+    assert kept.norm() < 0.1
+    best = symlo.optimize(kept)
+    assert symlo.squeezing(mapped, best) == pytest.approx(symlo.squeezing(kept, best))
+
+
+def test_an_automatic_grid_always_serves_functions():
+    pair = ktp_pair(length=0.03, pump=symlo.pulse(775e-9, 2e-13), filter=None)
+    best = symlo.optimize(pair)
+    assert abs(symlo.homodyne(pair, best.lo).overlap) == pytest.approx(best.eta, abs=2e-4)

@@ -209,7 +209,6 @@ def test_a_search_in_the_core_finds_an_optimum_that_the_leading_modes_miss(rng):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.high_gain
 def test_a_mixture_is_one_more_party(rng, order):
     states = [random_dense(rng, order, 4, m > 0) for m in range(3)]
     shares = np.array([0.5, 0.2, 0.3])
@@ -225,11 +224,14 @@ def test_a_mixture_is_one_more_party(rng, order):
         symlo.hosvd(mixture).weights, np.linalg.eigvalsh(flat @ flat.conj().T)[::-1], atol=1e-14
     )
 
-    seen = symlo.homodyne(mixture, best, efficiency=0.9, epsilon=0.2)
-    each = [symlo.homodyne(s, best, efficiency=0.9, epsilon=0.2) for s in states]
-    assert_close(seen.photon_probabilities, shares @ [x.photon_probabilities for x in each])
+    seen = symlo.homodyne(mixture, best, efficiency=0.9, epsilon=0.1)
+    each = [symlo.homodyne(s, best, efficiency=0.9, epsilon=0.1) for s in states]
+    chances = shares @ [x.photon_probabilities[: order + 1] for x in each]
+    assert_close(seen.photon_probabilities[: order + 1], chances)
+    assert seen.coherence == pytest.approx(shares @ [x.coherence for x in each])
     etas = [dense_contract(s, best.mode, 0) / np.linalg.norm(s) for s in states]
-    assert seen.coherence == pytest.approx(0.2 / 1.04 * 0.9 ** (order / 2) * (shares @ etas))
+    weak = symlo.homodyne(mixture, best, efficiency=0.9, epsilon=0.01)
+    assert weak.coherence == pytest.approx(0.01 / 1.0001 * 0.9 ** (order / 2) * (shares @ etas))
     assert seen.overlap == pytest.approx(best.eta)
 
 
@@ -299,8 +301,8 @@ def test_a_heralded_photon_of_a_pair_has_its_leading_schmidt_weight(rng):
 
 @pytest.mark.parametrize("share", [0, 0.25])
 def test_a_heralded_member_takes_only_its_own_part_of_the_fringe(rng, share, tmp_path):
-    heralded = JointTensor.from_dense(random_joint(rng, (1, 2), (3, 4)), (1, 2)).heralded(0)
-    pure, f = random_dense(rng, 2, 4, True), np.full(4, 0.5)
+    heralded = JointTensor.from_dense(random_joint(rng, (1, 3), (3, 4)), (1, 3)).heralded(0)
+    pure, f = random_dense(rng, 3, 4, True), np.full(4, 0.5)
     mixture = Mixture([heralded, pure], [share, 1 - share])
     symlo.save(tmp_path / "mixture.npz", mixture)
     expected = 0.1 / 1.01 * (1 - share) * dense_contract(pure, f, 0) / np.linalg.norm(pure)
@@ -309,7 +311,6 @@ def test_a_heralded_member_takes_only_its_own_part_of_the_fringe(rng, share, tmp
 
 
 @pytest.mark.coarse_grid
-@pytest.mark.high_gain
 def test_parties_and_their_results_are_saved(rng, tmp_path):
     grids = symlo.Grid([1, 2, 4], [1, 1, 2], "rad/s"), None
     joint = JointTensor.from_dense(random_joint(rng, (1, 2), (3, 2)), (1, 2), grids=grids)

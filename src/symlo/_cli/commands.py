@@ -51,7 +51,8 @@ def _source(args: Namespace, speaks: bool) -> None:
     inputs = sources.input_files(args, args.command)
     outputs = Outputs.of_solve(args, speaks, others={"--file": [args.file], **inputs})
     grid = arguments.pop("grid")
-    detector.check_parties(args, sources.parties(args))
+    herald = detector.herald(args)
+    detector.check_parties(args, sources.parties(args) - (herald is not None))
 
     def build(grid: Any, file: str | None = None) -> Tensor | Composite:
         if args.mpi:
@@ -64,10 +65,12 @@ def _source(args: Namespace, speaks: bool) -> None:
     if args.check_grid:
         source = settled(MODELS[args.command].__wrapped__(grid=grid, **arguments))
         points = tuple(source.grids) if isinstance(source, JointSource) else source.grid
-        search = {name: value for name, value in options.items() if name != "bound"}
+        # A herald's grid matters too, so the whole source is checked, for its overlap.
+        search = {name: value for name, value in options.items() if name != "bound" and not herald}
         with _scratch_files(args.file) as files:
             check = symlo.grid_convergence(lambda on: build(on, next(files)), points, **search)
-    _solve(build(grid, args.file), options, shaping, measurement, outputs, speaks, check)
+    jsa = detector.heralded(build(grid, args.file), herald)
+    _solve(jsa, options, shaping, measurement, outputs, speaks, check)
 
 
 @contextmanager
@@ -102,6 +105,7 @@ def _file(args: Namespace, speaks: bool) -> None:
                 f"--device {args.device} needs a packed tensor: {args.path} is not one"
             )
         jsa = jsa.to(args.device)
+    jsa = detector.heralded(jsa, detector.herald(args))
     _solve(jsa, options, shaping, measurement, outputs, speaks)
 
 
@@ -123,8 +127,17 @@ def _solve(
         try:
             masks = outputs.write_result(best, jsa, shaping)
         finally:  # A full disk must not cost the answer.
-            efficiency, in_json = detector.efficiencies(shaping.args), shaping.args.json
-            report.show(report.solution(best, check, masks, measured, efficiency, in_json=in_json))
+            args = shaping.args
+            text = report.solution(
+                best,
+                check,
+                masks,
+                measured,
+                detector.efficiencies(args),
+                in_json=args.json,
+                is_heralded=args.herald is not None,
+            )
+            report.show(text)
     # Every rank draws, because the panels contract the tensor.
     outputs.draw(lambda figure: symlo.plot.summary(jsa, best, figure.subplots(2, 3)), (13, 7.5))
 
@@ -154,6 +167,8 @@ def _sweep(args: Namespace, speaks: bool) -> None:
     for value in values:
         sources.check(args.source, fixed | {name: value})
     options, measurement = _search_options(args), Measurement.of(args)
+    if herald := detector.herald(args):
+        fixed, count = fixed | {"herald": herald}, max(count - 1, 1)
     options |= Shaping(args, writes=False).within_any([None] * count)
     detector.check_parties(args, count)
     outputs = Outputs(picture=None if args.plot is None else Path(args.plot))
@@ -171,7 +186,11 @@ def _sweep(args: Namespace, speaks: bool) -> None:
             **options,
         )
     report.show(report.as_json(table) if args.json else report.as_csv(table))
-    if sources.is_conditional(fixed | {name: values[0]}):
+    if (
+        not args.objective
+        and not (herald and measurement)
+        and sources.is_conditional(fixed | {name: values[0]})
+    ):
         print(f"symlo: note: {report.CONDITIONAL_SWEEP}", file=sys.stderr)
     shown = report.in_laboratory_units(table, parameter.unit)
     outputs.draw(lambda figure: symlo.plot.overlap(shown, figure.subplots()), (6, 4))

@@ -6,14 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import symlo
 from symlo._cli import lists, tables
 from symlo._infra import checks, units
+from symlo._optics.light import Light
 from symlo._optics.transmission import checked_efficiency, sampled_transmission
 from symlo._solve.objectives import NAMES
 from symlo._sources.flags import UsageError
+from symlo._tensor.parties.mixture import parts_of
+from symlo._tensor.parties.parts import checked_herald
 
 SIGMAS = 5  # This many standard deviations count as a detection.
+PAIR_COLUMNS = "least_noise_dB", "most_noise_dB", "mean_photons"
 _STRENGTHS = "conversion", "gamma"
 
 
@@ -34,10 +40,47 @@ def add_flags(command: argparse.ArgumentParser) -> None:
         help="the state's amplitude beside the vacuum, or 'norm' if it was saved at its true size",
     )
     group.add_argument(
+        "--conditional",
+        action="store_true",
+        help="take the objective given that every photon was made, and passed the source's filter",
+    )
+    group.add_argument(
         "--repetition-rate",
         metavar="F",
         help="of the pump, as in 80MHz, for the time that a detection takes",
     )
+    group = command.add_argument_group("herald")
+    group.add_argument("--herald", type=int, metavar="K", help="the party that is counted, from 0")
+    group.add_argument(
+        "--clicks", type=int, metavar="N", help="the detectors that must all fire (default: 1)"
+    )
+    group.add_argument("--herald-efficiency", type=float, metavar="X", help="(default: 1)")
+    group.add_argument(
+        "--dark",
+        type=float,
+        metavar="X",
+        help="a detector's dark counts in each pulse (default: 0)",
+    )
+
+
+def herald(args: argparse.Namespace) -> dict[str, Any] | None:
+    """The arguments of `heralded`, checked now."""
+    given = {"clicks": args.clicks, "efficiency": args.herald_efficiency, "dark": args.dark}
+    given = {name: value for name, value in given.items() if value is not None}
+    if args.herald is None:
+        if given:
+            raise UsageError("--clicks, --herald-efficiency and --dark need --herald, the party")
+        return None
+    checked_herald(**{"clicks": 1, "efficiency": 1, "dark": 0} | given)
+    return {"party": args.herald, **given}
+
+
+def heralded(jsa: Any, arguments: dict[str, Any] | None) -> Any:
+    if arguments is None:
+        return jsa
+    if len(jsa.photons) < 2:
+        raise UsageError("--herald needs several parties, as with --photons 1,1")
+    return jsa.heralded(**arguments)
 
 
 def transmission_files(args: argparse.Namespace) -> list[str | None]:
@@ -57,11 +100,14 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     each, efficiency = lists.split(args, ["transmission", "transmission_unit"]), efficiencies(args)
     has_file = any(transmission_files(args))
     transmissions = tuple(_transmission(own, has_file) for own in each)
+    # No efficiency changes the overlap of several parties.
+    is_unused = isinstance(efficiency, tuple) and args.objective != "squeezing"
     given = {
         "transmission": transmissions if len(each) > 1 else transmissions[0],
-        # The search of several parties is for their overlap, which no efficiency changes.
-        "efficiency": None if isinstance(efficiency, tuple) or not args.efficiency else efficiency,
+        "efficiency": None if is_unused or not args.efficiency else efficiency,
         "objective": args.objective,
+        "epsilon": _epsilon(args) if args.objective or args.herald is not None else None,
+        "conditional": args.conditional or None,
     }
     return {name: value for name, value in given.items() if value is not None}
 
@@ -87,6 +133,17 @@ def efficiencies(args: argparse.Namespace) -> float | tuple[float, ...]:
     return values if len(values) > 1 else values[0]
 
 
+def _epsilon(args: argparse.Namespace) -> float | None:
+    if args.epsilon in (None, "norm"):
+        return None
+    try:
+        return checks.real(float(args.epsilon), "--epsilon", positive=True)
+    except ValueError:
+        raise UsageError(
+            f"--epsilon must be a positive number or 'norm', not {args.epsilon!r}"
+        ) from None
+
+
 def check_parties(args: argparse.Namespace, count: int) -> None:
     for flag in ("transmission", "efficiency"):
         lists.for_parties(lists.items(getattr(args, flag)), count, f"--{flag}")
@@ -94,7 +151,7 @@ def check_parties(args: argparse.Namespace, count: int) -> None:
 
 @dataclass(frozen=True)
 class Measurement:
-    """The fringe of a weak source. It is also the `measure` of a sweep.
+    """What the detector reads of a source of a known size. It is also the `measure` of a sweep.
 
     Attributes:
         epsilon: None stands for the state's own norm.
@@ -120,21 +177,37 @@ class Measurement:
                     f"--repetition-rate needs the size of the state: give {own}--epsilon"
                 )
             return None
-        epsilon = rate = None
-        if args.epsilon not in (None, "norm"):
-            try:
-                epsilon = checks.real(float(args.epsilon), "--epsilon", positive=True)
-            except ValueError:
-                raise UsageError(
-                    f"--epsilon must be a positive number or 'norm', not {args.epsilon!r}"
-                ) from None
+        epsilon, rate = _epsilon(args), None
         if args.repetition_rate is not None:
             angular = units.quantity(args.repetition_rate, "Hz", "--repetition-rate")
             rate = checks.real(angular / (2 * math.pi), "--repetition-rate", positive=True)
         return cls(epsilon, rate, efficiencies(args))
 
     def __call__(self, jsa: Any, best: symlo.Optimum) -> dict[str, float]:
+        if not all(part.has_phase for part in parts_of(jsa)):
+            return self._heralded(jsa, best)
         epsilon = jsa.norm() if self.epsilon is None else self.epsilon
         shots = symlo.homodyne(jsa, best, epsilon=epsilon, efficiency=self.efficiency).shots(SIGMAS)
         figures = {"epsilon": epsilon, "shots": shots}
-        return figures if self.rate is None else figures | {"seconds": shots / self.rate}
+        figures |= {} if self.rate is None else {"seconds": shots / self.rate}
+        if jsa.order == 2:
+            figures |= dict.fromkeys(PAIR_COLUMNS, math.nan)
+            # The fringe of a weak source is known even where these are not.
+            with suppress(ValueError):
+                noise = symlo.squeezing(jsa, best, epsilon, efficiency=self.efficiency)
+                figures |= zip(PAIR_COLUMNS, noise, strict=False)
+                figures["mean_photons"] = float(np.ravel(symlo.mean_photons(jsa, epsilon))[0])
+        return figures
+
+    def _heralded(self, jsa: Any, best: symlo.Optimum) -> dict[str, float]:
+        light = Light(jsa, self.epsilon)
+        if light.epsilon is None or not all(part.heralds for part in light.parts):
+            raise ValueError("this heralded state does not know the size of its source")
+        chance = sum(part.probability * part.chance(gain or 0) for part, gain in light.each)
+        figures = {"epsilon": abs(light.epsilon), "chance": chance}
+        figures |= {} if self.rate is None else {"heralds_per_second": chance * self.rate}
+        if len(jsa.photons) > 1:
+            return figures
+        seen = symlo.homodyne(jsa, best, epsilon=self.epsilon, efficiency=self.efficiency)
+        exact = float(seen.photon_probabilities[jsa.order])
+        return figures | {"probability": exact, "negativity": seen.negativity}

@@ -20,6 +20,7 @@ from symlo._solve.convergence import GridConvergence
 from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.journal import csv_line
 from symlo._tensor.origin import check_time_zeros
+from symlo._tensor.parties.parts import WEAK
 
 _SHOWN = {"m": ("nm", "um", "mm"), "s": ("fs", "ps"), "rad/s": ("GHz", "THz"), "s2": ("fs2",)}
 _SHOWN |= {"s2/m": ("fs2/mm",), "s/m": ("fs/mm",), "1/m": ("/mm",)}
@@ -43,6 +44,7 @@ def solution(
     efficiency: float | tuple[float, ...],
     *,
     in_json: bool,
+    is_heralded: bool,
 ) -> str:
     check_time_zeros(best.grids, [party._made_by for party in best._parties])
     if in_json:
@@ -71,6 +73,7 @@ def solution(
     rows |= _measurement(measured, efficiency)
     if check is not None:
         name = "eta" if best.objective == "overlap" else f"the {best._quantity}"
+        name = "the source's eta" if is_heralded else name
         rows["grid"] = (
             f"{'converged' if check.converged else 'NOT converged'}: {name} changes by "
             f"{check.window_change:+.1e} on a wider one and {check.step_change:+.1e} on a finer one"
@@ -85,12 +88,13 @@ def _summary(best: Optimum) -> dict[str, object]:
         # Rounded up, so that the printed number is a bound too.
         bound = f"{math.ceil(best.upper_bound * 1e10) / 1e10:.10f} ({best.bound_method})"
         proven = f"no: the bound leaves a gap of {best._gap:.1e}"
+    unit = " dB below the vacuum" * (best.objective == "squeezing")
     rivals = "no LO" if best.free_eta is None else "no LO of this set"
     return {
         "photons": " + ".join(str(party.photons) for party in best._parties),
         "points": " + ".join(str(mode.size) for mode in best.modes),
         "eta": f"{best.eta:#.10g}" + ", after the transmission" * (best.transmission is not None),
-        **({} if best.objective == "overlap" else {best._quantity: f"{best.value:#.8g}"}),
+        **({} if best.objective == "overlap" else {best._quantity: f"{best.value:#.8g}{unit}"}),
         **({} if best.free_eta is None else {"free eta": f"{best.free_eta:#.6g}"}),
         "upper bound": bound,
         "proven": f"yes: {rivals} has a larger {best._quantity}" if best.proven else proven,
@@ -113,14 +117,36 @@ def _measurement(
 ) -> dict[str, object]:
     if not measured:
         return {}
+    if "chance" in measured:
+        return _heralded(measured)
+    epsilon = measured["epsilon"]
     rows: dict[str, object] = {
-        "epsilon": f"{measured['epsilon']:.4g}, so {measured['epsilon'] ** 2:.3g} in each pulse",
+        "epsilon": f"{epsilon:.4g}" + f", so {epsilon**2:.3g} in each pulse" * (epsilon <= WEAK),
         "shots": f"{measured['shots']:.3g} show the fringe at {SIGMAS} standard deviations, "
         f"with the efficiency {' and '.join(f'{x:g}' for x in np.ravel(efficiency))}",
     }
     if (seconds := measured.get("seconds")) is not None:
         name, size = next((u for u in _LONG_TIMES.items() if seconds >= 2 * u[1]), ("s", 1))
         rows["time"] = f"{seconds:.3g} s" + f", or {seconds / size:.3g} {name}" * (size > 1)
+    if math.isfinite(measured.get("least_noise_dB", math.nan)):
+        rows["noise"] = "from {least_noise_dB:+.4g} to {most_noise_dB:+.4g} dB".format(**measured)
+    if math.isfinite(measured.get("mean_photons", math.nan)):
+        rows["mean photons"] = f"{measured['mean_photons']:.4g} of party 0 in each pulse"
+    return rows
+
+
+def _heralded(measured: Mapping[str, float]) -> dict[str, object]:
+    rate = measured.get("heralds_per_second")
+    rows: dict[str, object] = {
+        "epsilon": f"{measured['epsilon']:.4g}",
+        "herald": f"fires in {measured['chance']:.4g} of the pulses"
+        + ("" if rate is None else f", or {rate:.4g} times a second"),
+    }
+    if "probability" in measured:
+        rows["detected"] = (
+            "all heralded photons and no more with the probability {probability:.4f}, and the "
+            "negativity {negativity:.4f}".format(**measured)
+        )
     return rows
 
 
@@ -151,6 +177,7 @@ def laboratory_rows(party: Party) -> dict[str, object]:
         return {}
     lo, ends = pulses.figures(party._shape), np.array([grid.min(), grid.max()])
     centre, width = f"{lo['centre_THz']:z.6f} THz", f"{lo['width_THz']:.4g} THz"
+    unit, size = pulses.time_unit(lo["duration_fs"])
     window = "detunings from {:.6g} to {:.6g} THz".format(*pulses.terahertz(ends))
     if "centre_nm" in lo:
         centre, width = f"{lo['centre_nm']:.4f} nm, {centre}", f"{lo['width_nm']:.4g} nm, {width}"
@@ -159,8 +186,8 @@ def laboratory_rows(party: Party) -> dict[str, object]:
         "window": window,
         "LO centre": centre,
         "LO width": f"{width} (FWHM of the power)",
-        "LO duration": f"{lo['duration_fs']:.1f} fs (FWHM of the power)",
-        "LO delay": f"{lo['delay_fs']:z.1f} fs",
+        "LO duration": f"{lo['duration_fs'] / size:.1f} {unit} (FWHM of the power)",
+        "LO delay": f"{lo['delay_fs'] / size:z.1f} {unit}",
     }
 
 

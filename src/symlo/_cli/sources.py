@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symlo._cli import lists, tables
+from symlo._cli.detector import heralded
 from symlo._infra import units
 from symlo._sources import MODELS
 from symlo._sources.flags import CONVERSION, Flag, UsageError, per_party
@@ -127,6 +128,8 @@ def check(source: str, parameters: dict[str, Any]) -> None:
     MODELS[source].__wrapped__(**COMMANDS[source].keywords(**_merged(parameters)))
 
 
-def build(family: str, **parameters: Any) -> Tensor | Composite:
+def build(
+    family: str, herald: dict[str, Any] | None = None, **parameters: Any
+) -> Tensor | Composite:
     """One point of a sweep. Sweep files hold this function's name and its keywords."""
-    return MODELS[family](**COMMANDS[family].keywords(**_merged(parameters)))
+    return heralded(MODELS[family](**COMMANDS[family].keywords(**_merged(parameters))), herald)

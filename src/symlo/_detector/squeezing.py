@@ -1,88 +1,114 @@
-"""The noise of a pair source at any gain."""
+"""The noise and the brightness of a source of pairs, at any gain."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from symlo._detector.homodyne import checked_epsilon, efficiencies_for, members_of
+from symlo._curves.curve import Curve
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory
-from symlo._optics.arms import warn_if_conditional
-from symlo._solve.arguments import arms_for, seen_modes
-from symlo._state.state import TensorState, state_of
+from symlo._optics.arms import Arm
+from symlo._optics.light import Light
+from symlo._optics.outlets import detected, is_missed
+from symlo._search.noise import DECIBELS
+from symlo._solve.arguments import arms_for, local_oscillators, remembered, seen_modes
+from symlo._state.state import state_of
 from symlo._tensor.abilities import collective
+from symlo._tensor.gain.pairs import Pairs
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA, axes_of
 
-# The least variance is a difference of terms of the size exp(r). At this r it keeps three digits.
-_MOST_SQUEEZED = 14
-_SVD_COPIES = 6  # LAPACK holds about this many matrices.
+_FAINT = 0.1  # With fewer photons, a variance is more exact as a difference from the vacuum's.
 
 
 @collective
 def squeezing(
-    jsa: AnyJSA, mode: Any, epsilon: complex, *, efficiency: Any = None, transmission: Any = None
+    jsa: AnyJSA,
+    mode: Any,
+    epsilon: complex | None = None,
+    *,
+    efficiency: Any = None,
+    transmission: Any = None,
+    conditional: bool = False,
 ) -> tuple[float, float]:
     """The least and the most variance of the LO's quadrature, in dB from that of the vacuum.
 
-    The state is exp(ε·a†ψa†/√2 − h.c.) on the vacuum, with ψ normalised. For two parties it is
-    exp(ε·a†ψb† − h.c.), and the quadrature is the balanced (x₁ + x₂)/√2. That holds at any gain,
-    but neglects time ordering, self-phase modulation and the depletion of the pump.
+    For two parties the quadrature is the balanced (x₁ + x₂)/√2. A guide is integrated along its
+    length, with time ordering, its loss, its filter and the Kerr effect. Any other pair is
+    exp(ε·a†ψa†/√2 − h.c.) or exp(ε·a†ψb† − h.c.) on the vacuum, with ψ normalised.
 
     Args:
-        jsa: A state of two photons. Each state of a `Mixture` has the same `epsilon`.
+        jsa: A state of two photons, or a `Mixture` of such.
         mode: The LO, as for `homodyne`.
-        epsilon: The amplitude of a pair to first order, such as `jsa.norm()`.
+        epsilon: The amplitude of a pair to first order, as for `homodyne`.
         efficiency: As for `homodyne`.
         transmission: As for `homodyne`.
+        conditional: As for `homodyne`.
     """
-    axes, gain = axes_of(jsa := as_jsa(jsa)), abs(checked_epsilon(epsilon))
-    if jsa.order != 2:
-        raise ValueError(f"squeezing needs a state of two photons, not {jsa.order}")
-    members = list(members_of(jsa))
-    if not all(member.has_phase for member in members):
-        raise ValueError("a heralded state is not a squeezed one: homodyne describes it")
-    arms, everyone = (
-        arms_for(mode, axes, cache(lambda: state_of(jsa)), transmission),
-        range(len(axes)),
-    )
-    roots = np.sqrt(efficiencies_for(mode, efficiency, len(axes)))
-    detected = list(map(np.multiply, roots, seen_modes(mode, arms, everyone, "mode")))
-    warn_if_conditional(arms, everyone)
-    gain *= math.sqrt(2) if len(axes) == 1 else 1
-    each = [(m.probability, *_in_schmidt_modes(m.jsa, detected, gain)) for m in members]
-
+    axes = axes_of(jsa := as_jsa(jsa))
+    efficiencies, epsilon = remembered(mode, efficiency, epsilon, len(axes))
+    light, everyone = Light(jsa, epsilon, conditional), range(len(axes))
+    light.check_squeezed()
+    arms = arms_for(mode, axes, cache(lambda: state_of(jsa)), transmission)
+    los = local_oscillators(mode, arms, everyone, "mode")
+    seen = dict(zip(everyone, seen_modes(mode, arms, everyone, "mode", los), strict=True))
+    each = detected_pairs(light, arms, los, seen, efficiencies)
     # The phase that squeezes most is that of ⟨A·B⟩, where A and B are the two detected modes.
-    turn = np.angle(sum(p * np.vdot(u, np.sinh(2 * r) * v) for p, r, u, v in each))
-    least, most = (
-        10 * math.log10(sum(p * _variance(r, u, phase * v) for p, r, u, v in each))
-        for phase in np.array([1, -1]) * np.exp(-1j * turn)
-    )
-    return least, most
+    phase = np.exp(1j * np.angle(sum(share * pairs.moments(g)[1] for share, pairs, g in each)))
+    is_faint = all(np.trace(pairs.normal[0]).real < _FAINT for _, pairs, _ in each)
 
-
-def _in_schmidt_modes(jsa: Any, detected: list[Array], gain: float) -> tuple[Array, Array, Array]:
-    """Each mode's squeezing parameter, and the first and conj(last) detected mode over them."""
-    state, first, last = state_of(jsa), detected[0], detected[-1]
-    require_memory(_SVD_COPIES * 16 * len(first) * len(last), "the Schmidt decomposition of a pair")
-    if isinstance(state, TensorState):
-        matrix = state.contract(first[None], 2)[0]
-    else:
-        matrix = state.amplitudes([None, None])[0]
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    if gain * values[0] > _MOST_SQUEEZED:
-        raise ValueError(
-            f"epsilon is too large: it squeezes a mode by r = {gain * values[0]:.3g}, or "
-            f"{20 * gain * values[0] / math.log(10):.0f} dB, which no pump could sustain"
+    def decibels(phase: complex) -> float:
+        if is_faint:
+            return DECIBELS * math.log1p(
+                sum(share * pairs.excess(g, phase) for share, pairs, g in each)
+            )
+        return DECIBELS * math.log(
+            sum(share * pairs.variance(g, phase) for share, pairs, g in each)
         )
-    return gain * values, left.conj().T @ first, right @ last.conj()
+
+    return decibels(phase), decibels(-phase)
 
 
-def _variance(r: Array, u: Array, v: Array) -> float:
-    """Over the vacuum's. As a sum of squares, it keeps its digits at high gain."""
-    cosh, sinh = np.cosh(r), np.sinh(r)
-    inside = np.abs(cosh * u - sinh * v) ** 2 + np.abs(cosh * v - sinh * u) ** 2
-    outside = 2 - np.vdot(u, u).real - np.vdot(v, v).real
-    return float(inside.sum() + max(outside, 0)) / 2
+def detected_pairs(
+    light: Light,
+    arms: Sequence[Arm],
+    los: dict[int, Array | Curve],
+    seen: dict[int, Array],
+    efficiencies: Sequence[float],
+) -> list[tuple[float, Pairs, list[Array]]]:
+    """Each source's share, its pairs, and each party's detected mode. One with no LO has none."""
+    vectors = [seen.get(j, np.zeros(arm.axis.dim)) for j, arm in enumerate(arms)]
+    each = light.pairs(False, vectors)
+    if any(is_missed(pairs.outlets[j], arms[j], lo) for pairs in each for j, lo in los.items()):
+        each = light.pairs(True, vectors)
+
+    def mode(pairs: Pairs, j: int) -> Array:
+        if j not in los:
+            return np.zeros(len(pairs.normal[j]))
+        return efficiencies[j] ** 0.5 * detected(pairs.outlets[j], arms[j], los[j], seen[j])
+
+    return [
+        (part.probability, pairs, [mode(pairs, j) for j in range(len(arms))])
+        for part, pairs in zip(light.parts, each, strict=True)
+    ]
+
+
+@collective
+def mean_photons(jsa: AnyJSA, epsilon: complex | None = None) -> Any:
+    """The mean number of photons that leave a source of pairs in each pulse, behind its filter.
+
+    A power meter reads it, so it calibrates the gain. With two parties it is a tuple.
+
+    Args:
+        jsa: A state of two photons, or a `Mixture` of such.
+        epsilon: As for `squeezing`.
+    """
+    light, parties = Light(jsa := as_jsa(jsa), epsilon), range(len(axes_of(jsa)))
+    each = list(zip(light.parts, light.pairs(), strict=True))
+    means = [
+        float(sum(part.probability * (pairs.inside(j) + pairs.beyond(j)) for part, pairs in each))
+        for j in parties
+    ]
+    return tuple(means) if len(means) > 1 else means[0]

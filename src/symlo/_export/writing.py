@@ -22,8 +22,8 @@ from symlo._infra.display import overlap_text
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._optics.shaper import Laser
 from symlo._solve.arguments import arms_for, seen_modes
+from symlo._solve.counted import state_for_overlaps
 from symlo._solve.optimum import Optimum, Party
-from symlo._state.state import state_of
 from symlo._storage.atomic import FilePath, as_path, atomic_write
 from symlo._tensor.origin import check_time_zeros
 from symlo._tensor.packed.tensor import as_jsa
@@ -135,7 +135,10 @@ class _Overlap:
         self, best: Optimum, party: int, jsa: AnyJSA | None, transmission: Any, centre: float
     ) -> None:
         self._best, self._party, self._is_goal = best, party, best.objective == "overlap"
-        self._state, self._centre = None if jsa is None else state_of(as_jsa(jsa)), centre
+        self._state, self._centre = (
+            None if jsa is None else state_for_overlaps(as_jsa(jsa), best),
+            centre,
+        )
         self._eta = best.realised_eta or best.eta
         if (state := self._state) is not None:
             arms = arms_for(best, state.axes, lambda: state, transmission)

@@ -10,6 +10,7 @@ from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 
 _PADDING, _SAMPLES, _STEPS = 8, 2**15, 1000  # They place a half maximum to a part in a thousand.
+_TIMES, _MOST_SHOWN = (("fs", 1), ("ps", 1e3), ("ns", 1e6), ("us", 1e9)), 20_000
 _OPTICAL = 1e14  # Light has more rad/s than this, which is 19 µm.
 
 
@@ -30,6 +31,11 @@ def nanometres(frequency: Array | float) -> Array:
 
 def terahertz(frequency: Array | float) -> Array:
     return np.asarray(frequency) / (2e12 * math.pi)
+
+
+def time_unit(femtoseconds: float) -> tuple[str, float]:
+    """The unit in which so long a pulse is easy to read, and its size in fs."""
+    return next((unit for unit in _TIMES if femtoseconds < _MOST_SHOWN * unit[1]), _TIMES[-1])
 
 
 def in_time(lo: Curve, *, flat: bool = False) -> tuple[Array, Array]:

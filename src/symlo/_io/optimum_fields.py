@@ -92,6 +92,7 @@ def _objective_fields(optimum: Optimum) -> dict[str, object]:
     fields: dict[str, object] = {
         "transmission": optimum.transmission,
         "efficiency": optimum.efficiency,
+        "epsilon": optimum.epsilon,
     }
     if optimum.objective == "overlap":
         return fields
@@ -101,6 +102,10 @@ def _objective_fields(optimum: Optimum) -> dict[str, object]:
 
 def _objective(archive: Archive, dim: int) -> dict[str, Any]:
     fields: dict[str, Any] = {"value": archive.scalar("eta", "f")}
+    fields["epsilon"] = archive.optional("epsilon", "fc")
+    if stored := archive.members.get("efficiency"):
+        each = archive.finite("efficiency", (None,) * bool(stored.shape), "f").tolist()
+        fields["efficiency"] = tuple(each) if stored.shape else each
     if "transmission" in archive.members:
         fields["transmission"] = archive.finite("transmission", (dim,))
     if "objective" in archive.members:
@@ -131,11 +136,7 @@ def from_fields(archive: Archive) -> Optimum:
         runs=_runs(archive, mode.size),
         parties=parties,
         _parties=everyone,
-        **{
-            name: archive.scalar(name, "f")
-            for name in (*_OPTIONAL, "efficiency")
-            if name in archive.members
-        },
+        **{name: archive.scalar(name, "f") for name in _OPTIONAL if name in archive.members},
         **_objective(archive, mode.size),
     )
     gap = optimum._gap

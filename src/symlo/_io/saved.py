@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from symlo._detector.detected import Homodyne, JointHomodyne
+from symlo._detector.gaussian import GaussianMode
 from symlo._detector.tolerances import Tolerances
 from symlo._io import optimum_fields
 from symlo._solve.convergence import GridConvergence
@@ -17,9 +18,11 @@ from symlo._storage import tensors
 from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.grids import grid_fields, read_grid
+from symlo._tensor.origin import UNKNOWN
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.parties.mixture import Mixture
+from symlo._tensor.parties.parts import Part
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Composite, Tensor, axes_of, party_index, with_origin
 
@@ -106,17 +109,58 @@ def _mixture_fields(mixture: Mixture) -> Fields:
     fields["phases"] = mixture._phased if np.ndim(mixture._phased) else None
     for k, state in enumerate(mixture.states):
         fields |= _fields(state, f"state{k}/")
+    fields["parts"] = len(mixture._listed_parts) or None
+    for k, part in enumerate(mixture._listed_parts):
+        own = part.fields()
+        # A source that no herald has taken is one of the states.
+        own |= _fields(source, "source/") if part.heralds and (source := own["source"]) else {}
+        for party in ("outlet0/", "outlet1/") * ("anomalous" in own):
+            own |= {
+                party + name: x for name, x in grid_fields(own[f"{party}grid"], UNKNOWN).items()
+            }
+        fields |= {f"part{k}/{name}": value for name, value in own.items() if name != "source"}
     return fields
 
 
 def _mixture(archive: Archive) -> Mixture:
     probabilities = archive.array("probabilities", (None,), "f")
     sections = (archive.section(f"state{k}/") for k in range(len(probabilities)))
-    mixture = Mixture([restore(each, (Tensor, JointTensor)) for each in sections], probabilities)
-    mixture._phased = archive.scalar("phased", "b")
+    states = [restore(each, (Tensor, JointTensor)) for each in sections]
+    phases = np.full(len(states), archive.scalar("phased", "b"))
     if "phases" in archive.members:
-        mixture._phased = archive.array("phases", probabilities.shape, "b")
-    return mixture
+        phases = archive.array("phases", probabilities.shape, "b")
+    count = archive.count("parts") if "parts" in archive.members else 0
+    parts = [_part(archive.section(f"part{k}/"), states) for k in range(count)]
+    return Mixture._of(states, probabilities, phases, parts)
+
+
+def _part(archive: Archive, states: list[Any]) -> Part:
+    fields: dict[str, Any] = {
+        "probability": archive.scalar("probability", "f"),
+        "members": archive.array("members", (2,), "iu"),
+        "size": archive.optional("size", "f"),
+        "heralds": archive.finite("heralds", (None, 4), "f"),
+        "has_phase": archive.scalar("has_phase", "b"),
+    }
+    if not 0 <= fields["members"][0] < fields["members"][1] <= len(states):
+        raise ValueError("the file is damaged: a source of the mixture has none of its states")
+    fields["source"] = states[fields["members"][0]]
+    if len(fields["heralds"]):
+        fields["source"] = restore(archive.section("source/"), JointTensor)
+    if "anomalous" in archive.members:
+        fields["anomalous"] = archive.finite("anomalous", (None, None))
+        fields["beyond"] = archive.scalar("beyond", "f")
+        for party, count in zip(("outlet0/", "outlet1/"), fields["anomalous"].shape, strict=True):
+            own = archive.section(party)
+            points = len(columns := own.finite("columns", (None, count)))
+            fields |= {
+                f"{party}grid": read_grid(own, points)[0],
+                f"{party}columns": columns,
+                f"{party}light": own.finite("light", (points, None)),
+                f"{party}cuts": own.finite("cuts", (2,), "f"),
+                f"{party}normal": own.finite("normal", (count, count)),
+            }
+    return Part.from_fields(fields)
 
 
 def _pump_fields(result: BestPump) -> Fields:
@@ -176,22 +220,49 @@ def _decomposition(archive: Archive) -> Decomposition:
     )
 
 
+def _reading_fields(seen: Homodyne | JointHomodyne) -> Fields:
+    """A figure that was refused is left out, and the file holds the reason."""
+    fields = {name.lstrip("_"): value for name, value in seen.__getstate__().items()}
+    if gaussian := fields.pop("gaussian", None):
+        fields |= {
+            f"gaussian_{name}": x for name, x in zip(GaussianMode._fields, gaussian, strict=True)
+        }
+        fields["photon_probabilities"] = seen._if_known("photon_probabilities")
+    return fields
+
+
 def _fringe(archive: Archive) -> dict[str, Any]:
     """The fields that one detector and several have alike."""
-    kinds = {"coherence": "fc", "overlap": "fc", "epsilon": "fc", "conditional": "b"}
-    present = kinds.keys() - ({"epsilon", "conditional"} - archive.members.keys())
-    return {"epsilon": None} | {name: archive.scalar(name, kinds[name]) for name in present}
+    kinds = {"coherence": "fc", "conditional": "b", "_signal": "f", "_refusal": "U"}
+    kinds |= {"_heralded": "iu", "_is_gaussian": "b", "_is_only_fringe": "b"}
+    found = {name: archive.optional(name.lstrip("_"), kind) for name, kind in kinds.items()}
+    if found["_refusal"] is None:
+        found["coherence"] = archive.scalar("coherence", "fc")
+    known = {
+        "overlap": archive.scalar("overlap", "fc"),
+        "epsilon": archive.optional("epsilon", "fc"),
+    }
+    return known | {name: value for name, value in found.items() if value is not None}
 
 
 def _homodyne(archive: Archive) -> Homodyne:
-    probabilities = archive.finite("photon_probabilities", (None,), "f")
-    return Homodyne(probabilities, efficiency=archive.scalar("efficiency", "f"), **_fringe(archive))
+    known = _fringe(archive) | {"efficiency": archive.scalar("efficiency", "f")}
+    if "gaussian_shares" in archive.members:
+        shares = archive.finite("gaussian_shares", (None,), "f")
+        means, links = (archive.finite(f"gaussian_{x}", shares.shape) for x in ("means", "links"))
+        known["_gaussian"] = GaussianMode(shares, means, links)
+    elif "_refusal" not in known:
+        known["photon_probabilities"] = archive.finite("photon_probabilities", (None,), "f")
+    if "beside_fringe" in archive.members:
+        known["_beside_fringe"] = archive.finite("beside_fringe", (None,), "f")
+    return Homodyne._deferred(known, dict, False)
 
 
 def _joint_homodyne(archive: Archive) -> JointHomodyne:
     photons = tuple(archive.array("photons", (None,), "iu").tolist())
     efficiency = tuple(archive.finite("efficiency", (len(photons),), "f").tolist())
-    return JointHomodyne(photons=photons, efficiency=efficiency, **_fringe(archive))
+    known = _fringe(archive) | {"photons": photons, "efficiency": efficiency}
+    return JointHomodyne._deferred(known, dict, False)
 
 
 _CHANGES, _GRIDS = ("eta", "window_change", "step_change"), ("base", "wider", "finer")
@@ -228,7 +299,7 @@ _KINDS = {
     "Optimum": _Kind(Optimum, optimum_fields.to_fields, optimum_fields.from_fields),
     "HOSVD": _Kind(HOSVD, _hosvd_fields, _hosvd),
     "Decomposition": _Kind(Decomposition, _decomposition_fields, _decomposition),
-    "Homodyne": _Kind(Homodyne, vars, _homodyne),
-    "JointHomodyne": _Kind(JointHomodyne, vars, _joint_homodyne),
+    "Homodyne": _Kind(Homodyne, _reading_fields, _homodyne),
+    "JointHomodyne": _Kind(JointHomodyne, _reading_fields, _joint_homodyne),
     "GridConvergence": _Kind(GridConvergence, _convergence_fields, _convergence),
 }

@@ -17,7 +17,6 @@ from symlo._grid.frequencies import omega_grid
 from symlo._grid.points import Grid, is_time
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, naming, warn
 from symlo._optics.transmission import (
     for_each_party,
     sampled_transmission,
@@ -33,7 +32,6 @@ _SLOW = (
     1e-2  # A transmission that is this close to straight lines between the points has no detail.
 )
 _LOST = 3e-4  # A vector may misjudge this chance by the light that it leaves out.
-_ABOUT = 1.01  # A survival that was rounded to three digits, and its root too, is within this.
 _PASS_THE_FUNCTION = "Pass the function itself, such as a pulse, or the result of optimize"
 
 
@@ -49,7 +47,7 @@ class Arm:
     """
 
     def __init__(self, axis: Axis, photon: Callable[[], Photon], transmission: Any = None) -> None:
-        self.axis, self._photon, self.is_given = axis, photon, transmission is not None
+        self.axis, self._photon, self.given = axis, photon, transmission
         self.curve: Curve | None = None
         if transmission is None or not is_function(transmission):
             self.samples = sampled_transmission(transmission, axis.dim)
@@ -94,9 +92,24 @@ class Arm:
     @cached_property
     def basis(self) -> Basis:
         """That of the state, or of what a sampled transmission leaves of it."""
-        is_sampled = self.curve is None and (self.samples != self.samples[0]).any()
         columns = self.photon.columns
-        return Basis(self.grid, columns * self.samples[:, None] if is_sampled else columns)
+        return Basis(self.grid, columns * self.samples[:, None] if self.is_sampled else columns)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the transmission is known only at the grid's points."""
+        return self.curve is None and bool((self.samples != self.samples[0]).any())
+
+    @cached_property
+    def at_source(self) -> Basis:
+        """That of the state itself, for its source's model to see the vectors through."""
+        basis = Basis(self.grid, self.photon.columns) if self.is_sampled else self.basis
+        if basis.fault:
+            raise ValueError(
+                "a detector's readings depend on the light between the grid's points, which is not "
+                f"known because {basis.fault}"
+            )
+        return basis
 
     @cached_property
     def delays(self) -> Array:
@@ -240,9 +253,9 @@ class Arm:
             )
 
     def runs_past(self, f: Array) -> bool:
-        if self.axis.origin.purity is None or len(f) < 4:
+        if self.axis.origin.purity is None or len(f) < 4 or not (total := np.vdot(f, f).real):
             return False
-        power = np.abs(f) ** 2 / np.vdot(f, f).real
+        power = np.abs(f) ** 2 / total
         last, before = power[[0, -1]], power[[1, -2]]
         ratios = np.minimum(last / np.maximum(before, np.finfo(float).tiny), 1 - 1 / len(f))
         # The light beyond each end, if it goes on falling as it does there
@@ -298,13 +311,6 @@ class Arm:
         exact = sampling.integrals(sampling.values(columns) * (weights * passed)[:, None])
         return exact - (self.samples * self.basis.shares)[:, None] * columns
 
-    @property
-    def is_conditional(self) -> bool:
-        """Whether the source left out a loss of this party that the transmission cannot hold."""
-        origin = self.axis.origin
-        holds_loss = self.is_given and self.peak**2 <= _ABOUT * origin.survival
-        return origin.filtered or (origin.survival < 1 and not holds_loss)
-
 
 def arms_of(axes: Sequence[Axis], state: Callable[[], State], transmission: Any) -> list[Arm]:
     """`state` is called only if a function must be integrated against it."""
@@ -314,26 +320,3 @@ def arms_of(axes: Sequence[Axis], state: Callable[[], State], transmission: Any)
 
 def _photon(state: Callable[[], State], party: int) -> Photon:
     return state().photon(party)
-
-
-def warn_if_conditional(arms: Sequence[Arm], parties: Sequence[int], more: str = "") -> None:
-    """One warning, for the first of these parties that needs it. `more` is further advice."""
-    for party in (party for party in parties if arms[party].is_conditional):
-        filtered, survival, *_ = arms[party].axis.origin
-        whose = naming(" of {}", [party], len(arms))
-        causes = ["passed the source's filter"] * filtered
-        causes += ["survived the guide's loss"] * (survival < 1)
-        advice = "Build the source without filter=, and give that filter as transmission=. "
-        advice *= filtered
-        if survival < 1:
-            advice += (
-                f"The mean survival of a photon is {survival:.3g}, so keep the lossy guide and "
-                f"give its root, transmission={survival**0.5:.3g}, times any other. "
-            )
-        warn(
-            f"these figures are conditional: they hold given that every photon{whose} "
-            f"{' and '.join(causes)}, but a homodyne detector cannot select those pulses. "
-            f"{advice}{more}".rstrip(),
-            SymloWarning,
-        )
-        return

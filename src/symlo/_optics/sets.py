@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._curves.given import is_function
 from symlo._curves.rows import is_table
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -26,7 +27,12 @@ _ILL_CONDITIONED = 1e8  # This condition number leaves a span half of its digits
 
 def offers_of(within: Any, passed: Passed) -> list[Offer]:
     """Each party's LOs."""
-    count = len(passed.arms)
+    each = enumerate(sets_of(within, len(passed.arms)))
+    return [_offer(given, passed, party) for party, given in each]
+
+
+def sets_of(within: Any, count: int) -> Sequence[Any]:
+    """What the argument holds for each party."""
     one_each = isinstance(within, Sequence) and not isinstance(within, str) and len(within) == count
     if within is None:
         within = [None] * count
@@ -37,7 +43,16 @@ def offers_of(within: Any, passed: Passed) -> list[Offer]:
             f"within must be a tuple with one set for each of the {count} parties, "
             "and None for a free one"
         )
-    return [_offer(given, passed, party) for party, given in enumerate(within)]
+    return within
+
+
+def is_vectors(within: Any, dim: int) -> bool:
+    """Whether a set is given by samples on a grid of so many points."""
+    if isinstance(within, Shaper):
+        return not (is_function(within.laser) or np.isscalar(within.laser))
+    if within is None or isinstance(within, Family | str) or callable(within):
+        return False
+    return not (is_table(within) and _is_no_span(within, dim))
 
 
 def _offer(within: Any, passed: Passed, party: int) -> Offer:

@@ -4,6 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -132,13 +133,15 @@ class Detection:
         source: A state of one party, before any loss.
         detected: Takes an LO, as a row, to the source's mode that is detected. The squared norm of
             that is the chance of a detection. It is a matrix, or the diagonal of one.
+        count: Takes the place of the source's own `Counter`. If it is slow, it tells the mean
+            `survival` of a photon.
     """
 
     noise = 1e-7  # This slope leaves the value an error of its square, and moments can resolve it.
 
-    def __init__(self, source: State, detected: Array, score: Score) -> None:
+    def __init__(self, source: State, detected: Array, score: Score, count: Any = None) -> None:
         self._source, self._detected, self.score = source, detected, score
-        self._count = Counter(source)
+        self._count = count or Counter(source)
         self.cost, self.rounding = self._count.cost, self._count.noise
 
     def seeing(self, detected: Array) -> "Detection":
@@ -163,6 +166,12 @@ class Detection:
 
     def approximations(self) -> list[tuple[Objective, float]]:
         """The same score for the source's part in its leading Schmidt modes."""
+        if not isinstance(self._count, Counter):
+            if not (survival := self._count.survival):
+                return []
+            # The stored state behind a plain loss has its optima at about the same LOs.
+            rough = Detection(self._source, survival**0.5 * self._detected, self.score)
+            return [*rough.approximations(), (rough, 1.0)]
         source, (axis,), found, cost = self._source, self._source.axes, [], self.cost
         beyond = axis.photons * np.cumsum(source.estimate().parties[0].weights[:0:-1])
         for loss, work in _CORES:

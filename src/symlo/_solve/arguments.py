@@ -17,7 +17,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._optics.arms import Arm, arms_of
 from symlo._optics.shaper import whole_lo
-from symlo._optics.transmission import reach, within
+from symlo._optics.transmission import checked_efficiencies, reach, within
 from symlo._solve.optimum import Optimum, Party
 from symlo._state.state import State
 from symlo._tensor.origin import check_time_zeros
@@ -72,10 +72,29 @@ def local_oscillators(
     return found
 
 
-def seen_modes(lo: Any, arms: Sequence[Arm], parties: Sequence[int], name: str) -> list[Array]:
-    """For each of these parties, the vector that the state sees of its LO."""
+def remembered(
+    lo: Any, efficiency: Any, epsilon: Any, parties: int
+) -> tuple[tuple[float, ...], Any]:
+    """Each party's efficiency, and ε: those that are given, or else those of a result."""
+    if isinstance(lo, Optimum):
+        efficiency = lo.efficiency if efficiency is None else efficiency
+        epsilon = lo.epsilon if epsilon is None else epsilon
+    return checked_efficiencies(1.0 if efficiency is None else efficiency, parties), epsilon
+
+
+def seen_modes(
+    lo: Any,
+    arms: Sequence[Arm],
+    parties: Sequence[int],
+    name: str,
+    converted: dict[int, Array | Curve] | None = None,
+) -> list[Array]:
+    """For each of these parties, the vector that the state sees of its LO.
+
+    `converted` is the result of `local_oscillators`, if that is at hand.
+    """
     seen = []
-    for party, f in local_oscillators(lo, arms, parties, name).items():
+    for party, f in (converted or local_oscillators(lo, arms, parties, name)).items():
         arm = arms[party]
         if isinstance(lo, Optimum) and _is_as_found(
             own := _items(lo, arms, parties, name)[party], arm

@@ -8,10 +8,13 @@ from symlo._bounds.prover import METHODS, Prover
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._optics.arms import arms_of
+from symlo._optics.light import Light
 from symlo._solve.arguments import rough_modes
+from symlo._solve.optimize import optimize
 from symlo._solve.solve import SolveOptions, solve
 from symlo._state.state import State, TensorState, state_of
 from symlo._tensor.abilities import collective
+from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import JSA, AnyJSA
 
 
@@ -32,6 +35,8 @@ def upper_bound(
     """
     checks.choice(method, "method", METHODS)
     checks.real(budget, "budget", positive=True)
+    if isinstance(jsa, Mixture) and Light(jsa).has_clicks:
+        return optimize(jsa, starts=1).upper_bound  # Its η is no overlap of a tensor.
     state = state_of(jsa)
     starts = None if mode is None else [f[None] for f in _unit_vectors(mode, state)]
     if not (prover := Prover(state, method, budget)).needs_candidate:

@@ -21,7 +21,7 @@ from symlo._optics.shaper import Pixels, pixel_of
 from symlo._search.ascent import ascend
 from symlo._search.methods import METHODS
 from symlo._search.problem import Objective, Problem
-from symlo._solve.objectives import Goal, solve_for
+from symlo._solve.objectives import Aim, solve_for
 from symlo._solve.solve import Solution, SolveOptions
 from symlo._state.state import State
 
@@ -45,13 +45,13 @@ class _Scan(NamedTuple):
 
 
 def solve_with_delay_lines(
-    passed: Passed, offers: list[Offer], goal: Goal, efficiency: float, options: SolveOptions
+    passed: Passed, offers: list[Offer], aim: Aim, options: SolveOptions
 ) -> tuple[Solution, list[Offer]]:
     """The best LOs with their delays. Only the bound on free LOs holds for every delay."""
 
     def search(offers: list[Offer] | None, **changes: Any) -> tuple[Solution, Objective | None]:
         sets = None if offers is None else [offer.lo_set for offer in offers]
-        return solve_for(goal, passed, sets, efficiency, replace(options, **changes))
+        return solve_for(aim, passed, sets, replace(options, **changes))
 
     free, objective = search(None, method=METHODS["auto"], starts=None)
     seen = [rows[0] for rows in passed.seen([z[None] for z in free.modes])]
@@ -70,7 +70,7 @@ def solve_with_delay_lines(
             break
         delays = better
     bound = free.bound
-    if bound and goal == "overlap":
+    if bound and aim.is_plain:
         bound = bound._replace(value=min(bound.value * (1 + passed.error), 1))
     return solution._replace(bound=bound), offers
 

@@ -1,8 +1,8 @@
-"""The `objective` of `optimize`, where that is a function of the photon statistics."""
+"""The `objective` of `optimize`, and the solve that each one takes."""
 
 import math
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,56 +12,106 @@ from symlo._bounds.statistics import corners
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import applied
+from symlo._optics.light import Light
 from symlo._optics.passed import Passed
 from symlo._search.methods import METHODS
 from symlo._search.problem import Objective
+from symlo._search.run import Run
 from symlo._search.sets import LOSet
 from symlo._search.statistics import Detection, Negativity, Score, WeightedSum
+from symlo._solve.counted import LightCounter, MeanLimits
 from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
-from symlo._state.number_states import LEAST_NEGATIVITY
-from symlo._state.state import State
+from symlo._solve.squeezed import solve_squeezing
+from symlo._state.number_states import LEAST_NEGATIVITY, after_loss
 
 Goal: TypeAlias = str | tuple[float, ...]
 """An objective as a result records it: its name, or the weights of P₀…P_N."""
 
-NAMES = "overlap", "negativity"
+NAMES = "overlap", "negativity", "squeezing"
 _METHOD = "statistics"
+_SOME_NEGATIVITY = 0.6  # A photon behind this efficiency sets the least scale of a negativity.
 
 
-def checked_objective(objective: Any, state: State) -> Goal:
-    """Any objective but the overlap."""
-    if isinstance(objective, str):
-        checks.choice(objective, "objective", NAMES)
-    if len(state.axes) > 1:
+def checked_objective(objective: Any, photons: tuple[int, ...]) -> Goal:
+    if isinstance(objective, str) and checks.choice(objective, "objective", NAMES) != "negativity":
+        return objective
+    if len(photons) > 1:
         raise ValueError(
-            f"this objective is about one detector, but the state has {len(state.axes)} parties: "
+            f"this objective is about one detector, but the state has {len(photons)} parties: "
             "herald on the others first, with .heralded(party)"
         )
     if isinstance(objective, str):
         return objective
     if callable(objective) or objective is None:
         raise TypeError(f"objective must be one of {NAMES} or N + 1 weights, not {objective!r}")
-    weights = checks.finite(objective, "objective")
-    if weights.shape != (state.order + 1,) or np.iscomplexobj(weights):
+    weights, (order,) = checks.finite(objective, "objective"), photons
+    if weights.shape != (order + 1,) or np.iscomplexobj(weights):
         raise ValueError(
-            f"objective must hold {state.order + 1} real weights, one for each number of photons "
-            f"from 0 to {state.order}, not {weights.dtype} of shape {weights.shape}"
+            f"objective must hold {order + 1} real weights, one for each number of photons "
+            f"from 0 to {order}, not {weights.dtype} of shape {weights.shape}"
         )
     if not np.ptp(weights):
         raise ValueError("the weights of objective are all equal, so every LO has the same value")
     return tuple(weights.tolist())
 
 
+class Aim(NamedTuple):
+    """What is maximised, and for what detectors.
+
+    Attributes:
+        light: What they receive, unless that is the stored state itself.
+        is_wide: Whether the LOs meet light far out in the source's tails.
+    """
+
+    goal: Goal
+    efficiencies: tuple[float, ...]
+    light: Light | None = None
+    is_wide: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the stored state's overlap."""
+        return self.goal == "overlap" and self.light is None
+
+
 def solve_for(
-    goal: Goal, passed: Passed, sets: list[LOSet] | None, efficiency: float, options: SolveOptions
+    aim: Aim, passed: Passed, sets: list[LOSet] | None, options: SolveOptions
 ) -> tuple[Solution, Objective | None]:
     """The solution, whose overlaps still lack the factor `passed.peak`, and any other objective.
 
     That takes the vectors that the source sees.
     """
-    if goal == "overlap":
+    if aim.is_plain:
         return _solve_overlap(passed, sets, options), None
-    return _solve_statistics(passed, sets, goal, efficiency, options)
+    if options.method.local is not None:
+        raise ValueError("the paper's methods maximise the overlap: use method='auto' or 'sphere'")
+    if options.bound not in (None, "best"):
+        raise ValueError(
+            f"the bound {options.bound!r} is about the overlap: use bound='best' or bound=None"
+        )
+    if aim.light is None:
+        return _solve_statistics(passed, sets, aim.goal, aim.efficiencies[0], options)
+    if aim.goal == "squeezing":
+        shares = [part.probability for part in aim.light.parts]
+        mixed = list(zip(shares, aim.light.pairs(aim.is_wide), strict=True))
+        solution, objective = solve_squeezing(passed, sets, mixed, aim.efficiencies, options)
+        free = sets and _solve_overlap(passed, None, _plainly(options))
+        return solution._replace(free=free or None), objective
+    if aim.light.is_gaussian:
+        if aim.goal != "negativity":
+            raise ValueError(
+                "pairs that nothing heralds are a Gaussian state, whose best LO is that of "
+                "objective='squeezing'. Weights need a heralded state"
+            )
+        matched = _without_negativity(_solve_overlap(passed, sets, _plainly(options)))
+        return matched._replace(bound=(options.bound and Bound(0.0, _METHOD)) or None), None
+    return _solve_counted(
+        aim, LightCounter(aim.light, passed.arms[0], aim.is_wide), passed, sets, options
+    )
+
+
+def _plainly(options: SolveOptions) -> SolveOptions:
+    return replace(options, method=METHODS["auto"], starts=None, bound=None)
 
 
 def _solve_overlap(passed: Passed, sets: list[LOSet] | None, options: SolveOptions) -> Solution:
@@ -80,35 +130,17 @@ def _solve_statistics(
     The best overlap comes first. It is a start, and it tells what values can be hoped for. Its own
     proof is sought only where that would prove the result.
     """
-    if options.method.local is not None:
-        raise ValueError("the paper's methods maximise the overlap: use method='auto' or 'sphere'")
-    if options.bound not in (None, "best"):
-        raise ValueError(
-            f"the bound {options.bound!r} is about the overlap: use bound='best' or bound=None"
-        )
     state, limits = passed.state, _Limits(passed, efficiency)
-    plain = replace(options, method=METHODS["auto"], starts=None, bound=None)
-    matched = _solve_overlap(passed, sets, plain)
+    matched = _solve_overlap(passed, sets, plain := _plainly(options))
     score: Score = Negativity() if goal == "negativity" else WeightedSum(np.array(goal))
     hoped = limits.corners(min(matched.best.eta, 1.0))
-    root, (passage,) = math.sqrt(efficiency) * passed.peaks[0], passed.passages
+    root = math.sqrt(efficiency) * passed.peaks[0]
     objective = Detection(
         passed.source, np.full(passed.source.axes[0].dim, root), score.scaled_to(hoped)
     )
-
-    solution = None
     if goal != "negativity" or limits.ceiling(score, 1.0) > 2 * LEAST_NEGATIVITY:
-        leading = state.estimate().parties[0].modes[:, :1].T
-        warm = replace(
-            options, warm_starts=[matched.modes, list(passage.seen(leading) if sets else leading)]
-        )
-        if sets:
-            solution = solve_within(passed, sets, objective, warm)
-        else:
-            solution = solve(state, objective.seeing(root * passage.matrix.T), warm).scaled(
-                passed.norm
-            )
-    if solution is None or (goal == "negativity" and not solution.best.value):
+        solution = _climbed(objective, root, passed, sets, matched, options)
+    else:
         solution = _without_negativity(matched)
     value = solution.best.value or 0.0
     solution = solution._replace(free=matched.free)
@@ -122,6 +154,91 @@ def _solve_statistics(
     if value - ceiling <= objective.rounding * np.abs(score(np.eye(state.order + 1))).max():
         ceiling = max(ceiling, value)  # The value has rounding errors of its own.
     return solution._replace(bound=Bound(ceiling, _METHOD)), objective
+
+
+def _climbed(
+    objective: Detection,
+    root: float,
+    passed: Passed,
+    sets: list[LOSet] | None,
+    matched: Solution,
+    options: SolveOptions,
+) -> Solution:
+    """From the best overlap and the leading mode. `root` is the amplitude that is detected."""
+    (passage,), leading = passed.passages, passed.state.estimate().parties[0].modes[:, :1].T
+    warm = replace(
+        options, warm_starts=[matched.modes, list(passage.seen(leading) if sets else leading)]
+    )
+    if sets:
+        solution = solve_within(passed, sets, objective, warm)
+    else:
+        free = objective.seeing(root * passage.matrix.T)
+        solution = solve(passed.state, free, warm).scaled(passed.norm)
+    is_flat = isinstance(objective.score, Negativity) and not solution.best.value
+    return _without_negativity(matched) if is_flat else solution
+
+
+def _solve_counted(
+    aim: Aim, counter: LightCounter, passed: Passed, sets: list[LOSet] | None, options: SolveOptions
+) -> tuple[Solution, Detection]:
+    """Behind a source's filter or loss, or behind a real herald.
+
+    The overlap of pairs that k clicks have heralded is the root of the chance of k photons.
+    """
+    assert aim.light is not None
+    (passage,), (peak,), is_overlap = passed.passages, passed.peaks, aim.goal == "overlap"
+    root = peak * (1 if is_overlap else math.sqrt(aim.efficiencies[0]))
+    score: Score = Negativity()
+    if aim.goal != "negativity":
+        weights = np.eye(counter.photons + 1)[-1] if is_overlap else np.array(aim.goal)
+        score = WeightedSum(np.pad(weights, (0, counter.order - counter.photons)))
+
+    def seen(solution: Solution) -> Array:
+        return solution.rows[0] if sets else passage.seen(solution.rows[0])
+
+    matched = _solve_overlap(passed, sets, _plainly(options))
+    limits = MeanLimits(
+        counter, counter.most_mean(root * passage.matrix) * (1 + passed.error * bool(sets))
+    )
+    hoped = limits.corners(list(counter(root * seen(matched))[0]))
+    if aim.goal == "negativity":
+        hoped = np.vstack([hoped, after_loss(np.eye(counter.order + 1)[1], _SOME_NEGATIVITY)])
+    detected = np.full(passed.source.axes[0].dim, root)
+    objective = Detection(passed.source, detected, score.scaled_to(hoped), counter)
+    # Every state has a positive Wigner function once half of its light is lost.
+    if aim.goal == "negativity" and root**2 <= 0.5:
+        solution, ceiling = _without_negativity(matched), 0.0
+    else:
+        solution = _climbed(objective, root, passed, sets, matched, options)
+        ceiling = max(limits.ceiling(score), solution.best.value or 0)
+    free = matched.free
+    if aim.light.has_clicks:
+        chances = counter(peak * seen(solution))[0][:, counter.photons]
+        solution = _with_overlaps(solution, np.sqrt(chances) / peak, is_overlap)
+        overlap = aim._replace(goal="overlap")
+        free = (
+            sets and _solve_counted(overlap, counter, passed, None, _plainly(options))[0]
+        ) or None
+    ceiling = min(math.sqrt(ceiling) * (1 + counter.noise), 1) / peak if is_overlap else ceiling
+    return solution._replace(
+        free=free, bound=(options.bound and Bound(ceiling, _METHOD)) or None
+    ), objective
+
+
+def _with_overlaps(solution: Solution, etas: Array, are_values: bool) -> Solution:
+    """If they `are_values`, the runs are reported as those of a search for the overlap."""
+    runs = [replace(run, eta=eta) for run, eta in zip(solution.runs, etas.tolist(), strict=True)]
+    if are_values:
+        runs = [replace(run, value=None, history=_as_overlaps(run)) for run in runs]
+    return solution._replace(runs=runs, best=runs[solution.runs.index(solution.best)])
+
+
+def _as_overlaps(run: Run) -> tuple[dict[str, float], ...]:
+    scale = run.eta / math.sqrt(run.value) if run.value and run.value > 0 else 0
+    return tuple(
+        {"eta": scale * math.sqrt(max(step["value"], 0)), "residual": step["residual"]}
+        for step in run.history
+    )
 
 
 def _without_negativity(matched: Solution) -> Solution:

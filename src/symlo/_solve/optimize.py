@@ -17,22 +17,27 @@ from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._infra.progress import progress_bar
 from symlo._infra.warnings import AccuracyWarning, ConvergenceWarning, warn
-from symlo._optics.arms import arms_of, warn_if_conditional
+from symlo._optics.arms import Arm, arms_of
+from symlo._optics.light import Light, checked_epsilon
+from symlo._optics.offers import Offer
 from symlo._optics.passed import Passed
 from symlo._optics.sets import offers_of
-from symlo._optics.transmission import checked_efficiency
+from symlo._optics.transmission import checked_efficiencies
 from symlo._search.methods import METHODS
 from symlo._search.tuning import CONVERGED_RESIDUAL
-from symlo._solve.arguments import starting_modes
+from symlo._solve.arguments import seen_modes, starting_modes
 from symlo._solve.delay_lines import solve_with_delay_lines
-from symlo._solve.objectives import Goal, checked_objective, solve_for
+from symlo._solve.objectives import Aim, Goal, checked_objective, solve_for
 from symlo._solve.optimum import Optimum
 from symlo._solve.results import with_parties
 from symlo._solve.solve import Solution, SolveOptions
+from symlo._solve.stages import meets_tails, stage_for
 from symlo._sources.plans import source_plan
-from symlo._state.state import state_of
+from symlo._state.state import State, state_of
 from symlo._tensor.abilities import collective
+from symlo._tensor.origin import Origin
 from symlo._tensor.packed.tensor import as_jsa
+from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import AnyJSA
 
 _BYTES_PER_POINT, _BYTES_PER_HISTORY = 500, 20_000  # Each start takes these, with its L-BFGS pairs.
@@ -53,7 +58,9 @@ def optimize(
     within: Any = None,
     transmission: Any = None,
     objective: str | ArrayLike = "overlap",
-    efficiency: float = 1.0,
+    efficiency: Any = 1.0,
+    epsilon: complex | None = None,
+    conditional: bool = False,
 ) -> Optimum:
     """Find the unit vector f that maximises |η(f)| = |ψ·conj(f)^N|/‖ψ‖, and bound that maximum.
 
@@ -77,74 +84,122 @@ def optimize(
         transmission: The amplitude t, with |t| ≤ 1, of all that lies between the source and the
             detector: a number, a function of ω, a table or samples, or a tuple with one for each
             party. It is loss, so η² is then the chance that all photons arrive in the LO's mode.
-        objective: "overlap", or for one party "negativity" to maximise `Homodyne.negativity`, or
-            N + 1 weights to maximise Σ w_m·P_m. These two are taken after all loss.
-        efficiency: That of the detector, for those two objectives. It does not enter η, but
-            the result keeps it for `homodyne`.
+        objective: "overlap", "squeezing" for pairs, or for one party "negativity" to maximise
+            `Homodyne.negativity`, or N + 1 weights to maximise Σ w_m·P_m. All but the first are
+            what the detector reads, after all loss.
+        efficiency: That of the detector, or a tuple with one for each party. It does not enter η,
+            but the result keeps it for `homodyne`.
+        epsilon: As for `homodyne`. The result keeps it too.
+        conditional: As for `homodyne`.
     """
     checks.choice(method, "method", METHODS)
     if bound is not None:
         checks.choice(bound, "bound method", prover.METHODS)
     checks.real(budget, "budget", positive=True)
-    efficiency = checked_efficiency(efficiency)
-    rng, source = checks.generator(seed), state_of(as_jsa(jsa, grid, symmetrize))
-    is_overlap = isinstance(objective, str) and objective == "overlap"
-    goal = "overlap" if is_overlap else checked_objective(objective, source)
-    arms = arms_of(source.axes, lambda: source, transmission)
-    # Another objective's LO is found from its coordinates, which needs the whole matrix.
-    passed = Passed.of(source, arms, is_diagonal_allowed=is_overlap)
-    offers, starts = offers_of(within, passed), _given_starts(starts, passed, within is None)
-    options = SolveOptions(rng, METHODS[method], starts, bound, budget)
-    sets = None if within is None else [offer.lo_set for offer in offers]
-    if not is_overlap:
-        warn_if_conditional(arms, [0])
+    rng, source = checks.generator(seed), state_of(jsa := as_jsa(jsa, grid, symmetrize))
+    efficiencies = checked_efficiencies(efficiency, len(source.axes))
+    epsilon = None if epsilon is None else checked_epsilon(epsilon)
+    aim = Aim(checked_objective(objective, jsa.photons), efficiencies)
+    if aim.goal != "overlap" or isinstance(jsa, Mixture):
+        aim = _with_light(aim, Light(jsa, epsilon, conditional))
+    options = SolveOptions(rng, METHODS[method], None, bound, budget)
     with progress_bar("solving") if progress else nullcontext() as bar:
         options = options if bar is None else replace(options, tick=bar.update)
-        if any(offer.has_delay_line for offer in offers):
-            solution, offers = solve_with_delay_lines(passed, offers, goal, efficiency, options)
-        else:
-            solution, _ = solve_for(goal, passed, sets, efficiency, options)
-
-    converged, found = _is_converged(solution), solution.bound
-    _check_grids(passed, solution)
-    fidelity = _fidelity(passed, solution.modes, is_seen=sets is not None)
-    seen = (
-        solution.modes if sets else [v[0] for v in passed.seen([z[None] for z in solution.modes])]
+        while True:
+            stage = stage_for(aim, source, within, transmission) if aim.light else source
+            arms = arms_of(stage.axes, lambda stage=stage: stage, transmission)  # type: ignore[misc]
+            # Another objective's LO is found from its coordinates, which needs the whole matrix.
+            passed = Passed.of(stage, arms, is_diagonal_allowed=aim.is_plain)
+            offers = offers_of(within, passed)
+            options = replace(options, starts=_given_starts(starts, passed, source, within is None))
+            if any(offer.has_delay_line for offer in offers):
+                solution, offers = solve_with_delay_lines(passed, offers, aim, options)
+            else:
+                sets = None if within is None else [offer.lo_set for offer in offers]
+                solution, _ = solve_for(aim, passed, sets, options)
+            best = _reported(solution, passed, offers, arms, aim, within is not None)
+            if not aim.light or aim.is_wide or not meets_tails(best, aim.light, source):
+                break
+            aim = aim._replace(is_wide=True)
+    if stage is source:
+        _check_grids(passed, solution)
+    elif aim.goal == "squeezing":
+        best = _with_own_overlaps(best, jsa, source, transmission)
+    is_shared = np.ndim(efficiency) == 0 or len(efficiencies) == 1
+    return replace(
+        best,
+        eigenvalue=float(source.unnormalised(best.eta)),
+        converged=_is_converged(solution),
+        method=method,
+        efficiency=efficiencies[0] if is_shared else efficiencies,
+        epsilon=epsilon,
     )
+
+
+def _with_light(aim: Aim, light: Light) -> Aim:
+    if aim.goal == "squeezing":
+        light.check_squeezed()
+    is_stored = not light.has_clicks if aim.goal == "overlap" else light.is_stored
+    return aim if is_stored else aim._replace(light=light)
+
+
+def _reported(
+    solution: Solution,
+    passed: Passed,
+    offers: list[Offer],
+    arms: list[Arm],
+    aim: Aim,
+    has_sets: bool,
+) -> Optimum:
+    """All of a result but what the call itself and the whole state tell."""
+    found, modes = solution.bound, solution.modes
+    fidelity = _fidelity(passed, modes, is_seen=has_sets)
+    seen = modes if has_sets else [v[0] for v in passed.seen([z[None] for z in modes])]
     solution, parties = with_parties(solution, passed, offers, arms, seen)
+    if aim.light and aim.light.has_clicks:  # Its η counts the filter and the loss too.
+        made_by = Origin(purity=parties[0]._made_by.purity)
+        parties = [replace(parties[0], photons=aim.light.jsa.order, _made_by=made_by)]
     solution = solution.scaled(passed.peak)
     best, eta = solution.best, min(solution.best.eta, 1.0)
     value = eta if best.value is None else best.value
-    if found and is_overlap:
+    if found and aim.goal == "overlap":
         found = found._replace(value=found.value * passed.peak)
     found = _credible(found, value)
-    ceiling = float(found.value) if found else _largest_value(goal)
+    ceiling = float(found.value) if found else _largest_value(aim.goal)
     return Optimum(
         eta=eta,
-        eigenvalue=float(source.unnormalised(eta)),
+        eigenvalue=math.nan,
         mode=np.concatenate([party.mode for party in parties]),
         spectrum=np.concatenate([party.spectrum for party in parties]),
         grid=parties[0].grid if len(parties) == 1 else None,
-        order=source.order,
+        order=sum(party.photons for party in parties),
         residual=best.residual,
         upper_bound=ceiling,
         bound_method=found.method if found else None,
-        proven=ceiling - value <= value_gap(goal, value),
+        proven=bool(ceiling - value <= value_gap(aim.goal, value)),
         fidelity=fidelity,
-        converged=converged,
-        method=method,
+        converged=False,
+        method="",
         runs=tuple(solution.runs),
-        parties=tuple(parties) if sets or len(parties) > 1 else (),
+        parties=tuple(parties) if has_sets or len(parties) > 1 else (),
         free_eta=max(min(solution.free.best.eta, 1.0), eta) if solution.free else None,
         realised_eta=eta if any(party.edges is not None for party in parties) else None,
-        objective=goal,
+        objective=aim.goal,
         value=value,
-        efficiency=efficiency,
         transmission=np.concatenate([a.samples for a in arms])
         if any(a.is_lossy for a in arms)
         else None,
         _parties=tuple(parties),
     )
+
+
+def _with_own_overlaps(best: Optimum, jsa: AnyJSA, source: State, transmission: Any) -> Optimum:
+    """The overlaps of LOs that were found on other grids, with the stored state."""
+    arms, everyone = arms_of(source.axes, lambda: source, transmission), range(len(source.axes))
+    seen = seen_modes(best, arms, everyone, "the LO")
+    eta = float(abs(source.overlap([v[None] for v in seen])[0]))
+    free = best.free_eta and optimize(jsa, transmission=transmission, bound=None).eta
+    return replace(best, eta=eta, free_eta=free, realised_eta=best.realised_eta and eta)
 
 
 def _is_converged(solution: Solution) -> bool:
@@ -173,11 +228,19 @@ def _fidelity(passed: Passed, modes: list[Array], is_seen: bool) -> float:
     return fidelity
 
 
-def _given_starts(starts: Any, passed: Passed, is_free: bool) -> int | list[Array] | None:
+def _given_starts(
+    starts: Any, passed: Passed, source: State, is_free: bool
+) -> int | list[Array] | None:
     if starts is None:
         return None
     if not isinstance(starts, numbers.Number | str):
-        seen = starting_modes(starts, passed.arms)
+        if passed.source is source:
+            seen = starting_modes(starts, passed.arms)
+        else:
+            own = arms_of(source.axes, lambda: source, None)
+            rows = zip(*starting_modes(starts, own), strict=True)
+            los = [[arm.basis.curve(f) for arm, f in zip(own, lo, strict=True)] for lo in rows]
+            seen = starting_modes(los, passed.arms)
         return passed.coordinates(seen) if is_free else seen
     count = checks.integer(starts, "starts")
     each = _BYTES_PER_POINT * sum(axis.dim for axis in passed.source.axes) + _BYTES_PER_HISTORY

@@ -94,11 +94,11 @@ class Optimum(Displayed):
         eigenvalue: eta·‖ψ‖. For a source of its true size that is ε·η, the strength of the fringe.
         mode: The unit LO vector f, with the phase that makes the overlap real and positive.
         spectrum: The LO's values at the grid's points: see `Party`. `lo` is the whole function.
-        grid: The tensor's grid, or None.
+        grid: The tensor's grid, or None. It is a wider one if the gain spreads the light further.
         order: The number of photons.
         residual: ‖ψ·conj(f)^(N−1) − ηf‖, or for another objective the slope that is left of it.
         upper_bound: No LO of the set searched has a larger `value`. If the bounds were skipped, it
-            is 1 for the overlap, the largest weight, or infinite for the negativity.
+            is 1 for the overlap, the largest weight, or else infinite.
         bound_method: The bound that gave `upper_bound`, or None if they were skipped.
         proven: Whether upper_bound − value is at most 1e-8, and at most a millionth of the value,
             so that `mode` is a global optimum.
@@ -109,10 +109,11 @@ class Optimum(Displayed):
         parties: A record of each LO. It is empty for one free LO, which the fields above describe.
         free_eta: If the LO was chosen from a set, the overlap of the best free one.
         realised_eta: For a `Shaper` it equals `eta`, which is that of the real pixels.
-        objective: What was maximised: "overlap", "negativity", or a tuple of weights.
-        value: Its value, which for the overlap is `eta`.
+        objective: What was maximised: "overlap", "negativity", "squeezing", or a tuple of weights.
+        value: Its value. That of the overlap is `eta`, and the squeezing is in dB below the vacuum.
         efficiency: That of the detector, as it was given. It enters `value`, but never `eta`.
         transmission: Its amplitude at each entry of `mode`, or None if there was no loss.
+        epsilon: That which was given, or None.
     """
 
     eta: float
@@ -134,8 +135,9 @@ class Optimum(Displayed):
     realised_eta: float | None = None
     objective: str | tuple[float, ...] = "overlap"
     value: float = math.nan
-    efficiency: float = 1.0
+    efficiency: Any = 1.0
     transmission: Array | None = field(default=None, repr=False)
+    epsilon: complex | None = field(default=None, repr=False)
     _parties: tuple[Party, ...] = field(default=(), repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

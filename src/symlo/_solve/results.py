@@ -59,7 +59,7 @@ def with_parties(
                 chosen.throughput,
                 chosen.delay,
                 resolved=held[best].copy() if offer.has_functions else None,
-                _made_by=arm.axis.origin._replace(planner=None),
+                _made_by=arm.axis.origin.of_result._replace(planner=None),
                 _lo=lo,
                 _laser=laser,
                 _transmission=transmission,

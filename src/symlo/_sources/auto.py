@@ -33,12 +33,14 @@ from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.protocol import check_norm
 
 GridOrAuto: TypeAlias = ArrayLike | Literal["auto"]
+Finish: TypeAlias = Callable[[Any], Source | JointSource]
 
 # The error of η is to stay under 1e-4. The last refining leaves at most 1.5 times its own change,
 # if the error falls as the square of the step. The tails are overestimated by about as much.
 _PROMISED, _LAST_CHANGE, _TAILS = 1e-4, 3e-5, 6e-5
 _FINER, _MOST_COARSER = 1.3, 1
-_MARGIN = 2  # A state with hard edges is made this much smoother than a function as its LO needs.
+# A state is made this much smoother than a function as its LO needs: without hard edges, and with.
+_MARGINS = 1.2, 2
 _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is cheap if it works.
 # A window grows this much more than its tail asks for, so that one more trial is enough.
 _LEAST_WIDENING = 1.15
@@ -64,7 +66,7 @@ class Ungridded:
 
     `check` is given the grids once they are chosen. If `tails` can measure the light beyond the
     windows, these need hold only the light that an LO can meet. The outer cells then get more
-    weight, so that they stand for the rest.
+    weight, so that they stand for the rest. `finish` adds what no trial needs.
     """
 
     photons: Sequence[int]
@@ -72,6 +74,7 @@ class Ungridded:
     plans: Sequence[GridPlan]
     check: Callable[[Sequence[Grid]], None] = lambda grids: None
     tails: PairTails | None = None
+    finish: Finish = lambda source: source
 
     def settled(self) -> Source | JointSource:
         """All that is doubtful about the grids comes as one warning."""
@@ -81,7 +84,7 @@ class Ungridded:
             text = ". ".join([sentences[0], *(f"Also, {more}" for more in sentences[1:])])
             warn(text, GridWarning)
         self.check(grids)
-        return knowing(self.on(*grids), "purity", purities)
+        return self.finish(knowing(self.on(*grids), "purity", purities))
 
     def _settle(self) -> tuple[list[Grid], list[float]]:
         """A grid for each party, on which η is within 1e-4 of its limit, and each one's purity."""
@@ -136,10 +139,11 @@ class Ungridded:
                 return plans, trial
 
     def _smooth(self, plans: list[GridPlan], trial: "_Trial") -> "_Trial":
-        """Beside a hard edge, η converges before the points tell what lies between them."""
-        while any(plan.edges or plan.sum_edges for plan in plans):
+        """η may converge before the points tell what lies between them, above all at an edge."""
+        margin = _MARGINS[any(plan.edges or plan.sum_edges for plan in plans)]
+        while True:
             pairs = zip(trial.grids, trial.densities, strict=True)
-            if all(Basis(x, rho).resolves(_MARGIN * rho / np.linalg.norm(rho)) for x, rho in pairs):
+            if all(Basis(x, rho).resolves(margin * rho / np.linalg.norm(rho)) for x, rho in pairs):
                 break
             plans = [replace(plan, span=_FINER * plan.span) for plan in plans]
             if (grids := self._affordable(plans)) is None:
@@ -274,12 +278,16 @@ def _norm_and_densities(source: Source | JointSource) -> tuple[float, list[Array
 
 
 def sampled(
-    photons: int, grid: GridOrAuto, on: Callable[[Grid], Source], plan: Callable[[], GridPlan]
+    photons: int,
+    grid: GridOrAuto,
+    on: Callable[[Grid], Source],
+    plan: Callable[[], GridPlan],
+    finish: Finish = lambda source: source,
 ) -> Source | JointSource | Ungridded:
     """What a model of one party returns."""
     if is_auto(grid):
-        return Ungridded([photons], on, [plan()])
-    return knowing(on(own_grid(grid)), "planner", [cache(plan)])
+        return Ungridded([photons], on, [plan()], finish=finish)
+    return finish(knowing(on(own_grid(grid)), "planner", [cache(plan)]))
 
 
 def own_grid(grid: ArrayLike, unit: str | None = None) -> Grid:

@@ -22,7 +22,7 @@ from symlo._tensor.packed.kernels import Kernels
 from symlo._tensor.packed.tensor import DEVICES, SymmetricTensor, check_order
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.products.tensor import ProductSum
-from symlo._tensor.protocol import Tensor, check_norm, with_origin
+from symlo._tensor.protocol import Tensor, axes_of, check_norm, with_origin
 
 if TYPE_CHECKING:
     from symlo._tensor.packed.gpu.operations import DeviceKernels
@@ -56,7 +56,8 @@ class Placement:
     def pack(self, source: Source) -> Tensor:
         if self.file is not None:
             check_order(source.photons, "photons")
-            return build_into(self.file, source.axis, source.dtype, source.fill, source.norm_for)
+            mapped = build_into(self.file, source.axis, source.dtype, source.fill, source.norm_for)
+            return with_origin(mapped, source.origin)
         if self.device == "cuda":
             return SymmetricTensor._wrap(_on_gpu(source), *source.axis)
         amplitudes, log_norm = in_memory(source)
@@ -67,6 +68,13 @@ class Placement:
 
 
 def build(source: Source | JointSource, placement: Placement) -> Tensor | JointTensor:
+    tensor = _built(source, placement)
+    if emission := axes_of(tensor)[0].origin.emission:
+        emission.watch(tensor)
+    return tensor
+
+
+def _built(source: Source | JointSource, placement: Placement) -> Tensor | JointTensor:
     if isinstance(source, JointSource):
         if placement not in (Placement("packed"), Placement("auto")):
             raise ValueError("a JSA of several parties is built only packed, and in one memory")

@@ -35,6 +35,7 @@ _INTERPOLATED = 1e-11  # A wave between the rows may have this error, times its 
 _DIGITS = np.arange(1.0, 27, 2)
 # No poling has a longer period in m, and every period in µm is a larger number.
 _LONGEST_PERIOD = 0.1
+_HIGHEST_ORDER = 15  # A period that would need a higher one is a mistake, such as one in mm for µm.
 
 
 @dataclass(frozen=True)
@@ -230,7 +231,7 @@ class GuideSource(Convolution):
 
 
 def _grating(poling: float | str | None, unpoled: float) -> float:
-    """The poling's wave number, with the sign that works against the mismatch."""
+    """The poling's wave number, with the sign and the order that work against the mismatch."""
     if poling is None:
         return 0.0
     if isinstance(poling, str):
@@ -239,4 +240,6 @@ def _grating(poling: float | str | None, unpoled: float) -> float:
     period = checks.real(poling, "poling", positive=True, infinite=True)
     if _LONGEST_PERIOD < period < math.inf and 2 * math.pi / period < abs(unpoled) / 2:
         raise ValueError(f"poling must be a period in m, so {period:g} is too long: 19 µm is 19e-6")
-    return math.copysign(2 * math.pi / period, unpoled)
+    # Domains of alternating sign hold the odd harmonics of their period.
+    order = 1 if period == math.inf else 2 * math.floor(abs(unpoled) * period / (4 * math.pi)) + 1
+    return math.copysign(2 * math.pi * (order if order <= _HIGHEST_ORDER else 1) / period, unpoled)

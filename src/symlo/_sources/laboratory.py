@@ -105,14 +105,14 @@ def checked_pump(
         raise ValueError(f"pump_photons must be 1, or 2 for four-wave mixing, not {pump_photons}")
     if pump is None:
         raise TypeError(f"pump must be a pulse, as from symlo.pulse: {CONTINUOUS}")
-    centre, other = total / pump_photons, 3 - pump_photons
+    centre, other, order = total / pump_photons, 3 - pump_photons, sum(n for n, _ in reach)
     try:
         band = (laser := Amplitude(pump, centre, "pump")).band
         if band.core[0] <= 0 <= band.core[1]:
             return laser
     except ValueError:
         # A narrow line is found only near where it is looked for.
-        if not (advice := _other_process(pump, total, other)):
+        if not (advice := _other_process(pump, total, other, order)):
             raise
         raise ValueError(advice) from None
     low, high = reached((pump_photons * band.core[0], pump_photons * band.core[1]), reach)
@@ -120,7 +120,7 @@ def checked_pump(
         f"the pump lies at {in_nm(centre + band.peak)}, but photons at the given wavelength "
         f"need one at {pump_wavelength(laser)}"
     )
-    if advice := _other_process(pump, total, other):
+    if advice := _other_process(pump, total, other, order):
         raise ValueError(advice)
     if low > high:
         raise ValueError(message)
@@ -134,21 +134,34 @@ def pump_wavelength(laser: Amplitude) -> str:
     return in_nm(laser.centre, digits=digits + 1)
 
 
-def _other_process(pump: FunctionOrTable, total: float, pump_photons: int) -> str:
-    """Advice, if this pump lies near where the other number of its photons needs it."""
-    try:
-        with caught_warnings():
-            laser = Amplitude(pump, total / pump_photons, "pump")
-            peak = laser.band.peak
-    except ValueError:
-        return ""
-    if abs(peak) > _NEARLY * laser.centre:
+def _other_process(pump: FunctionOrTable, total: float, pump_photons: int, order: int) -> str:
+    """Advice, if this pump lies near where another process needs it."""
+    # Several pairs take as much energy as one emission of all their photons.
+    for taken in (1, 2) if order > 2 and order % 2 == 0 else ():
+        if where := _place(pump, 2 * total / order / taken):
+            mixing = " and pump_photons=2" * (taken == 2)
+            return (
+                f"the pump lies at {where}, where it makes these photons as {order // 2} separate "
+                f"pairs. Build one pair, with photons=(1, 1) or 2{mixing}, and herald with "
+                f".heralded(party, clicks={order // 2}), or read it at its gain"
+            )
+    if not (where := _place(pump, total / pump_photons)):
         return ""
     process = "four-wave mixing" if pump_photons == 2 else "down-conversion"
     return (
-        f"the pump lies at {in_nm(laser.centre + peak)}, where it makes photons of the given "
-        f"wavelength by {process}: pass pump_photons={pump_photons}"
+        f"the pump lies at {where}, where it makes photons of the given wavelength by {process}: "
+        f"pass pump_photons={pump_photons}"
     )
+
+
+def _place(pump: FunctionOrTable, centre: float) -> str:
+    """The pump's wavelength, if it lies near this frequency."""
+    try:
+        with caught_warnings():
+            peak = Amplitude(pump, centre, "pump").band.peak
+    except ValueError:
+        return ""
+    return in_nm(centre + peak) if abs(peak) <= _NEARLY * centre else ""
 
 
 def reached(pump: Range, windows: Sequence[tuple[float, Range]]) -> Range:

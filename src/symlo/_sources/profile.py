@@ -1,6 +1,8 @@
 """The nonlinearity g(z) along a guide, and the phase-matching integral over it."""
 
+import copy
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -52,10 +54,15 @@ class Profile:
 
     def __call__(self, y: Array) -> Array:
         """Φ, by its Taylor series around the nearest point of a lattice in the complex plane."""
+        if self._uniform and not np.any(y.imag):  # Real sines take half the time.
+            half = (y.real + self._mismatch) / 2
+            sine = np.sin(half)
+            return (np.cos(half) + 1j * sine) * np.divide(sine, half, 1 + 0 * half, where=half != 0)
         if self._uniform:
             y = 1j * (y + self._mismatch)
             return np.where(y == 0, 1, np.expm1(y) / np.where(y == 0, 1, y))
         centres, places = np.unique(2 * np.round(y / 2), return_inverse=True)
+        places = places.reshape(y.shape)
         u, weights = self.rule(np.abs(y).max(initial=0) + 2)
         powers = np.cumprod([weights, *(1j * (u - 0.5) / k for k in range(1, _TAYLOR))], axis=0)
         series, rest = transform(u, powers, centres), y - centres[places]
@@ -63,6 +70,28 @@ class Profile:
         for row in series[-2::-1]:
             total = total * rest + row[places]
         return total * np.exp(0.5j * rest)
+
+    def segments(self, count: int, y: Array) -> Iterator[Array]:
+        """The parts of Φ from so many equal segments."""
+        turn, start = np.exp(1j * (y + self._mismatch) / count), np.array(1 / count)
+        for k in range(count):
+            if not (k and self._uniform):
+                part = copy.copy(self)
+                part._mismatch, part._rules = self._mismatch / count, {}
+                part._values = lambda u, k=k: self._values((k + u) / count)
+                part._walls = np.unique(np.clip(self._walls * count - k, 0, 1))
+                own = part(y / count)
+            yield own * start
+            start = start * turn
+
+    def mean_sizes(self, count: int) -> Array:
+        """The mean of |g| in each of them."""
+        u, weights = gauss(walls := np.union1d(self._walls, np.linspace(0, 1, count + 1)))
+        owners = np.minimum((count * (walls[1:] + walls[:-1]) / 2).astype(int), count - 1)
+        return count * np.bincount(owners, (np.abs(self._values(u)) * weights).sum(axis=1))
+
+    def probe(self) -> Array:
+        return np.asarray(self._values(gauss(np.array([0.0, 1]))[0][0]))
 
     def on_average(self, y: Array) -> Array:
         """Φ, but far from phase matching only a value of the same mean square, which is quick."""

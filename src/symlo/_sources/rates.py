@@ -17,7 +17,6 @@ from dataclasses import dataclass
 from symlo._curves.centred import Amplitude
 from symlo._infra import checks
 from symlo._infra.units import REDUCED_PLANCK
-from symlo._infra.warnings import SymloWarning, warn
 
 # No source of photons takes this many J in a pulse, and 1 nJ is often typed as 1.
 _MOST_ENERGY = 0.5
@@ -28,7 +27,6 @@ _SQUARED_WAVE_NUMBER, _MOST_POWER = 1e13, 1e22
 _LEAST_SIZE = 1e-250  # A state of a smaller norm cannot be worked with in doubles.
 # In 1/(W·m): a gas in a hollow fibre has more than the first, and no guide has the second.
 _LEAST_GAMMA, _MOST_GAMMA = 1e-12, 1e7
-_SELF_PHASE = 0.3  # A nonlinear phase of this many radians is no longer a small correction.
 _ROUNDED_ONE = 1 + 1e-9  # A filter's peak of 1 may come out of a formula as this.
 
 
@@ -138,19 +136,12 @@ def _mixed(
     return 2 * (log_scale - math.log(2 * math.pi)) - math.log(2) * (len(parties) == 1)
 
 
-def check_self_phase(pump: Amplitude, laser: Amplitude, strength: float) -> None:
-    """Warn if four-wave mixing is beyond first order. `strength` is γ·L·U.
+def kerr_phase(pump: Amplitude, laser: Amplitude) -> float:
+    """The mean of γ·P·L over the pump's energy, if the pairs' coupling is `pump` itself.
 
     The pump's convolution with itself is the spectrum of its power, so its norm gives ∫P²dt.
     """
-    log_rate = pump.log_energy() - 2 * (laser.log_energy() - 2 * math.log(laser.peak))
-    if (phase := strength * math.exp(log_rate) / (2 * math.pi)) > _SELF_PHASE:
-        warn(
-            f"the pump's mean nonlinear phase, gamma times its power times the length, is "
-            f"{phase:.2g} rad. The state leaves out self- and cross-phase modulation, so it is "
-            "only a rough guide at this pump_energy",
-            SymloWarning,
-        )
+    return math.exp(pump.log_energy() - laser.log_energy() + 2 * math.log(laser.peak))
 
 
 def _unit(order: int) -> str:

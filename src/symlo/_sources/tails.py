@@ -70,7 +70,7 @@ class PairTails:
         areas, across = widths * (high - low) / _SAMPLES, np.resize(across, len(x))
         offsets = np.array([x, low + (high - low) * across - x])
         kept = _within(offsets, ranges)
-        offsets, areas = offsets[:, kept], areas[kept]
+        offsets, areas = offsets.compress(kept, axis=1), areas[kept]
         with np.errstate(all="ignore"):  # Where the guide absorbs beyond a float, no light is left.
             photons = [
                 guide.photon(party, party.index.centre + row)
@@ -95,8 +95,8 @@ class PairTails:
 
 def _within(offsets: Array, ranges: Sequence[Range]) -> Array:
     """Whether both photons lie in their parties' ranges. Identical ones share a range."""
-    lows, highs = np.array([ranges[0], ranges[-1]]).T[..., None]
-    return ((lows <= offsets) & (offsets <= highs)).all(axis=0)
+    (x, y), (first, last) = offsets, (ranges[0], ranges[-1])
+    return (first[0] <= x) & (x <= first[1]) & (last[0] <= y) & (y <= last[1])
 
 
 def outer_ramp(grid: Grid, spectrum: Array) -> Array:

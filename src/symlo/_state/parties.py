@@ -48,7 +48,7 @@ def _of_mixture(jsa: Mixture) -> State:
     members = [state_of(jsa._states[m]) for m in present]
     state = _mixed(members, jsa.probabilities[present])
     state.axes = jsa._axes  # A member may lack the grids that the others have.
-    state.log_scale = -math.log(state.norm)  # A mixture has the norm 1.
+    state.log_scale = math.log(jsa.norm()) - math.log(state.norm)
     return state
 
 

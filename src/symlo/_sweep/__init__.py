@@ -29,7 +29,7 @@ Measure: TypeAlias = Callable[[Any, Optimum], Mapping[str, float]]
 Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
 
 _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
-_SET_COLUMNS = r"free_eta|realised_eta|throughput(_\d+)?"
+_LATER_COLUMNS = r"free_eta|realised_eta|throughput(_\d+)?|(least|most)_noise_dB|mean_photons"
 
 
 def sweep(
@@ -226,7 +226,7 @@ def _as_points(values: Iterable[float]) -> list[float]:
 
 
 def _check_same_columns(model: Row, row: Row) -> None:
-    """A file that was begun without the columns of a set goes on without them."""
-    optional = {name for name in row.keys() - model.keys() if re.fullmatch(_SET_COLUMNS, name)}
+    """A file that was begun without the columns that later releases added goes on without them."""
+    optional = {name for name in row.keys() - model.keys() if re.fullmatch(_LATER_COLUMNS, name)}
     if differing := sorted((model.keys() ^ row.keys()) - optional):
         raise ValueError(f"every point must have the same columns, but only some have {differing}")

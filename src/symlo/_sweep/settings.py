@@ -23,6 +23,7 @@ from symlo._search.run import Run
 from symlo._solve.optimum import Optimum, Party
 from symlo._sweep.own_code import is_library, is_own, own_source
 from symlo._tensor.packed.tensor import SymmetricTensor, _restore
+from symlo._tensor.parties.mixture import Mixture, parts_of
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Axis, Composite
 
@@ -30,11 +31,12 @@ _DEPTH = 200  # At most this many references are followed: each takes one of Pyt
 _BLOCK = 2**20  # This many entries are hashed at a time, so that no large array is copied whole.
 # Released files know these results without the fields that came later.
 _LATER_FIELDS: dict[type, tuple[str, ...]] = {
-    Optimum: ("objective", "value", "efficiency", "transmission", "_parties"),
+    Optimum: ("objective", "value", "efficiency", "transmission", "epsilon", "_parties"),
     Party: ("delay", "resolved", "_made_by", "_lo", "_carrier", "_laser", "_transmission"),
     Run: ("value",),
     ProductSum: ("_origin",),
-    Homodyne: ("conditional",),
+    Homodyne: ("conditional", "_signal", "_beside_fringe", "_is_gaussian", "_is_only_fringe"),
+    Mixture: ("_listed_parts",),
 }
 
 
@@ -143,7 +145,14 @@ def _own_recipe(value: Any) -> tuple[Any, ...]:
             later = ("delay_line",)
         if isinstance(value, _Pulse) and not value.delay:
             later = ("delay",)
+        if isinstance(value, Homodyne):
+            value._settle()
         state = {name: item for name, item in vars(value).items() if name not in later}
+        if isinstance(value, Mixture):
+            each = [
+                (p.size, *(h[1:] for h in p.heralds if h[1:] != (1, 1, 0))) for p in parts_of(value)
+            ]
+            state |= {"sources": each} if any(own != (None,) for own in each) else {}
         return copyreg.__newobj__, (type(value),), state, None, None  # type: ignore[attr-defined]
     return ()
 

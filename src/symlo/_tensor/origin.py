@@ -1,18 +1,49 @@
 """What a state knows of the source that made it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid
+from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
+from symlo._tensor.gain.pairs import Outlet, Pairs
 
 # The name of each field in files and pickles, and the kind of its dtype.
 SAVED = {
     "filtered": ("grid_filtered", "b"),
     "survival": ("grid_survival", "f"),
     "purity": ("grid_purity", "f"),
+    "sized": ("source_sized", "b"),
+    "ordered": ("source_ordered", "b"),
+    "kerr": ("source_kerr", "f"),
 }
+
+
+class Emission(Protocol):
+    """A source's model, with the photons that its filter and its loss take out of the state.
+
+    `selections` has, for each party that a herald takes, the chance that this fires for each number
+    of arriving photons. Counts are relative to the emissions in which every photon passes. A wide
+    outlet reaches as far as the state's grid, which only an LO of a far wider spectrum needs.
+    """
+
+    def watch(self, tensor: Any) -> None:
+        """Note the state that was built, to tell later whether its amplitudes were changed."""
+
+    def total(self, selections: Mapping[int, Array]) -> float:
+        """The emissions at which the heralds fire."""
+
+    def counter(
+        self, party: int, selections: Mapping[int, Array], is_wide: bool
+    ) -> tuple[Outlet, Callable[[Array], tuple[Array, Array]]]:
+        """Those of them with 1…N photons in each detected mode, and the gradients' images."""
+
+    def pairs(self, epsilon: float, is_wide: bool) -> Pairs:
+        """The Gaussian state, with the pump that gives the stored state the norm ε."""
+
+    def kerr(self, epsilon: float) -> float:
+        """The mean nonlinear phase of that pump."""
 
 
 class Origin(NamedTuple):
@@ -24,12 +55,20 @@ class Origin(NamedTuple):
         purity: On an automatic grid, tr ρ² of the state that the grid was verified for.
         planner: On a user's grid, it finds the grid that the source would need. Planning takes as
             long as a small solve, so it waits until a warning needs it. Files do not keep it.
+        sized: Whether the state's norm is its true size ε.
+        ordered: Whether it is a pair from a guide or a ring, whose modes change with the gain.
+        kerr: The mean nonlinear phase of its pump at that size, in four-wave mixing.
+        emission: The model of a guide. Files do not keep it either.
     """
 
     filtered: bool = False
     survival: float = 1.0
     purity: float | None = None
     planner: Callable[[], GridPlan] | None = None
+    sized: bool = False
+    ordered: bool = False
+    kerr: float = 0.0
+    emission: Emission | None = None
 
     @property
     def is_conditional(self) -> bool:
@@ -37,8 +76,18 @@ class Origin(NamedTuple):
 
     @property
     def condition(self) -> "Origin":
-        """What stays true in any other basis, and of any state that is derived from this one."""
+        """What stays true of any state that is derived from this one."""
         return Origin(self.filtered, self.survival)
+
+    @property
+    def transformed(self) -> "Origin":
+        """What stays true in any other basis."""
+        return self._replace(purity=None, planner=None, emission=None)
+
+    @property
+    def of_result(self) -> "Origin":
+        """What a result or a heralded state keeps, which is no longer the source itself."""
+        return self.condition._replace(purity=self.purity, planner=self.planner)
 
     def fields(self) -> dict[str, Any]:
         """What a file or a pickle holds. The defaults are left out."""

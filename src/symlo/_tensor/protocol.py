@@ -66,7 +66,7 @@ class Axis(NamedTuple):
     def over(self, basis: Array | None) -> Axis:
         if basis is None:
             return self
-        return Axis(self.photons, basis.shape[1], None, self.origin.condition)
+        return Axis(self.photons, basis.shape[1], None, self.origin.transformed)
 
     def pickled(self) -> tuple[Any, ...]:
         return *self[:3], self.origin.fields()
@@ -215,7 +215,7 @@ class Tensor(JointSpectrum):
         matrix = checks.finite(basis, "basis")
         if matrix.ndim != 2 or matrix.shape[0] != self._dim or matrix.shape[1] == 0:
             raise ValueError(f"basis must have shape ({self._dim}, r ≥ 1), not {matrix.shape}")
-        return with_origin(self._transform(matrix), self._origin.condition)
+        return with_origin(self._transform(matrix), self._origin.transformed)
 
 
 JSA: TypeAlias = Tensor | ArrayLike

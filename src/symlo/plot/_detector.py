@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,12 +22,17 @@ from symlo.plot._common import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UNSEEN, _LEAST_BARS = 1e-3, 4
+
 
 def photon_numbers(statistics: Homodyne, ax: Axes | None = None) -> Axes:
     """The probability of each number of photons in the LO mode, from `homodyne(jsa, mode)`."""
     expect(statistics, Homodyne, "statistics", "the result of homodyne")
     ax = axes_or_new(ax)
     probabilities = statistics.photon_probabilities
+    if statistics.epsilon is not None:  # At real gain they go on for ever.
+        shown = np.count_nonzero(np.cumsum(probabilities[::-1]) > _UNSEEN)
+        probabilities = probabilities[: max(shown, _LEAST_BARS)]
     photons = np.arange(probabilities.size)
     if photons.size > 100:  # Bars take seconds to draw by the thousand.
         ax.vlines(photons, 0, probabilities, color=MAIN)
@@ -46,20 +49,18 @@ def quadrature(
 ) -> Axes:
     """The density of the quadrature at the LO phase `phase`, from `homodyne(jsa, mode)`.
 
-    Behind it stands the ideal N-photon state, or the vacuum if `epsilon` was given. With a `label`
+    Behind it stands the ideal N-photon state, or the vacuum if nothing heralds it. With a `label`
     the curve stands alone and takes the next colour, so that several can share the axes.
     """
     expect(statistics, Homodyne, "statistics", "the result of homodyne")
-    photons = statistics.photon_probabilities.size - 1
-    reach = math.sqrt(2 * photons + 1) + 2  # That is past the classical turning point.
-    x = np.linspace(-reach, reach, 401 + 12 * photons)
+    photons, reach = statistics._reach
+    x = np.linspace(-reach - 2, reach + 2, 401 + 12 * photons + 100 * int(reach))
     density = statistics.quadrature(x, checks.real(phase, "phase"))
     ax = axes_or_new(ax)
     ax.plot(x, density, color=ACCENT if label is None else None, label=label or "with this LO")
     if label is None:
-        count = photons if statistics.epsilon is None else 0
-        pure = (np.arange(photons + 1) == count).astype(float)
-        ideal = replace(statistics, photon_probabilities=pure, coherence=0j).quadrature(x)
+        count = statistics._photons
+        ideal = Homodyne(np.eye(count + 1)[count], 0j, 1, 1, None).quadrature(x)
         name = f"ideal {count}-photon state" if count else "vacuum"
         ax.fill_between(x, ideal, color=MUTED, alpha=0.3, linewidth=0, label=name)
     ax.set(

@@ -9,7 +9,7 @@ import numpy as np
 from symlo._grid.carriers import mean_delay, turns_of
 from symlo._grid.frequencies import angular_grid, angular_unit, omega_grid
 from symlo._grid.points import Grid, is_time
-from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz
+from symlo._grid.pulses import in_time, is_laboratory, nanometres, terahertz, time_unit
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import most_real
@@ -103,7 +103,7 @@ def local_oscillator(
 
 
 def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
-    """The LO's power in time, in fs on a grid in rad/s, before that of its transform limit.
+    """The LO's power in time, before that of its transform limit.
 
     On a grid of times there is only the LO's own curve.
     """
@@ -119,14 +119,15 @@ def pulse(best: Optimum, ax: Axes | None = None, *, party: int = 0) -> Axes:
     grid = angular_grid(lo.grid, "a pulse's shape in time")
     ax, laboratory = axes_or_new(ax), is_laboratory(grid)
     (times, power), (near_zero, shortest) = in_time(lo._shape), in_time(lo._shape, flat=True)
-    scale = 1e15 if laboratory else angular_unit(grid)
+    unit, size = time_unit(1e15 * np.ptp(frame(times, power) or times))
+    scale = 1e15 / size if laboratory else angular_unit(grid)
     ax.plot(scale * times, power / power.max(), color=ACCENT, linewidth=2.4, label="LO")
     faint: dict[str, Any] = {"color": MUTED, "alpha": 0.3, "linewidth": 0}
     middle = np.average(times, weights=power)
     ax.fill_between(
         scale * (middle + near_zero), shortest / power.max(), label="transform limit", **faint
     )
-    ax.set(xlabel="time (fs)" if laboratory else "time", ylabel="power")
+    ax.set(xlabel=f"time ({unit})" if laboratory else "time", ylabel="power")
     ax.set_xlim(frame(scale * times, power))
     legend_on_top(ax)
     return ax

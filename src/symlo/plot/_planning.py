@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,8 +61,8 @@ def mask(best: Optimum | Mask, ax: Axes | None = None, *, party: int = 0) -> Axe
 def wigner(statistics: Homodyne, ax: Axes | None = None) -> Axes:
     """The Wigner function of the LO's mode, from `homodyne(jsa, mode)`. Negative values are red."""
     expect(statistics, Homodyne, "statistics", "the result of homodyne")
-    ax, photons = axes_or_new(ax), len(statistics.photon_probabilities) - 1
-    reach = math.sqrt(2 * photons + 1) + _MARGIN
+    ax, (photons, reach) = axes_or_new(ax), statistics._reach
+    reach += _MARGIN
     x = np.linspace(-reach, reach, min(_PIXELS + _PIXELS_PER_PHOTON * photons, _MOST_PIXELS))
     values = statistics.wigner(x, x[:, None])
     peak = np.abs(values).max()

@@ -31,13 +31,13 @@ _MOST_INTERPOLATED = 2**22  # A pair with more entries would take seconds.
 def projection(jsa: AnyJSA, ax: Axes | None = None) -> Axes:
     """The joint intensity of two photons, |ψ|² integrated over the other N − 2 frequencies.
 
-    It is a probability density, or a probability if there is no grid. One photon gives a curve.
-    The colours follow its square root, so that side lobes show. With several parties, the two
-    photons are from the first two.
+    It is a probability density, or a probability if there is no grid. One photon gives a curve,
+    and so does a heralded pair. The colours follow its square root, so that side lobes show. With
+    several parties, the two photons are from the first two.
     """
     axes = axes_of(jsa := as_jsa(jsa))
     ax, first, second = axes_or_new(ax), axes[0], axes[min(1, len(axes) - 1)]
-    if jsa.order == 1:
+    if len(axes) == first.photons == 1:
         (x, name, unit), w = abscissa(first.grid, first.dim), widths(first.grid, first.dim)
         ax.plot(x, intensity := state_of(jsa).schmidt().spectrum / w, color=MAIN)
         ax.set(xlabel=name + unit, ylabel="intensity", xlim=framed(first.grid, intensity))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from symlo._curves.centred import Amplitude, Index
@@ -12,13 +13,14 @@ from symlo._infra.checks import Array
 from symlo._sources import flags
 from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
 from symlo._sources.digits import check_digits
+from symlo._sources.emission.guides import with_emission
 from symlo._sources.flags import Command, Flag
 from symlo._sources.guide import Guide, GuidedParty, GuideSource
 from symlo._sources.guide_checks import check_matching, check_tables, plans
 from symlo._sources.joint import JointSource
 from symlo._sources.laboratory import Emitted, checked_pump
 from symlo._sources.model import auto_model
-from symlo._sources.rates import check_self_phase, rate_of
+from symlo._sources.rates import rate_of
 from symlo._sources.source import Source
 from symlo._sources.tails import pair_tails
 
@@ -121,10 +123,10 @@ def downconversion(
         pump: The amplitude α at the entrance, as a function of ω such as `pulse` or
             `load_spectrum`, or as a table over ω or over wavelengths.
         filter: The amplitude h on each photon, likewise: see `bandpass`. With it, or with loss, the
-            state is that given that every photon passed. A homodyne detector's photon statistics
-            need the state without it, and the filter as `transmission`.
+            tensor and its η are those given that every photon passed. A detector's readings count
+            both as loss.
         poling: The period Λ, or "matched" for the one that phase-matches the centre. It puts
-            exp(∓2πiz/Λ) into g, with the sign that works against the mismatch.
+            exp(∓2πimz/Λ) into g, with the sign and the odd order m that best undo the mismatch.
         profile: The rest of g: a function of z, or domains as (their walls, their values).
         conversion: C in P = C·L²·Π P_j^N_j, the power that continuous waves make in the reverse
             process, with g = 1, perfect phase matching and no loss. For identical pairs that is
@@ -147,8 +149,6 @@ def downconversion(
     rate = rate_of(conversion, gamma, pump_energy, length, laser, pump_photons, filters)
     index = Index(pump_index, laser.centre, "pump_index")
     guide = Guide(parties, length, laser, index, pump_photons, poling, profile, rate)
-    if gamma is not None and pump_energy is not None:
-        check_self_phase(guide.pump, laser, gamma * length * pump_energy)
 
     def sampled(guide: Guide, grids: Sequence[Grid]) -> Source | JointSource:
         if emitted.is_joint:
@@ -171,11 +171,12 @@ def downconversion(
             found,
             lambda grids: check_digits(guide, grids, sampled),
             pair_tails(guide, found),
+            partial(with_emission, guide, found),
         )
     grids = emitted.own_grids(grid)
     _check(guide, [x - centre for x, centre in zip(grids, emitted.centres, strict=True)])
     check_digits(guide, grids, sampled)
-    return emitted.planned(on(*grids), lambda: plans(guide))
+    return with_emission(guide, None, emitted.planned(on(*grids), lambda: plans(guide)))
 
 
 def _party(photons: int, centre: float, index: Any, filter: FunctionOrTable | None) -> GuidedParty:

@@ -3,25 +3,31 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._curves.amplitudes import SpectrumTable
 from symlo._curves.centred import blocks_light
 from symlo._curves.features import Band, find_band
 from symlo._curves.spectra import called
-from symlo._grid.frequencies import refuse_unless_frequencies
+from symlo._grid.frequencies import omega_grid, refuse_unless_frequencies
 from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
+from symlo._infra.warnings import caught_warnings
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
+from symlo._sources.emission.kept import GuideEmission, pair_norm
+from symlo._sources.emission.medium import Medium, Wave
 from symlo._sources.flags import EVEN_GRID, PHOTONS, Command, Flag, even_grid
-from symlo._sources.joint import JointSource
+from symlo._sources.joint import JointSource, knowing
 from symlo._sources.laboratory import reached
 from symlo._sources.model import model
 from symlo._sources.plans import LOBES, NoGrid, delays, filtered_plan, first_window
+from symlo._sources.profile import Profile
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.series import Formula
 from symlo._sources.source import Source
@@ -93,10 +99,12 @@ def phase_matched(
     filter: Filter,
     phase: tuple[float, ...] = (0,),
     unit: str | None = None,
+    direction: float = 0.0,
 ) -> Source | JointSource | Ungridded:
     """The `Formula` over x = scale·grid, with a filter over the grid itself.
 
-    Each photon also takes the phase of the polynomial `phase` in x, lowest power first.
+    Each photon also takes the phase of the polynomial `phase` in x, lowest power first. If the
+    model is of a real guide, Δk·L is twice the sinc's argument times the sign `direction`.
     """
 
     def on(points: Grid) -> Source:
@@ -114,12 +122,75 @@ def phase_matched(
     def plan() -> GridPlan:
         return replace(_plan(photons, scale, matching, exponent, filter), unit=unit)
 
-    return sampled(photons, grid, on, plan)
+    def finish(source: Source) -> Source | JointSource:
+        points, is_ordered = source.grid, photons == 2 and bool(direction)
+        source = replace(source, origin=source.origin._replace(ordered=is_ordered))
+        if not (source.origin.filtered or is_ordered) or (omega_grid(points) != points).any():
+            return source
+        passed = filter
+        if not (filter is None or callable(filter)):
+            passed = _between_samples(points, _filter_values(filter, points))
+        model = scale, matching, exponent, passed, phase, direction
+        medium = cache(lambda: _medium(photons, points, *model))
+        emission = GuideEmission(
+            medium, lambda: _filter_values(passed, points), lambda: pair_norm(medium())
+        )
+        return knowing(source, "emission", [emission])
+
+    return sampled(photons, grid, on, plan, finish)
 
 
-def _plan(
-    photons: int, scale: float, matching: tuple[float, ...], exponent: complex, filter: Filter
-) -> GridPlan:
+def _between_samples(grid: Grid, values: Array) -> Callable[[Array], Array]:
+    """A filter that is known only at a grid's points, and is dark beyond its outer cells."""
+    ends = (
+        grid.min() - grid.weights[grid.argmin()] / 2,
+        grid.max() + grid.weights[grid.argmax()] / 2,
+    )
+    with caught_warnings():
+        table = SpectrumTable(np.asarray(grid), values)
+    return lambda x: table(np.clip(x, grid.min(), grid.max())) * ((x > ends[0]) & (x < ends[1]))
+
+
+def _medium(
+    photons: int,
+    grid: Grid,
+    scale: float,
+    matching: tuple[float, float, float],
+    exponent: complex,
+    filter: Any,
+    phase: tuple[float, ...],
+    direction: float,
+) -> Medium:
+    """The sinc as an integral along a guide, whose phases the pump and the filter undo."""
+    sign, reach = direction or 1, _REACH / scale
+    passed, pump = _bands(scale, exponent, filter)
+    plan = _plan(photons, scale, matching, exponent, filter)
+
+    def pump_phase(s: Array) -> Array:
+        return 2 * sign * np.polyval([*matching[:0:-1], 0], scale * s)
+
+    def drive(s: Array, u: Array) -> Array:
+        values = np.exp(
+            exponent * (scale * s) ** 2 - 0.5j * pump_phase(s) - 1j * sign * matching[0]
+        )
+        return np.broadcast_to(values, (len(u), len(s)))
+
+    def own_phase(x: Array) -> Array:
+        return -2 * sign * (scale * x) ** 2
+
+    def passing(x: Array) -> Array:
+        size = 1 if filter is None else np.nan_to_num(called(filter, x, "filter"))
+        return size * np.exp(1j * (np.polyval(phase[::-1], scale * x) - own_phase(x) / 2))
+
+    mismatch = partial(_mismatch, photons, scale, matching)
+    matched = first_window(Band(), pump, mismatch, photons, (-reach, reach))
+    wave = Wave(photons, grid, own_phase, passing, passed, plan, matched, (-reach, reach))
+    profile = Profile(None, 1, 2 * sign * matching[0])
+    return Medium([wave], pump, drive, pump_phase, profile, is_ordered=bool(direction))
+
+
+def _bands(scale: float, exponent: complex, filter: Filter) -> tuple[Band, Band]:
+    """Those of the filter and of the pump."""
     reach, passed, pump = _REACH / scale, Band(), Band()
     if callable(filter):
         function = filter
@@ -130,6 +201,29 @@ def _plan(
         passed = band
     elif filter is not None:
         raise TypeError('with grid="auto", filter must be a function, not an array on some grid')
+    if exponent.real:
+        pump = (
+            find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach, np.empty(0))
+            or pump
+        )
+    return passed, pump
+
+
+def _pump_phase(scale: float, matching: tuple[float, ...], s: Array) -> Array:
+    return 2 * np.polyval(matching[::-1], scale * s)
+
+
+def _mismatch(photons: int, scale: float, matching: tuple[float, ...], x: Array, s: Array) -> Array:
+    rest = np.array([[[1]], [[1 / (photons - 1)]]]) * (s - x) ** 2 if photons > 1 else 0
+    return _pump_phase(scale, matching, s if photons > 1 else x + 0 * s) + 2 * scale**2 * (
+        x**2 + rest
+    )
+
+
+def _plan(
+    photons: int, scale: float, matching: tuple[float, ...], exponent: complex, filter: Filter
+) -> GridPlan:
+    reach, (passed, pump) = _REACH / scale, _bands(scale, exponent, filter)
     if photons >= _DIVERGES and not np.isfinite(passed.core).all():
         raise NoGrid(
             f"no grid can serve {photons} photons without a filter: the JSA falls only as 1/Σx², "
@@ -140,19 +234,8 @@ def _plan(
             "no grid of a usable size can serve 3 photons with neither a filter nor a pump "
             "bandwidth: the share of the JSA beyond ±x falls only as 1/x"
         )
-    if exponent.real:
-        pump = (
-            find_band(lambda s: np.exp(exponent * (scale * s) ** 2), -reach, reach, np.empty(0))
-            or pump
-        )
-
-    def pump_phase(s: Array) -> Array:
-        return 2 * np.polyval(matching[::-1], scale * s)
-
-    def mismatch(x: Array, s: Array) -> Array:
-        rest = np.array([[[1]], [[1 / (photons - 1)]]]) * (s - x) ** 2 if photons > 1 else 0
-        return pump_phase(s if photons > 1 else x + 0 * s) + 2 * scale**2 * (x**2 + rest)
-
+    pump_phase = partial(_pump_phase, scale, matching)
+    mismatch = partial(_mismatch, photons, scale, matching)
     window = first_window(passed, pump, mismatch, photons, (-reach, reach))
     own = delays(lambda x: -((scale * x) ** 2), window)
     sums = reached(pump.core, [(math.sqrt(photons), window)])

@@ -17,7 +17,7 @@ from symlo._sources import flags
 from symlo._sources.auto import GridOrAuto, Ungridded, is_auto
 from symlo._sources.convolution import Convolution
 from symlo._sources.flags import Command, Flag
-from symlo._sources.joint import JointSource
+from symlo._sources.joint import JointSource, knowing
 from symlo._sources.laboratory import Emitted, checked_pump, pump_wavelength, with_common_step
 from symlo._sources.model import auto_model
 from symlo._sources.plans import LONG_PUMP
@@ -133,9 +133,12 @@ def resonator(
     def plans() -> list[GridPlan]:
         return with_common_step(list(map(plan, centres, widths)))
 
+    def finish(source: Source | JointSource) -> Source | JointSource:
+        return knowing(source, "ordered", [sum(counts) == 2] * len(counts))
+
     if is_auto(grid):
-        return Ungridded(counts, on, plans())
-    return emitted.planned(on(*emitted.own_grids(grid)), plans)
+        return Ungridded(counts, on, plans(), finish=finish)
+    return finish(emitted.planned(on(*emitted.own_grids(grid)), plans))
 
 
 def _line(detuning: Array, width: float) -> Array:

@@ -89,12 +89,12 @@ def waveguide(
             grid = own_grid(grid, "rad/s")
     exponent = pump_exponent(pump_bandwidth, chirp) + 0.5j * checks.real(pump_gdd, "pump_gdd")
     exponent, phase = exponent / scale / scale, (0.0, 0.0, 0.0)
+    sign = math.copysign(1, beta)
     if checks.choice(plane, "plane", _PLANES) == "exit":
         # The pump crosses the first half, and the photons the second.
-        sign = math.copysign(1, beta)
         exponent -= 1j * sign * matching[2]
         phase = -sign * matching[0] / photons, -sign * matching[1], sign
-    return phase_matched(photons, grid, scale, matching, exponent, filter, phase, "rad/s")
+    return phase_matched(photons, grid, scale, matching, exponent, filter, phase, "rad/s", -sign)
 
 
 def _check_detunings(grid: Grid, photons: int, scale: float, matching: tuple[float, ...]) -> None:

@@ -20,7 +20,7 @@ from symlo._tensor.packed.tensor import SymmetricTensor, check_order
 from symlo._tensor.parties import packing
 from symlo._tensor.parties.amplitudes import fibres, monomials, norm_of, transform
 from symlo._tensor.parties.mixture import Mixture
-from symlo._tensor.protocol import Axis, Composite, check_norm, party_index, with_origin
+from symlo._tensor.protocol import Axis, Composite, check_norm, with_origin
 
 _UNLIKELY = 1e-15  # A smaller probability in a reduced state is the rounding error of its matrix.
 
@@ -134,13 +134,30 @@ class JointTensor(Composite):
             array = times(monomials(f.conj()[None], axis.photons), array.reshape(axis.size, -1))
         return array[0, 0]
 
-    def heralded(self, party: int) -> Mixture:
-        """The state of the others, once this party is detected without resolving its spectrum."""
-        party = party_index(party, len(self._axes))
-        if len(self._axes) < 2:
-            raise ValueError("this state has only one party, so heralding it leaves nothing")
-        rest = self._axes[:party] + self._axes[party + 1 :]
-        return _traced(fibres(self._amplitudes, party).transpose(1, 0, 2), rest)
+    def heralded(
+        self, party: int, *, clicks: int = 1, efficiency: float = 1.0, dark: float = 0.0
+    ) -> Mixture:
+        """The state of the others, once detectors that do not resolve this party's spectrum fire.
+
+        A source of pairs of its true size includes its further pairs, and the result's `chance` is
+        that of the event in each pulse. A normalised source is taken in the limit of a weak pump.
+
+        Args:
+            clicks: The number of detectors, which share the party's light equally and all fire.
+            efficiency: The chance that a photon behind the source's filter is detected.
+            dark: The chance of a dark count, for each detector in each pulse.
+        """
+        return Mixture([self], [1]).heralded(party, clicks=clicks, efficiency=efficiency, dark=dark)
+
+    @staticmethod
+    def _without(states: Sequence[JointTensor], shares: Array, party: int) -> Mixture:
+        """A mixture of such states, with one party traced out."""
+        axes = states[0]._axes
+        rows = [fibres(state._amplitudes, party).transpose(1, 0, 2) for state in states]
+        if len(rows) > 1:
+            scales = np.sqrt(shares) / [state.norm() for state in states]
+            rows = [np.concatenate(list(map(np.multiply, rows, scales)))]
+        return _traced(rows[0], axes[:party] + axes[party + 1 :])
 
     def _alone(self, party: int) -> Mixture:
         """The state of one party, with all the others traced out."""
@@ -174,9 +191,9 @@ def _traced(rows: Array, axes: tuple[Axis, ...]) -> Mixture:
         states = np.ascontiguousarray(vectors[:, weights > _UNLIKELY].T)
     states /= np.linalg.norm(states, axis=1, keepdims=True)
     shape = [axis.size for axis in axes]
-    mixture = Mixture([_pure(row.reshape(shape), axes) for row in states], weights[: len(states)])
-    mixture._phased = False
-    return mixture
+    axes = tuple(axis._replace(origin=axis.origin.of_result) for axis in axes)
+    members = [_pure(row.reshape(shape), axes) for row in states]
+    return Mixture._unphased(members, weights[: len(states)])
 
 
 def _pure(amplitudes: Array, axes: tuple[Axis, ...]) -> SymmetricTensor | JointTensor:

@@ -1,0 +1,1 @@
+"""All that a guide emits, with the photons that its state leaves out, and at any gain."""
