@@ -74,6 +74,7 @@ nav:
   - Methods:
       - How the search works: search-method.md
       - Bounds and proofs: bounds.md
+      - How the readings are computed: detection-method.md
       - How grids are chosen and checked: grid-method.md
       - Sums of products: products.md
       - How the GPU, MPI and C code work: scale-method.md

@@ -392,10 +392,11 @@ def test_a_function_needs_a_grid():
 
 def test_the_bound_behind_a_transmission_allows_for_the_errors_of_the_whole_source():
     """A form's error may lie wholly in the little light that passes."""
-    jsa = symlo.hopdc(3, X, 0.25, pump_bandwidth=2, filter=np.exp(-X * X / 2), form="products")
-    passed = np.where(np.arange(len(X)) == np.abs(X - 0.8).argmin(), 1.0, 0)
-    best = symlo.optimize(jsa, transmission=passed)
-    assert 0 < best.eta < 0.1
+    x = np.linspace(-4, 4, 36)
+    jsa = symlo.hopdc(3, x, 0.25, pump_bandwidth=2, filter=np.exp(-x * x / 2), form="products")
+    best = symlo.optimize(jsa, transmission=np.eye(36)[23])
+    # So little passes that the allowances which are shares of eta do not cover that error.
+    assert 0 < best.eta < 2e-4
     assert best.upper_bound - best.eta >= jsa._traits.rounding > 0
 
 

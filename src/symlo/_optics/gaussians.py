@@ -149,8 +149,12 @@ def _stretch(at: Array, centres: Array, widths: Array) -> slice:
 
 def _pulse(at: Array, centre: Any, width: Any, delay: Any, chirp: Any) -> Array:
     offsets = at - centre
-    logs = ((0.5j * chirp - 0.5 / width**2) * offsets + 1j * delay) * offsets
-    return np.exp(logs, out=np.zeros_like(logs), where=logs.real > -(_WIDTHS**2) / 2)
+    logs = (0.5j * chirp - 0.5 / width**2) * offsets
+    logs += 1j * delay
+    logs *= offsets
+    return np.exp(
+        logs, out=np.zeros(logs.shape, np.complex128), where=logs.real > -(_WIDTHS**2) / 2
+    )
 
 
 class _EvenPoints(GridPoints):
