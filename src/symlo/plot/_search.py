@@ -12,6 +12,8 @@ from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, expect, legend,
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LABELS = {"overlap": "overlap η", "negativity": "negativity", "squeezing": "squeezing (dB)"}
+
 
 def convergence(best: Optimum, ax: Axes | None = None) -> Axes:
     """The objective of every start at each step of its history, under the upper bound."""
@@ -31,7 +33,7 @@ def convergence(best: Optimum, ax: Axes | None = None) -> Axes:
     if best.bound_method is not None:
         label = f"upper bound ({best.bound_method})"
         ax.axhline(best.upper_bound, color=MAIN, linestyle="--", linewidth=1.2, label=label)
-    ax.set(xlabel="step", ylabel="overlap η" if key == "eta" else best._quantity)
+    ax.set(xlabel="step", ylabel=_LABELS.get(best._quantity, best._quantity))
     ax.ticklabel_format(axis="y", useOffset=False)
     whole_ticks(ax.xaxis)
     legend(ax)
@@ -54,7 +56,8 @@ def overlap(table: Any, ax: Axes | None = None, *, label: str | None = None) -> 
     shown = "value" if "objective" in table and "value" in table else "eta"
     names = parameter, shown, *needed[1:]
     x, eta, bound, proven = (np.asarray(table[name])[order] for name in names)
-    quantity = "overlap" if shown == "eta" else "value"
+    quantity = "overlap" if shown == "eta" else str(np.asarray(table["objective"])[0])
+    quantity = quantity if quantity in _LABELS else "value"
     proven = proven.astype(bool)
 
     def named(text: str, present: bool) -> str:
@@ -72,8 +75,6 @@ def overlap(table: Any, ax: Axes | None = None, *, label: str | None = None) -> 
         ax.fill_between(x, eta, bound, color=colour, alpha=0.15, linewidth=0)
     if x.dtype.kind == "i":
         whole_ticks(ax.xaxis)
-    ax.set(
-        xlabel=str(parameter).replace("_", " "), ylabel="overlap η" if shown == "eta" else "value"
-    )
+    ax.set(xlabel=str(parameter).replace("_", " "), ylabel=_LABELS.get(quantity, quantity))
     legend(ax)
     return ax
