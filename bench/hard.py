@@ -1,7 +1,6 @@
 """Small inputs that are slow to solve. They use only what every release has, to compare them."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -60,12 +59,13 @@ def _solving(build: Callable[[], Any], **options: Any) -> Callable[[], Outcome]:
 
 def _counting() -> Callable[[], Outcome]:
     def count() -> Outcome:
-        return {"eta": math.sqrt(symlo.homodyne(jsa, mode).photon_probabilities[-1])}
+        return {"eta": math.sqrt(symlo.homodyne(jsa, mode, **given).photon_probabilities[-1])}
 
     x = np.linspace(-4, 4, 64)
     jsa = symlo.hopdc(20, x, 0.25, pump_bandwidth=1.77, filter=np.exp(-(x**2) / 2), form="products")
     mode = symlo.optimize(jsa, starts=8, bound=None).mode
-    warnings.filterwarnings("ignore", "these figures are conditional")
+    # An older symlo, which `--against` times, has only these figures and no keyword for them.
+    given = {"conditional": True} if hasattr(symlo, "mean_photons") else {}
     return count
 
 

@@ -143,8 +143,8 @@ class Gaussians(Parameters):
 def _stretch(at: Array, centres: Array, widths: Array) -> slice:
     """The points at which these pulses have light. A grid may be far wider than they are."""
     low, high = (centres - _WIDTHS * widths).min(), (centres + _WIDTHS * widths).max()
-    lit = np.flatnonzero((at >= low) & (at <= high))
-    return slice(lit[0], lit[-1] + 1) if lit.size else slice(0)
+    lit = (at >= low) & (at <= high)
+    return slice(lit.argmax(), len(lit) - lit[::-1].argmax()) if lit.any() else slice(0)
 
 
 def _pulse(at: Array, centre: Any, width: Any, delay: Any, chirp: Any) -> Array:

@@ -111,7 +111,7 @@ class Problem:
             etas = etas if self.objective else along
             divisors = np.where(np.abs(etas) > tuning.LEAST_OVERLAP, etas, np.inf)[:, None]
             pulls = image - along[:, None] * u if lo_set.has_unit_vectors else image
-            found.append(lo_set.gradient(x, u, pulls / divisors))
+            found.append(lo_set.gradient(x, u, pulls * (1 / divisors)))
         gradient = np.ascontiguousarray(self.join([part for part, _ in found]))
         if all(self.spheres):
             return etas, gradient, None
