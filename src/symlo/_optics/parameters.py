@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -112,7 +113,10 @@ class Parameters(LOSet, Offer):
         for k in np.flatnonzero(seen.any(axis=1)).tolist():
             key = np.round(points[k], 6).tobytes()
             if key not in distinct:
-                distinct[key] = self.arm.at_detector.seen(self._lo(points[k]))
+                # A start may stray to an LO too wild to integrate. Only the best LO is refused.
+                distinct[key] = held[k]
+                with suppress(ValueError):
+                    distinct[key] = self.arm.at_detector.seen(self._lo(points[k]))
             held[k] = distinct[key]
         return held
 
