@@ -3,6 +3,7 @@
 import platform
 from importlib import metadata
 from pathlib import Path
+from textwrap import fill
 
 from threadpoolctl import threadpool_info
 
@@ -66,7 +67,7 @@ def plot(rows: list[Row], sizes: list[Point], forms: list[Point], path: Path) ->
 
     mosaic = [["reads", "faster"]]
     mosaic += [["size seconds", "size bytes"], ["form seconds", "form bytes"]] if forms else []
-    figure = Figure(figsize=(12, 3.6 * len(mosaic) + 0.6), layout="constrained")
+    figure = Figure(figsize=(12, 4.6 * len(mosaic) + 0.6), layout="constrained")
     panels = {}
     for names, strip in zip(
         mosaic, figure.subfigures(len(mosaic), squeeze=False)[:, 0], strict=True
@@ -77,12 +78,13 @@ def plot(rows: list[Row], sizes: list[Point], forms: list[Point], path: Path) ->
         ("faster", "× faster", "Times faster than the baseline"),
     ):
         chosen = [row for row in reversed(rows) if row.unit == unit]
-        labels = [f"{row.work.replace('`', '')} {row.size}" for row in chosen]
+        labels = [fill(f"{row.work.replace('`', '')} {row.size}", 52) for row in chosen]
         bars = panels[name].barh(labels, [row.value for row in chosen], log=bool(chosen))
         panels[name].bar_label(bars, fmt=_figures, padding=2, fontsize=8)
         panels[name].set_xlabel(title)
         panels[name].tick_params(axis="y", labelsize=8)
-        panels[name].set_xlim(0.5, 4 * max((row.value for row in chosen), default=1))
+        values = [1, *(row.value for row in chosen)]
+        panels[name].set_xlim(min(values) / 2, 8 * max(values))
     for key, label in (("seconds", "build and solve (s)"), ("bytes", "peak memory (bytes)")):
         if not forms:
             break
