@@ -19,9 +19,8 @@ _FAR = 1e20  # Every density is zero this far out, and its square still fits in 
 # With this many steps from 0 to where a state has faded, integrals have errors near 1e-8.
 _STEPS, _STEPS_PER_PHOTON = 40_000, 50
 _WIDTHS, _UNSEEN = 2.5, 1e-3  # A picture shows so many standard deviations, and all but this share.
-_MOST_RINGS = (
-    300  # The roots of W cost N³, which beyond this many photons is more than those steps.
-)
+# The roots of W cost N³, which beyond this many photons is more than the steps above.
+_MOST_RINGS = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +87,7 @@ class Homodyne(Deferred):
             return 0, _WIDTHS * float(0.5 + (chances.means + np.abs(chances.links)).max()) ** 0.5
         photons = len(chances) - 1
         if self.epsilon is not None and not self.coherence:
-            photons = max(int(np.count_nonzero(np.cumsum(chances[::-1]) > _UNSEEN)) - 1, 1)
+            photons = max(visible_count(chances) - 1, 1)
         return photons, math.sqrt(2 * photons + 1)
 
     @property
@@ -185,6 +184,11 @@ class Homodyne(Deferred):
     def _figures(self) -> dict[str, object]:
         more = {name: self._if_known(name) for name in ("photon_probabilities", "negativity")}
         return super()._figures() | more | _shown_shots(self)
+
+
+def visible_count(chances: Array) -> int:
+    """How many of P₀, P₁, … a picture needs."""
+    return int(np.count_nonzero(np.cumsum(chances[::-1]) > _UNSEEN))
 
 
 def _positions(order: int) -> Array:

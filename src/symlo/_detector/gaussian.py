@@ -7,7 +7,8 @@ import numpy as np
 
 from symlo._infra.checks import Array
 
-_RARE, _MOST_PHOTONS = 1e-16, 10**6  # Photon numbers are listed until they are so rare.
+RARE = 1e-16  # Photon numbers that have no end are listed until they are so rare.
+_MOST_PHOTONS = 10**6
 
 
 class GaussianMode(NamedTuple):
@@ -48,7 +49,7 @@ class GaussianMode(NamedTuple):
     def photon_probabilities(self) -> Array:
         """Their generating function is [(1 + n·(1 − z))² − |m|²·(1 − z)²]^(−½)."""
         widest = float((self.means + np.abs(self.links)).max())
-        most = 2 + math.ceil(-math.log(_RARE) / math.log1p(1 / max(widest, _RARE)))
+        most = 2 + math.ceil(-math.log(RARE) / math.log1p(1 / max(widest, RARE)))
         if most > _MOST_PHOTONS:
             raise ValueError(
                 "the light is too bright for its photons to be listed: see mean_photons"

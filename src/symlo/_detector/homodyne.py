@@ -9,7 +9,7 @@ import numpy as np
 
 from symlo._curves.curve import Curve
 from symlo._detector.detected import Homodyne, JointHomodyne
-from symlo._detector.gaussian import GaussianMode
+from symlo._detector.gaussian import RARE, GaussianMode
 from symlo._detector.squeezing import detected_pairs
 from symlo._infra.checks import Array
 from symlo._optics.arms import Arm
@@ -27,7 +27,6 @@ from symlo._tensor.parties.parts import LEAST_KERR, WEAK, Part, emitting
 from symlo._tensor.protocol import AnyJSA, axes_of, party_index
 
 _ROUNDING = 1e-14  # A unit vector's squared norm is this close to 1.
-_RARE = 1e-16  # A heralded mode's photon numbers are listed until they are so rare.
 # Up to this ε the first order gives a fringe to 1e-3, and up to the next nothing else shows in a
 # quadrature.
 _FIRST_ORDER, _ONLY_FRINGE = 0.02, 1e-4
@@ -264,7 +263,7 @@ class _Detector:
         rows = []
         for k, count in enumerate(counts):
             if count.outlet:
-                some = count.of_model(detected(count.outlet, arm, lo, seen)[None], _RARE)[0][0]
+                some = count.of_model(detected(count.outlet, arm, lo, seen)[None], RARE)[0][0]
                 own = np.r_[1 - some.sum(), some]
             else:
                 own = stored[k] if stored else self._stored(self._members[k], party)

@@ -135,10 +135,8 @@ class _Overlap:
         self, best: Optimum, party: int, jsa: AnyJSA | None, transmission: Any, centre: float
     ) -> None:
         self._best, self._party, self._is_goal = best, party, best.objective == "overlap"
-        self._state, self._centre = (
-            None if jsa is None else state_for_overlaps(as_jsa(jsa), best),
-            centre,
-        )
+        self._state = None if jsa is None else state_for_overlaps(as_jsa(jsa), best)
+        self._centre = centre
         self._eta = best.realised_eta or best.eta
         if (state := self._state) is not None:
             arms = arms_for(best, state.axes, lambda: state, transmission)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symlo._detector.detected import Homodyne
+from symlo._detector.detected import Homodyne, visible_count
 from symlo._infra import checks
 from symlo.plot._common import (
     ACCENT,
@@ -22,7 +22,7 @@ from symlo.plot._common import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_UNSEEN, _LEAST_BARS = 1e-3, 4
+_LEAST_BARS = 4
 
 
 def photon_numbers(statistics: Homodyne, ax: Axes | None = None) -> Axes:
@@ -31,8 +31,7 @@ def photon_numbers(statistics: Homodyne, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     probabilities = statistics.photon_probabilities
     if statistics.epsilon is not None:  # At real gain they go on for ever.
-        shown = np.count_nonzero(np.cumsum(probabilities[::-1]) > _UNSEEN)
-        probabilities = probabilities[: max(shown, _LEAST_BARS)]
+        probabilities = probabilities[: max(visible_count(probabilities), _LEAST_BARS)]
     photons = np.arange(probabilities.size)
     if photons.size > 100:  # Bars take seconds to draw by the thousand.
         ax.vlines(photons, 0, probabilities, color=MAIN)
