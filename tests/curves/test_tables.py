@@ -117,10 +117,15 @@ def test_parties_and_grids_of_the_user_are_checked_too():
 
 def test_a_loss_that_the_table_does_not_cover_is_named(tmp_path):
     (path := tmp_path / "n.csv").write_text("wl,n\n1.2,1.45\n2,1.45\nwl,k\n1.2,1e-6\n1.3,1e-6\n")
-    with pytest.warns(
-        symlo.SymloWarning, match="k only for 1200 to 1300 nm.*1596 nm is taken as zero"
-    ):
+    with pytest.raises(ValueError, match=r"k only for 1200 to 1300 nm.*1596 nm.*column='x,n'"):
         overlap(signal_index=symlo.load_index(path))
+    expected = pytest.approx(overlap(signal_index=1.45), abs=1e-9)
+    assert overlap(signal_index=symlo.load_index(path, column="x,n")) == expected
+
+
+def test_an_index_with_gain_is_refused():
+    with pytest.raises(ValueError, match="conjugate of an index that is written n − ik"):
+        overlap(signal_index=lambda wavelength: N(wavelength) - 1e-6j)
 
 
 def chirped(gdd, count):
@@ -137,7 +142,7 @@ def test_a_chirp_is_interpolated_as_a_phase():
 
 @pytest.mark.parametrize("gdd", [3e-26, 1e-25])
 def test_a_phase_that_the_rows_cannot_follow_is_named(gdd):
-    with pytest.warns(symlo.SymloWarning, match="phase of the table .* is undersampled"):
+    with pytest.raises(ValueError, match=r"phase of the table .* is undersampled"):
         symlo.SpectrumTable(*chirped(gdd, 21)[1])
 
 

@@ -151,10 +151,11 @@ def test_npy_types(tmp_path, dtype, order):
     assert_allclose(symlo.load(tmp_path / "a.npy").to_dense(), dense, rtol=1e-15)
 
 
-def test_a_lone_vector_is_one_photon_with_a_warning(tmp_path):
+def test_a_lone_vector_is_one_photon_only_if_it_is_named(tmp_path):
     np.save(tmp_path / "a.npy", U)
-    with pytest.warns(symlo.SymloWarning, match="one photon"):
-        assert symlo.load(tmp_path / "a.npy").order == 1
+    with pytest.raises(ValueError, match=r"flattened JSA.*single photon"):
+        symlo.load(tmp_path / "a.npy")
+    assert symlo.load(tmp_path / "a.npy", variable="a").order == 1
 
 
 def test_content_decides_the_format(write):
@@ -255,11 +256,26 @@ def test_hdf5_datasets_that_are_not_in_the_file(tmp_path, options, error, messag
         symlo.load(tmp_path / "a.h5")
 
 
-def test_hdf5_chunks_that_were_never_written_draw_a_warning(tmp_path):
+def test_hdf5_chunks_that_were_never_written_are_refused(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("psi", (4, 4), float, chunks=(2, 2))[:2, :2] = 1
-    with pytest.warns(symlo.SymloWarning, match="3 of the 4 chunks"):
-        assert symlo.load(tmp_path / "a.h5").norm() == pytest.approx(2)
+    with pytest.raises(ValueError, match="3 of the 4 chunks"):
+        symlo.load(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("mark", ["_FillValue", "missing_value", None])
+@pytest.mark.parametrize(("fill", "dtype"), [(-9999, "f8"), (9.96921e36, "f4"), (-999, "i2")])
+def test_a_fill_value_is_a_missing_point(tmp_path, mark, fill, dtype):
+    with h5py.File(path := tmp_path / "a.nc", "w") as file:
+        data = file.create_dataset(
+            "psi", data=-np.eye(3), dtype=dtype, fillvalue=0 if mark else fill
+        )
+        data.attrs.update({mark: fill} if mark else {})
+    assert_allclose(symlo.load(path).to_dense(), -np.eye(3))
+    with h5py.File(path, "a") as file:
+        file["psi"][2, 2] = fill
+    with pytest.raises(ValueError, match=r"'psi' has missing points.*fill value"):
+        symlo.load(path)
 
 
 def test_hdf5_groups_attributes_and_records(tmp_path):
@@ -371,7 +387,7 @@ def test_missing_h5py_says_what_to_install(tmp_path, monkeypatch):
 def test_bad_arguments(tmp_path):
     np.save(tmp_path / "a.npy", JSA)
     zipfile.ZipFile(tmp_path / "a.xlsx", "w").close()
-    with pytest.raises(ValueError, match="spreadsheet as CSV"):
+    with pytest.raises(ValueError, match="no NumPy arrays, and cannot be opened as a workbook"):
         symlo.load(tmp_path / "a.xlsx")
     with pytest.raises(FileNotFoundError):
         symlo.load(tmp_path / "b.npy")
@@ -388,32 +404,24 @@ def test_bad_arguments(tmp_path):
 
 
 @pytest.mark.parametrize("order", [2, 3])
-@pytest.mark.parametrize("name", ["schmidt", "s", "lambdas"])
+@pytest.mark.parametrize("name", ["s", "lambdas"])
 @pytest.mark.parametrize("form", [lambda s: s, lambda s: s[::-1] ** 2 / (s @ s)])
 def test_the_schmidt_spectrum_is_not_a_grid(write, order, name, form):
     dense = np.exp(-(sum(np.meshgrid(*[GRID] * order)) ** 2))
-    spectrum = {name: form(np.linalg.svd(dense.reshape(4, -1), compute_uv=False))}
-    tensor = symlo.load(write(psi=dense, **spectrum))
-    assert tensor.grid is None
-    assert_allclose(tensor.to_dense(), dense, rtol=1e-13)
-    assert_array_equal(symlo.load(write(psi=dense, t=GRID, **spectrum)).grid, GRID)
-
-
-@pytest.mark.parametrize(
-    ("name", "vector"),
-    [("weights", [9, 3, 2, 1.5]), ("p", [0.6, 0.25, 0.1, 0.05]), ("a", [2, 1e-4, 1e-8, 1e-12])],
-)
-def test_what_looks_like_weights_needs_the_grid_option(write, name, vector):
-    path = write(psi=JSA, **{name: np.array(vector)})
-    with pytest.raises(ValueError, match=rf"'{name}' may be the grid.*--grid.*--no-grid"):
-        symlo.load(path)
-    assert_array_equal(symlo.load(path, grid=name).grid, vector)
-    assert_samples(symlo.load(write(psi=JSA, t=GRID, **{name: np.array(vector)})))
+    spectrum = form(np.linalg.svd(dense.reshape(4, -1), compute_uv=False))
+    with pytest.raises(
+        ValueError, match=rf"'{name}' may be the grid[^=]*grid=False.*grid='{name}'"
+    ):
+        symlo.load(write(psi=dense, **{name: spectrum}))
+    assert_allclose(symlo.load(write(psi=dense, schmidt=spectrum)).to_dense(), dense, rtol=1e-13)
+    assert_array_equal(symlo.load(write(psi=dense, t=GRID, **{name: spectrum})).grid, GRID)
 
 
 @pytest.mark.parametrize("name", ["s", "anything", "lambda"])
-@pytest.mark.parametrize(
-    "grid", [GRID, np.geomspace(1e-3, 10, 4), 0.5 ** np.arange(4), 1550 / np.arange(1.0, 5)]
-)
-def test_an_uneven_grid_may_have_any_name(write, name, grid):
-    assert_array_equal(symlo.load(write(psi=JSA, **{name: grid})).grid, grid)
+def test_an_uneven_grid_may_have_any_name(write, name):
+    for grid in GRID, 1550 / np.linspace(1, 1.5, 4):
+        assert_array_equal(symlo.load(write(psi=JSA, **{name: grid})).grid, grid)
+    path = write(psi=JSA, **{name: (grid := np.geomspace(1e-3, 10, 4))})
+    with pytest.raises(ValueError, match=rf"may be the grid[^=]*grid='{name}'"):
+        symlo.load(path)
+    assert_array_equal(symlo.load(path, grid=name).grid, grid)

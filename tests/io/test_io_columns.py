@@ -46,8 +46,10 @@ DB = 20 * np.log10(MODULUS)
         ("x,y,phase,mag_dB", [PHASE, DB + 90], JSA),
         ("Moduli in dB\nx,y,abs,phase", [DB + 90, PHASE], JSA),
         ("x,y,amplitude,phase", [DB, PHASE], JSA),
-        ("x,y,|psi|^2,phase", [MODULUS**2, PHASE], JSA),
-        ("x,y,abs2,arg", [MODULUS**2, PHASE], JSA),
+        ("JSA in dB\nx,y,z", [DB + 30], MODULUS),
+        ("", [DB], MODULUS),
+        ("", [DB, PHASE], JSA),
+        ("x,y,value (%)", [100 * MODULUS**2], MODULUS),
         ("x,y,magnitude [dB]", [DB], MODULUS),
         ("x,y,power (dBm)", [DB], MODULUS),
     ],
@@ -66,15 +68,17 @@ def test_other_scales(load):
         load([X, Y, DB], columns="x,x,abs2")
     with pytest.raises(ValueError, match="finite"):
         load([X, Y, DB + 1e5], columns="x,x,db")
-    with pytest.warns(symlo.SymloWarning, match="'db'"):
+    with pytest.raises(ValueError, match="columns='db'"):
         load(DB, "JSA (dB)")
+    for header in "x,y,|psi|^2,phase", "x,y,abs2,arg":
+        assert_state(load([X, Y, MODULUS**2, PHASE], header), JSA)
     with pytest.warns(symlo.SymloWarning, match="intensity"):
         load([X, Y, MODULUS**2], "x,y,|psi|^2")
 
 
 def test_a_signed_amplitude_and_a_setting_in_db_are_no_doubt(load):
     lobes = MODULUS * np.sinc(0.7 * (X + Y))
-    tensor = load([X, Y, lobes, PHASE], "Attenuator at 3 dB\nx,y,amplitude,phase")
+    tensor = load([X, Y, lobes, PHASE], "Attenuator at 3 dB\nPump (dBm): 3\nx,y,amplitude,phase")
     assert_state(tensor, lobes * np.exp(1j * PHASE))
 
 
@@ -92,21 +96,26 @@ def test_polar_columns_without_a_header_are_refused(
     orders = [([modulus, angle], "abs,phase"), ([angle, modulus], "phase,abs")]
     for values, roles in orders[: 2 if edge > 2 else 1]:
         columns = [column[kept] for column in (x, y, *values)]
-        with pytest.raises(ValueError, match=r"columns='x,x,re,im'.*phase"):
+        with pytest.raises(ValueError, match=f"Say columns='x,x,{roles}'.*re,im"):
             load(columns)
         assert_state(load(columns, columns=f"x,x,{roles}"), modulus * np.exp(1j * angle))
 
 
-@pytest.mark.parametrize(("edge", "dim"), [(1, 4), (2, 5), *slow((1.5, 9), (3, 12), (5, 21))])
+@pytest.mark.parametrize(("edge", "dim"), [(3, 7), *slow((3, 12), (5, 21))])
 @pytest.mark.parametrize("correlation", [-0.9, 0, 0.3, 0.9])
 def test_cartesian_columns_need_no_header(load, edge, dim, correlation):
     x, y, modulus = plane(edge, dim, correlation)
     factors = [1, 1j, 1 + 1j, 0.1 + 1j, 1 + 0.3j * (x + y), 1 + 0.2j * x * y]
     for strength in (0.001, 0.03, 0.09, 0.4, 2):
         factors += [np.exp(1j * strength * p) for p in (x + y, (x + y) ** 2, x * x + y * y, x * y)]
-    noise = np.random.default_rng(0).random((dim, dim, 2)) @ [1, 1j]
-    for dense in (*(modulus * factor for factor in factors), noise + noise.T):
+    for dense in (modulus * factor for factor in factors):
         assert_state(load([x, y, dense.real, dense.imag]), dense)
+
+
+def test_two_columns_of_a_jsa_that_is_cut_off_need_their_roles(load):
+    x, y, modulus = plane(1, 6)
+    with pytest.raises(ValueError, match=r"columns='x,x,re,im' or columns='x,x,abs,phase'"):
+        load([x, y, modulus, 0.05 * (x + y)])
 
 
 @pytest.mark.parametrize("header", [True, False])

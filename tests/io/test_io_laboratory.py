@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -162,12 +161,11 @@ def test_a_named_array_never_gains_a_partner_in_silence(npz, pair):
 
 
 def test_other_words_within_words(npz, text):
-    uneven = 4 + W + W**3 / 30
+    uneven = 14 + W + W**3 / 30
     for name in ("probe", "height"):
         expected = JSA * np.sqrt(np.outer(*[np.gradient(uneven)] * 2))
         assert_state(symlo.load(npz(jsa=JSA, **{name: uneven})), expected, uneven)
-    with pytest.warns(symlo.SymloWarning, match="total of its bin"):
-        assert_state(symlo.load(npz(experiment_counts=COUNTS / 7, w=uneven)), COUNTS**0.5, uneven)
+    assert_state(advised(npz(experiment_counts=COUNTS / 7, w=uneven)), COUNTS**0.5, uneven)
     with pytest.raises(ValueError, match="'waveplate' may be a setting"):
         symlo.load(npz(jsa=JSA[..., None] * [1, 2, 3], w=W, waveplate=[0, 10, 20]))
     with pytest.raises(ValueError, match="may not be a real and an imaginary part"):
@@ -188,8 +186,9 @@ def test_parts_that_need_a_word(npz):
     with pytest.raises(ValueError, match="radians or degrees"):
         symlo.load(path)
     assert_state(symlo.load(path, columns="abs,deg"), JSA)
-    with pytest.warns(symlo.SymloWarning, match="variable='mag,angle'"):
-        assert_state(symlo.load(path, variable="mag"), abs(JSA))
+    with pytest.raises(ValueError, match="variable='mag,angle'"):
+        symlo.load(path, variable="mag")
+    assert_state(advised(path), JSA)
     assert_state(advised(npz(a=JSA.real, b=JSA.imag), variable=("a", "b")), JSA)
     path = npz(re1=JSA.real, im1=JSA.imag, re2=JSA.imag, im2=JSA.real)
     with pytest.raises(ValueError, match=r"'re1,im1' .*'re2,im2'"):
@@ -207,8 +206,9 @@ def test_each_axis_has_its_own_grid(write):
     assert [grid.unit for grid in tensor.grids] == ["rad/s"] * 2
     assert_state(symlo.load(write(jsa=BANDS.T, ls=SIGNAL, li=IDLER)), BANDS.T, IDLER, SIGNAL)
     assert_state(symlo.load(write(psi=BANDS, p=IDLER, q=SIGNAL), unit="nm"), *expected)
-    path = write(lambda_i=2 * SIGNAL, jsa=SKEW, lambda_s=SIGNAL)
-    assert_state(symlo.load(path), SKEW, SIGNAL, 2 * SIGNAL)
+    for first, second in ("lambda_s", "lambda_i"), ("signal", "idler"), ("w1", "w2"):
+        path = write(**{second: 2 * SIGNAL, "jsa": SKEW, first: SIGNAL})
+        assert_state(advised(path), SKEW, SIGNAL, 2 * SIGNAL)
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -222,7 +222,7 @@ def test_a_meshgrid_knows_its_axis(write, sparse):
 
 def test_three_photons_with_one_axis_backwards_or_apart(write):
     cube = np.einsum("ij,jk,ki->ijk", *[JSA * np.outer(4 + W, 4 + W)] * 3)
-    assert_state(symlo.load(write(psi=cube[:, ::-1], w1=W, w2=W[::-1], w3=W)), cube, W)
+    assert_state(advised(write(psi=cube[:, ::-1], w1=W, w2=W[::-1], w3=W)), cube, W)
     assert_state(symlo.load(write(psi=cube[1:], w1=W[1:] + 9, w=W)), cube[1:], W[1:] + 9, W, W)
 
 
@@ -231,24 +231,19 @@ def test_a_large_array_is_joined_and_mirrored_piece_by_piece(npz, monkeypatch):
     monkeypatch.setattr("symlo._io.lazy._CHUNK", 20)
     cube = np.einsum("ij,jk,ki->ijk", *[JSA * np.outer(4 + W, 4 + W)] * 3)
     parts = {"intensity": abs(cube[::-1, ::-1]) ** 2, "phase": np.angle(cube[::-1, ::-1])}
-    assert_state(symlo.load(npz(**parts, w1=W[::-1], w2=W[::-1], w3=W)), cube, W)
+    assert_state(advised(npz(**parts, w1=W[::-1], w2=W[::-1], w3=W)), cube, W)
 
 
 def test_which_vectors_belong_to_the_photons(npz):
-    with pytest.warns(symlo.SymloWarning, match="grid='y,x'"):
-        assert_state(symlo.load(path := npz(x=W, y=SIGNAL, z=SKEW)), SKEW, SIGNAL, W)
+    assert_state(advised(path := npz(x=W, y=SIGNAL, z=SKEW)), SKEW, SIGNAL, W)
     assert_state(symlo.load(path, grid="x,y"), SKEW, W, SIGNAL)
     assert_state(symlo.load(path, grid=(W, SIGNAL)), SKEW, W, SIGNAL)
-    with pytest.warns(symlo.SymloWarning, match="grid='signal,herald'"):
-        assert_state(symlo.load(npz(herald=W, signal=SIGNAL, jsa=SKEW)), SKEW, SIGNAL, W)
+    assert_state(advised(npz(herald=W, signal=SIGNAL, jsa=SKEW)), SKEW, SIGNAL, W)
+    assert_state(symlo.load(npz(a=W[None], b=SIGNAL[:, None], jsa=SKEW)), SKEW, SIGNAL, W)
     both = {"ls": SIGNAL, "li": 2 * SIGNAL, "ws": omega(SIGNAL), "wi": omega(2 * SIGNAL)}
-    assert_state(symlo.load(npz(jsa=SKEW, **both)), SKEW, SIGNAL, 2 * SIGNAL)
-    for arrays in (
-        {"jsa1": JSA, "omega": omega(SIGNAL), "wavelength": SIGNAL},
-        {"jsa1": JSA, "jsa2": JSA, "w1": W, "w2": 2 * W},
-    ):
-        with pytest.raises(ValueError, match="several arrays could be the grid"):
-            symlo.load(npz(**arrays), variable="jsa1")
+    assert_state(advised(npz(jsa=SKEW, **both)), SKEW, SIGNAL, 2 * SIGNAL)
+    assert_state(symlo.load(npz(jsa=JSA, omega=omega(SIGNAL), wavelength=SIGNAL)), JSA, SIGNAL)
+    assert_state(advised(npz(jsa1=JSA, jsa2=JSA, w1=W, w2=2 * W), variable="jsa2"), JSA, 2 * W)
     runs = {"run1/jsa": JSA, "run1/w": W, "run2/jsa": JSA, "run2/w": 2 * W}
     assert_state(symlo.load(npz(**runs), variable="run2/jsa"), JSA, 2 * W)
     assert_state(symlo.load(npz(data=JSA, w=W, modes=JSA[:, :3], k=[1, 2, 3])), JSA, W)
@@ -261,7 +256,7 @@ def test_what_is_not_a_photon_is_not_taken_for_one(npz, text):
         ({"jsa": stack, "w": W, "power": [1, 2, 3]}, "'power' may be a setting"),
         ({"jsa": stack}, "Only if each axis belongs to a photon"),
         ({"jsa": JSA[:, :-1], "w": W}, "values are missing"),
-        ({"jsa": SKEW, "sum_s": W, "sum_i": W + 9}, "a sum or a difference"),
+        ({"jsa": BANDS, "sum": W, "difference": IDLER}, "a sum or a difference"),
     ]:
         with pytest.raises(ValueError, match=message):
             symlo.load(npz(**arrays))
@@ -293,7 +288,7 @@ def test_distinguishable_photons_on_one_grid(write, text):
             symlo.load(path, symmetrize=True, distinguishable=True)
     assert tensor.photons == (1, 1)
     with pytest.raises(ValueError, match="different points"):
-        symlo.load(write(jsa=SKEW, ws=W, wi=W + 9), symmetrize=True)
+        symlo.load(write(jsa=BANDS, ws=W, wi=IDLER), symmetrize=True)
 
 
 @pytest.mark.parametrize("distinguishable", [False, True])
@@ -321,8 +316,8 @@ def test_a_shared_grid_keeps_its_numbers_unless_a_unit_is_given(npz, text):
     assert_state(tensor := symlo.load(path), JSA, SIGNAL)
     assert tensor.grid.unit == "nm"
     assert_state(symlo.load(path, unit="nm"), JSA, omega(SIGNAL))
-    with pytest.warns(symlo.SymloWarning, match="labelled as nm, but is read in rad/s"):
-        assert_state(symlo.load(path, unit="rad/s"), JSA, SIGNAL)
+    with pytest.raises(ValueError, match="labelled as nm, but its unit is given as rad/s"):
+        symlo.load(path, unit="rad/s")
     with pytest.raises(ValueError, match="no grid was found"):
         symlo.load(path, unit="nm", grid=False)
     assert_state(symlo.load(text(JSA.real), grid=W, unit="THz"), JSA.real, 2e12 * np.pi * W)
@@ -339,8 +334,7 @@ def test_quadrature_weights(write, text):
         assert_array_equal(tensor.grid.weights, w)
         assert_allclose(symlo.load(path, grid=grid, unit="Hz").grid.weights, 2 * np.pi * w)
     path = write(jsa=SKEW, ws=x, wi=x + 5, weights_i=w, weights_s=np.gradient(x))
-    with warnings.catch_warnings(action="ignore"):
-        assert_state(symlo.load(path), SKEW * np.sqrt(np.outer(np.gradient(x), w)), x, x + 5)
+    assert_state(advised(path), SKEW * np.sqrt(np.outer(np.gradient(x), w)), x, x + 5)
     assert_state(symlo.load(write(jsa=JSA, w=W, weights=w)), JSA, W)
 
 
@@ -371,13 +365,13 @@ def test_what_may_be_an_intensity_is_never_read_as_an_amplitude_in_silence(write
         lambda: text(COUNTS / 7, "Joint spectral intensity"),
         lambda: tmp_path / "jsi_scan.npy",
     ):
-        with pytest.warns(symlo.SymloWarning, match="intensity=True"):
-            symlo.load(path())
+        with pytest.warns(symlo.SymloWarning, match="upper limit"):
+            assert_state(advised(path()), COUNTS**0.5)
         assert_state(symlo.load(path(), columns="value"), COUNTS)
 
 
 def test_what_cannot_be_an_intensity(npz):
-    for values, message in [(JSA, "complex"), (JSA.imag - 0.2, "too far below zero")]:
+    for values, message in [(JSA, "complex"), (JSA.real - 0.2, "too far below zero")]:
         with pytest.raises(ValueError, match=message):
             symlo.load(npz(data=values), intensity=True)
     with pytest.warns(symlo.SymloWarning) as caught:
@@ -390,7 +384,7 @@ def test_counts_hold_the_width_of_their_bin(npz):
     edges = np.sinh(np.linspace(-2, 2, 10))
     centres, root = (edges[1:] + edges[:-1]) / 2, np.sqrt(np.diff(edges))
     path = npz(hist=COUNTS.astype(int), xedges=edges, yedges=edges)
-    with pytest.warns(symlo.SymloWarning, match="upper limit.*total of its bin"):
+    with pytest.warns(symlo.SymloWarning, match="upper limit"):
         assert_state(tensor := symlo.load(path), np.sqrt(COUNTS), centres)
     assert_allclose(tensor.grid.weights, root**2)
     assert_state(symlo.load(path, columns="abs2"), np.sqrt(COUNTS) * np.outer(root, root), centres)
@@ -404,10 +398,8 @@ def test_the_export_of_spdcalc(tmp_path):
         "plots": [plot],
     }
     (path := tmp_path / "export.json").write_text(json.dumps(export, default=np.ndarray.tolist))
-    with pytest.warns(symlo.SymloWarning, match="intensity=True"):
-        symlo.load(path)
     with pytest.warns(symlo.SymloWarning, match="upper limit"):
-        assert_state(symlo.load(path, intensity=True), abs(SKEW), omega(2 * SIGNAL), omega(SIGNAL))
+        assert_state(advised(path), abs(SKEW), omega(2 * SIGNAL), omega(SIGNAL))
     path.write_text(path.read_text().replace("Signal wavelength (nm)", "½(ωi + ωs) (THz)"), "utf-8")
     with pytest.raises(ValueError, match="a sum or a difference"):
         symlo.load(path)
@@ -424,23 +416,21 @@ def spdcalc(folder, values, signal=SIGNAL, idler=2 * SIGNAL, axis="wavelength (n
 def test_the_terahertz_of_spdcalc_are_radians_per_picosecond(tmp_path, capsys, idler):
     signal, idler = omega(1550) + 1e12 * W, omega(idler) + 1e12 * W
     path = spdcalc(tmp_path, abs(JSA), signal / 1e12, idler / 1e12, "frequency (THz)")
-    with pytest.warns(symlo.SymloWarning) as caught:
+    with pytest.raises(ValueError, match=r"at 1550 nm|at 3000 nm"):
         symlo.load(path, columns="value")
-    assert re.search("at 247 nm.* at 1550 nm.*unit='rad/ps'", str(caught[-1].message))
-    with pytest.warns(symlo.SymloWarning, match="labelled as THz, but is read in rad/ps"):
-        tensor = symlo.load(path, columns="value", unit="rad/ps")
+    tensor = advised(path, columns="value")
     assert_state(tensor, abs(JSA), *([signal] if idler[0] == signal[0] else [idler, signal]))
     symlo.load(path, columns="value", unit="THz")
 
     command = ["solve", str(path), "--columns", "value", "--output", str(tmp_path / "best.npz")]
-    assert main(command) == 0
+    assert main(command) != 0
     assert main(command + re.search(r"\((--unit \S+)\)", capsys.readouterr().err)[1].split()) == 0
     best = symlo.load(tmp_path / "best.npz")
     assert_allclose((best.parties or [best])[-1].grid, signal, rtol=1e-14)
 
 
-def test_terahertz_in_the_ultraviolet_draw_the_same_warning(text):
-    with pytest.warns(symlo.SymloWarning, match="unit='rad/ps'"):
+def test_terahertz_in_the_ultraviolet_need_their_unit_too(text):
+    with pytest.raises(ValueError, match="unit='rad/ps'"):
         symlo.load(text(labelled("THz", 1215 + W, 1215 + W, JSA.real)))
     assert_state(symlo.load(text(labelled("THz", 193 + W, 193 + W, JSA.real))), JSA.real, 193 + W)
 
@@ -453,7 +443,7 @@ PHASES = [WRAPPED, np.degrees(WRAPPED), np.pi * (np.sinc(SUM) < 0), SUM / 9, 5 *
 @pytest.mark.parametrize("phase", PHASES)
 def test_a_phase_is_known_by_its_look(npz, text, tmp_path, phase):
     for path in (npz(data=phase), text(table(W, W, phase)), spdcalc(tmp_path, phase)):
-        with pytest.warns(symlo.SymloWarning, match="If the values are a phase"):
+        with pytest.raises(ValueError, match=r"phase,? (which )?gives no η alone"):
             symlo.load(path)
         symlo.load(path, columns="value")
 
@@ -469,7 +459,7 @@ def test_a_phase_is_known_by_its_name(write, text, tmp_path):
         lambda: tmp_path / "phase_map.npy",
         lambda: spdcalc(tmp_path, -masked),
     ):
-        with pytest.warns(symlo.SymloWarning, match="If the values are a phase"):
+        with pytest.raises(ValueError, match=r"phase,? (which )?gives no η alone"):
             symlo.load(path())
     for name in ("phi", "phase_matching", "phasematching", "jsa_flat_phase"):
         assert_state(symlo.load(write(**{name: np.pi * abs(JSA)})), abs(JSA))
@@ -489,7 +479,8 @@ def test_json_axes_with_a_unit_in_each_text(tmp_path, spelling):
 
     def load(content):
         (tmp_path / "a.json").write_text(json.dumps(content, default=np.ndarray.tolist))
-        return symlo.load(tmp_path / "a.json")
+        is_pair = "signal" in content
+        return (advised if is_pair else symlo.load)(tmp_path / "a.json")
 
     values = SKEW.real / np.sqrt(np.outer(np.gradient(signal), np.gradient(idler)))
     expected = SKEW.real, omega(signal), omega(idler)
@@ -510,7 +501,7 @@ def test_json_axes_with_a_unit_in_each_text(tmp_path, spelling):
     ]
     assert_state(load(rows), SKEW.real[::-1, ::-1], omega(signal[::-1]), omega(idler[::-1]))
     for odd in ("1.6 um", "n/a", None):
-        with pytest.warns(symlo.SymloWarning, match="'labels' looks like an axis.*units differ"):
+        with pytest.raises(ValueError, match=r"'labels' .*units differ"):
             load({"jsa": JSA.real, "labels": [odd, *texts(signal[1:])]})
     assert load({"jsa": JSA.real, "slopes": [f"{k} ps/nm" for k in channels[0]]}).grid is None
 
@@ -639,8 +630,4 @@ def test_the_flags(npz, capsys):
 
 def test_the_docs_show_the_rules():
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
-    assert [
-        row
-        for row in (*names.WORDS.values(), names.ENDINGS, *names.PARTIES)
-        if f"`{row}`" not in page
-    ] == []
+    assert [row for row in (*names.WORDS.values(), names.ENDINGS) if f"`{row}`" not in page] == []

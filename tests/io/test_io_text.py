@@ -70,7 +70,6 @@ HABITS = {
     "utf-8 mark": lambda t: t.encode("utf-8-sig"),
     "utf-16": lambda t: t.replace("\n", "\r\n").encode("utf-16"),
     "utf-16 big-endian": lambda t: ("\ufeff" + t).encode("utf-16-be"),
-    "utf-16 unmarked": lambda t: t.encode("utf-16-le"),
     "utf-32": lambda t: t.encode("utf-32"),
     "code page": lambda t: ("Größe in µm\n" + t).encode("cp1252"),
     "crlf": lambda t: t.replace("\n", "\r\n"),
@@ -268,8 +267,11 @@ FAULTS = [
     ("", "empty"),
     ("# nothing\nhere\n", "no rows of numbers"),
     ("1\n2\n3\n4\n", "line 1: .* two or more numbers"),
-    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary data"),
-    (MATRIX.encode("utf-16")[:-3], "line 5 is truncated"),
+    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is a picture"),
+    (MATRIX.encode("utf-16-le"), "binary data.*byte order mark"),
+    ("x,y,value\n" + TABLE[4:], "line 2 has 2 finite numbers"),
+    (edited(TABLE, 8, lambda old: [old[5:]]), "line 8, column 1: '' is empty"),
+    (MATRIX.encode("utf-16")[:-3], "truncated or damaged"),
     (edited(TABLE, 8, lambda old: []), r"\(-0.75, 0.25\) is missing after line 7"),
     (edited(TABLE, 1, lambda old: []), "missing before line 1"),
     (edited(TABLE, 8, lambda old: [old, old]), "line 9 repeats .* of line 8"),
@@ -353,9 +355,24 @@ def test_a_few_rows_cannot_ask_for_a_huge_array(load):
         load(joined(table.tolist()), columns="x," * 11 + "value")
 
 
-def test_an_intensity_draws_a_warning(load):
-    with pytest.warns(symlo.SymloWarning, match="read as amplitudes"):
-        load("x,y,counts\n" + joined(rows(REAL**2)))
+def test_counts_on_uneven_points_need_their_role(load):
+    with pytest.raises(ValueError, match="columns='x,x,counts' or columns='x,x,abs2'"):
+        load(text := "x,y,counts\n" + joined(rows(REAL**2)))
+    assert_allclose(load(text, columns="x,x,abs2").to_dense(), state(abs(REAL)))
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-16", "cp1252", "cp850", "shift_jis", "mac_roman"]
+)
+def test_a_degree_sign_is_read_or_named(load, encoding):
+    small = samples(2, chirp=0.02) * np.sign(REAL)  # In degrees, this phase stays below a turn.
+    content = ("x,y,amplitude,phase (°)\n" + joined(rows(small, degrees))).encode(encoding)
+    columns = None
+    if encoding not in ("utf-8", "utf-16", "cp1252"):
+        with pytest.raises(ValueError, match=r"not understood\. Say columns='x,x,abs,deg'"):
+            load(content)
+        columns = "x,x,abs,deg"
+    assert_allclose(load(content, columns=columns).to_dense(), state(small), rtol=1e-13)
 
 
 def test_symmetrize(load):

@@ -78,6 +78,13 @@ FILES = {
     + rows(NM[:116], VALUES[:116])
     + f"1600.0000000000002,{VALUES[115]}\n"
     + rows(NM[100:], VALUES[100:]),
+    "damaged rows at the ends": "nm,n\nn/a,1.4663\n" + rows(NM, VALUES) + "#DIV/0!,1.4381\n",
+    "a wave number": "wavelength (um),k,neff\n" + rows(NM / 1e3, 2e3 * np.pi * VALUES / NM, VALUES),
+    "a wave number with a unit": "nm,n,k (rad/um)\n" + rows(NM, VALUES, 6e3 / NM + 1),
+    "a size first": "% w_top (um)    wl (um)    Effective mode index (1)\n"
+    + rows(1.2 + 0 * NM, NM / 1e3, VALUES, between="    "),
+    "a size that varies": "wl (nm),core (um),neff\n" + rows(NM, NM / 700, VALUES),
+    "two rows": "wavelength (nm)," + rows(*NM[:, None]) + "n," + rows(*VALUES[:, None]),
     "far outside the band": "wavelength (nm),n\n" + rows(*FAR),
 }
 
@@ -111,6 +118,14 @@ def test_every_formula_of_the_database(load, number, coefficients, at_2_um):
 
 K = 1e-3 * (NM < 600)
 LOSSY = {
+    "written n - ik": "nm,n,k\n" + rows(NM, VALUES, -K),
+    "keff": "wavelength_nm,neff,keff\n" + rows(NM, VALUES, K),
+    "in dB, in the name": "lambda_nm,neff,loss_dB_per_cm\n"
+    + rows(NM, VALUES, 4 * np.pi * K / (NM * 1e-7) * 10 / np.log(10)),
+    "a block under a comment": "# wl n\n"
+    + rows(NM / 1e3, VALUES, between=" ")
+    + "# wl k\n"
+    + rows(NM / 1e3, K, between=" "),
     "a column": "nm,n,k\n" + rows(NM, VALUES, K),
     "a block": "wl,n\n" + rows(NM / 1e3, VALUES) + "wl,k\n" + rows(NM[:40] / 1e3, K[:40]),
     "a block, reversed": "N,WL\n" + rows(VALUES, NM / 1e3) + "K,WL\n" + rows(K, NM / 1e3),
@@ -136,28 +151,24 @@ def test_loss_never_turns_into_gain(load, text):
 
 def test_each_index_has_its_own_loss(load):
     text = "nm,n_o,k_o,n_e,k_e\n" + rows(NM, VALUES + 0.1, 2 * K, VALUES, K)
-    with pytest.raises(ValueError, match=r"'n_o' or 'n_e'\. Say which, as in column='n_e'"):
+    with pytest.raises(ValueError, match=r"'n_o' or 'n_e'\. Say which, as in column='n_o'"):
         load(text)
     for column in "n_e", 3:
         assert load(text, column=column)(532e-9) == pytest.approx(N(532e-9) + 1e-3j, abs=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("text", "words", "k"),
+    ("text", "words"),
     [
-        ("nm,n,k\n" + rows(NM, VALUES, -K), "negative throughout.*read as loss", 1e-3),
-        ("# nm\n" + rows(NM, VALUES, K), "column 2 has no name, and is read as k", 1e-3),
-        ("nm,n\n" + rows(NM, VALUES + 1e-3 * (NM == 530)), "far off the curve .* at 530 nm", 0),
-        ("nm,n\n300,-1\n" + rows(NM, VALUES), "no positive n at 300 nm", 0),
-        ("nm,n\n" + rows(NM, VALUES) + "540,1.5\n", "two rows for 540 nm that differ by 0.04", 0),
-        ("nm,n\nn/a,1.4663\n" + rows(NM, VALUES), "line 2 looks like a damaged row", 0),
-        ("nm,n\n" + rows(NM, VALUES) + "#DIV/0!,1.4381\n", "line 157 looks like a damaged", 0),
+        ("nm,n\n" + rows(NM, VALUES + 1e-3 * (NM == 530)), "far off the curve .* at 530 nm"),
+        ("nm,n\n300,-1\n" + rows(NM, VALUES), "no positive n at 300 nm"),
+        ("nm,n\n" + rows(NM, VALUES) + "540,1.5\n", "two rows for 540 nm that differ by 0.04"),
     ],
-    ids=["sign", "unnamed", "typo", "negative", "conflict", "first row", "last row"],
+    ids=["typo", "negative", "conflict"],
 )
-def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
+def test_what_is_left_out_is_said(load, text, words):
     with pytest.warns(symlo.SymloWarning, match=f"index.txt: .*{words}"):
-        assert load(text)(532e-9) == pytest.approx(N(532e-9) + 1j * k, abs=1e-6)
+        assert load(text)(532e-9) == pytest.approx(N(532e-9), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +180,7 @@ def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
         ("nm,ng\n" + rows(NM, VALUES), {}, "A group index will not do"),
         ("nm,mode,ng\n" + rows(NM, 1 + 0 * NM, VALUES), {}, "A group index will not do"),
         ("nm,n\n" + rows(NM, VALUES) + rows(NM, VALUES - 0.1), {}, "one index of one mode"),
-        ("nm,n\n500,1.5\n600,nan\n700,1.4\n", {}, "line 3: 'n' is nan"),
+        ("nm,n\n500,1.5\n600,nan\n700,1.4\n", {}, "line 3, column 2: 'nan' is not finite"),
         ("wl,n\n0.5,1.5\n0.6,1.4\nwl,k\n0.5,0\n0.6,?\n0.7,0\n", {}, "line 6, column 2"),
         ("nm,n\n500,1.5\n", {}, "two or more points"),
         (FILES["plain"], {"column": "n_e"}, "not one column"),
@@ -182,13 +193,23 @@ def test_what_is_guessed_or_left_out_is_said(load, text, words, k):
             {},
             "line 9, column 1",
         ),
+        (entry(formula(2, "1.5 1.1 0.05 0.9")), {}, "4 coefficients, so one is missing"),
+        (entry(formula(4, "3 0.5 0 0.5")), {}, "4 coefficients, so one is missing"),
+        (entry(formula(8, "0.2 0.075 1 0.05 1")), {}, "5 coefficients"),
+        (
+            'A: &a {type: tabulated n, data: "1 2\\n2 3"}\nDATA:\n' + "  - *a\n" * 2000,
+            {},
+            "a second tabulated n",
+        ),
+        ("nm,n,loss\n" + rows(NM, VALUES, K), {}, "'loss' is a loss, and needs a unit"),
+        (FILES["plain"], {"mode": 0}, "no column numbers the modes"),
         (entry(formula(1, "0 one")), {}, "line 7: coefficients must be numbers"),
         (entry("  - type: formula 1\n"), {}, "lacks the text 'range'"),
         ("DATA:\n  - [", {}, "YAML is damaged"),
         ("DATA:\n " + "[" * 5000, {}, "YAML is damaged"),
         ("DATA:\n  - !!python/object/apply:os.getcwd []\n", {}, "lacks the text 'type'"),
     ],
-    ids=range(20),
+    ids=range(26),
 )
 def test_bad_files(load, text, options, words):
     with pytest.raises(ValueError, match=words):
@@ -224,3 +245,60 @@ def test_the_plot_has_the_rows_the_curve_and_the_group_index(load):
         [curve.get_ydata(), group.get_ydata()], [N(at), group_index(N, at)], atol=2e-5
     )
     assert ax.figure.axes[1].lines[0].get_ydata().max() == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("# nm\n" + rows(NM, VALUES, K), "x,n,k"),
+        ("nm,n,alpha (1/cm)\n" + rows(NM, VALUES, 4e7 * np.pi * K / NM), "x,n,1/cm"),
+        ("nm,n,k measured,k fitted\n" + rows(NM, VALUES, K, 2 * K), "x,n,k,skip"),
+    ],
+    ids=["no name", "a coefficient", "two of them"],
+)
+def test_a_loss_is_never_passed_over(load, text, advice):
+    with pytest.raises(ValueError, match=f"Say column='{advice}'"):
+        load(text)
+    assert load(text, column=advice)(532e-9) == pytest.approx(N(532e-9) + 1e-3j, abs=1e-6)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("name", ["mode_index", "Mode #", "mode number"])
+def test_a_row_for_each_wavelength_and_mode(load, name, first):
+    modes = np.tile([first, first + 1], len(NM))
+    text = f"nm,{name},n eff\n" + rows(
+        NM.repeat(2), modes, VALUES.repeat(2) - 0.1 * (modes - first)
+    )
+    for wrong in None, 7:
+        with pytest.raises(ValueError, match=f"has the modes .* as in mode={first}"):
+            load(text, mode=wrong)
+    assert load(text, mode=first + 1)(AT) == pytest.approx(N(AT) - 0.1, abs=5e-7)
+
+
+@pytest.mark.parametrize("between", [",", ";", "\t"])
+@pytest.mark.parametrize("blank", ["", "NaN", "n/a"])
+@pytest.mark.parametrize("is_cut", [NM > 1100, NM < 1500], ids=["ends early", "begins late"])
+def test_a_mode_may_be_cut_off(load, between, blank, is_cut):
+    body = rows(NM, np.where(is_cut, np.nan, VALUES - 0.1), VALUES, between=between)
+    text = between.join(["nm", "neff_TE1", "neff_TE0\n"]) + body.replace("nan", blank)
+    assert load(text, mode=0)(AT) == pytest.approx(N(AT), abs=5e-7)
+    short = load(text, column="neff_TE1")
+    assert short.limits == pytest.approx(NM[~is_cut][[0, -1]] * 1e-9)
+
+
+@pytest.mark.parametrize("count", [7, 16, 155])
+@pytest.mark.parametrize("place", [0.3, 0.5, 0.75])
+@pytest.mark.parametrize("change", ["jump", "small jump", "kink", "and back"])
+def test_a_change_of_mode_is_refused(load, count, place, change):
+    nm = np.linspace(1400, 1700, count)
+    after = nm - nm[int(place * count)]
+    added = {
+        "jump": -0.02 * (after >= 0),
+        "small jump": 1e-3 * (after >= 0),
+        "kink": 1e-4 * np.maximum(after, 0),
+        "and back": -0.02 * ((after >= 0) & (after < 40 + 300 / count)),
+    }[change]
+    if count < 10 and change in ("kink", "and back"):
+        added = -0.02 * (after >= 0)  # So few rows show only a jump.
+    with pytest.raises(ValueError, match="a jump or a kink near"):
+        load("nm,neff\n" + rows(nm, N(nm * 1e-9) + added))

@@ -101,6 +101,7 @@ LAYOUTS = {
     "pandas": ",lambda_nm,counts\n" + rows(np.arange(241), NM, POWER),
     "minus infinity": "nm,dBm\n979,-inf\n979.5,-Infinity\n" + rows(NM, DBM),
     "a repeated row": "nm,dBm\n" + rows(NM[:121], DBM[:121]) + rows(NM[120:], DBM[120:]),
+    "a damaged first row": "nm,mW\nabout 1500,0.0\n" + rows(NM, POWER),
     "a field": "# wavelength (nm)   field (a.u.)\n" + rows(NM, POWER**0.5, between="  "),
 }
 
@@ -123,7 +124,6 @@ MENDED = {
     "a hot pixel": (rows(NM, changed(POWER, 30, 40)), "single pixel .* line 32"),
     "a negative pixel": (rows(NM, changed(POWER, 0, -0.3)), "single pixel .* line 2,"),
     "no value": (rows(NM, changed(POWER, 100, np.nan)), "no finite value in line 102"),
-    "a damaged first row": ("about 1500,0.0\n" + rows(NM, POWER), "line 2 looks like a damaged"),
     "a background": (rows(NM, POWER + 0.3), "background of 0.3 times"),
     "too much subtracted": (rows(NM, POWER - 0.02), "background of -0.02 times"),
     "a noisy background": (
@@ -150,8 +150,16 @@ def test_lines_combs_and_flat_tops_are_light(load):
     for power in np.eye(241)[100], POWER * (np.arange(241) % 6 == 0), 1.0 * (abs(NM - 1040) < 30):
         spectrum = load("nm,mW\n" + rows(NM, power))
         np.testing.assert_allclose(spectrum.amplitudes[::-1] > 0, np.round(power, 6) > 0)
-    with pytest.warns(symlo.SymloWarning, match="never falls below 0.2"):
-        load("nm,mW\n" + rows(NM[75:150], POWER[75:150] + 0.1))
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("kept", [slice(90, 135), slice(0, 135), slice(98, 127), slice(75, 150)])
+def test_a_spectrum_that_is_cut_off_is_refused(load, kept, noise):
+    text = "nm,mW\n" + rows(NM[kept], (POWER + noise * NOISE[:241])[kept])
+    with pytest.raises(ValueError, match=r"cut off.*complete=True"):
+        load(text)
+    inside = (NM[kept][0] <= LENGTHS) & (NM[kept][-1] >= LENGTHS)
+    assert fidelity(load(text, complete=True), TRUE * inside) > 0.995
 
 
 @pytest.mark.parametrize(
@@ -202,7 +210,7 @@ AMBIGUOUS = {
     "dB without a unit": ("nm,level\n" + rows(NM, DBM), "in dB"),
     "two traces": ("nm,Trace A (dBm),Trace B (dBm)\n" + rows(NM, DBM, DBM[::-1]), "'Trace B"),
     "two without names": ("# in nm\n" + rows(NM, POWER, POWER[::-1]), "column 1 or column 2"),
-    "an amplitude": ("nm,Amplitude (a.u.)\n" + rows(NM, POWER), "read as a field"),
+    "an amplitude": ("nm,Amplitude (a.u.)\n" + rows(NM, POWER), "may be a power"),
     "percent": ("nm,transmission\n" + rows(NM, 90 * POWER), "in percent"),
     "a loss": ("nm,transmission (dB)\n" + rows(NM, -DBM), "a loss"),
     "a transmission in dB": ("nm,T\n" + rows(NM, DBM), "mostly negative"),
@@ -211,13 +219,11 @@ AMBIGUOUS = {
 
 @pytest.mark.parametrize(("text", "cause"), AMBIGUOUS.values(), ids=AMBIGUOUS)
 def test_following_the_advice_gives_the_right_spectrum(load, text, cause):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        with pytest.raises((ValueError, symlo.SymloWarning), match=cause) as caught:
-            load(text)
+    with pytest.raises(ValueError, match=cause) as caught:
+        load(text)
     keyword, value = re.search(r"(unit|columns)=('[^']*'|\d)", str(caught.value)).groups()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(taken in um, as given|background of 0.033)")
+        warnings.filterwarnings("ignore", ".*background of 0.033")
         assert fidelity(load(text, **{keyword: ast.literal_eval(value)})) > 0.9999
 
 
@@ -230,14 +236,14 @@ def test_columns_by_name_and_by_number(load):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        ("", {}, "no rows of numbers"),
+        ("", {}, "empty"),
         ("nm,mW\n1000,1\n", {}, "only one row"),
         ("nm,mW\n1000,0\n1001,0\n", {}, "holds no light"),
         ("nm,mW\n1000,1\n1001,x\n1002,1\n", {}, "line 3, column 2: 'x' is not a number"),
-        ("nm,mW\n1000,1\n1001\n1002,1\n", {}, "line 3 has 1 values"),
-        ("nm,mW\n1000,1\n0,1\n1002,1\n", {}, "line 3: 0 nm is no wavelength"),
+        ("nm,mW\n1000,1\n1001,1,5\n1002,1\n", {}, "line 3 has 3 values"),
+        ("nm,mW\n1000,1\n0,1\n1002,1\n", {}, "line 3: 0 is no wavelength"),
         ("nm,mW\n1000,nan\n1001,nan\n1002,1\n", {}, "no finite value in line 2, line 3"),
-        ("nm,mW\n1000,1\n1000,0.2\n1002,1\n", {}, "two rows for 1000 nm"),
+        ("nm,mW\n1000,1\n1000,0.2\n1002,1\n", {"complete": True}, "two rows for 1000 nm"),
         ("nm,mW\n1000,1\n10\x0001,1\n", {}, "binary data"),
         ("XAxis mode: Pixels\n>>>>>Begin Spectral Data<<<<<\n1\t2\n2\t3\n", {}, "not an absolute"),
         ("nm,mW\n1000,1\n1001,1\n", {"unit": "furlong"}, "unknown unit"),
@@ -275,7 +281,7 @@ def test_it_serves_as_a_laser_a_pump_a_filter_and_a_transmission(load):
         for light, t in ((laser, given["filter"]), (saved(laser, 1596e-9, 17, "dBm"), band))
     )
     assert (other.eta, other.throughput) == pytest.approx((one.eta, one.throughput), rel=1e-4)
-    with pytest.warns(symlo.SymloWarning, match="scaled to a peak of 1.*insertion loss"):
+    with pytest.raises(ValueError, match=r"scaled to a peak of 1.*insertion loss"):
         symlo.homodyne(jsa, one, epsilon=0.01, transmission=saved(laser, 1596e-9, 17, "dB"))
 
 

@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 from symlo._cli import tables
-from symlo._io.options import LAYOUTS, ROLES
+from symlo._io.options import LAYOUTS
+from symlo._io.roles import OF_JSA
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
@@ -42,7 +43,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     text.add_argument(
         "--columns",
         metavar="ROLES",
-        help=f"what each column or part holds, as in x,x,re,im: {', '.join(ROLES)}",
+        help=f"what each column or part holds, as in x,x,re,im: {', '.join(OF_JSA)}",
     )
     tables.add_decimal(text)
 

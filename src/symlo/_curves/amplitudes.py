@@ -12,14 +12,14 @@ from symlo._curves.spectra import TWO_PI_C, WAVELENGTHS, in_nm
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 
-_CUT_OFF = 1e-2  # A table that ends above this share of its peak amplitude leaves light out.
+CUT_OFF = 0.1
+"""A Gaussian that ends above this share of its peak amplitude has lost over 1e-3 of its light."""
 _DISAGREE = 0.05  # Two rows for one frequency may differ by this share of the peak, as noise does.
 _HAS_PHASE = 1e-9  # Below this share of the peak, a phase is that of rounding errors.
 # A phase that steps by this many radians may as well have gone the other way round. That matters if
 # such steps hold this share of the power.
-_FAST, _FAST_POWER = 2.5, 1e-3
+_FAST, _FAST_POWER = 2.5, 3e-3
 _SIGN_CHANGE = 2.0  # A step that exceeds those beside it by this many radians, in a dip, is a sign.
 _SMOOTH = 4  # On a curve that the rows resolve, the curvature changes by less from row to row.
 OPTICAL = TWO_PI_C / WAVELENGTHS[1]
@@ -42,32 +42,46 @@ class SpectrumTable:
 
     def __init__(self, frequencies: ArrayLike, amplitudes: ArrayLike) -> None:
         self._set_up(*columns((frequencies, amplitudes), "of the spectrum"), "of the spectrum")
+        self._check_phase()
 
     @classmethod
-    def _of(cls, x: Array, amplitudes: Array, name: str, as_read: Any = None) -> "SpectrumTable":
+    def _of(
+        cls, x: Array, amplitudes: Array, name: str, as_read: Any = None, is_complete: bool = False
+    ) -> "SpectrumTable":
         """`as_read` has a file's frequencies and powers, before any was mended, and whether those
-        were scaled to a peak of 1.
+        were scaled to a peak of 1. A table that `is_complete` is known to be dark beyond its rows.
         """
         table = cls.__new__(cls)
-        table._set_up(x, amplitudes, name, as_read)
+        table._set_up(x, amplitudes, name, as_read, is_complete)
+        table._check_phase()
         return table
 
-    def _set_up(self, x: Array, amplitudes: Array, name: str, as_read: Any = None) -> None:
+    def _set_up(
+        self, x: Array, amplitudes: Array, name: str, as_read: Any = None, is_complete: bool = False
+    ) -> None:
         self.frequencies, values, spread = merged(x, amplitudes, name)
         self.amplitudes = values if values.imag.any() else values.real
         self._name, self._as_read, self._peak = name, as_read, float(np.abs(values).max())
+        self._is_complete, self._fastest = is_complete, None
         if (apart := spread > _DISAGREE * self._peak).any():
             where = _shown(self.frequencies[apart][0])
             raise ValueError(f"the table {name} has two rows for {where} that differ")
         if np.iscomplexobj(self.amplitudes):
-            self._sizes, self._lit, self._phases = _polar(self.frequencies, values, name)
+            self._sizes, self._lit, self._phases, self._fastest = _polar(self.frequencies, values)
+
+    def _check_phase(self) -> None:
+        if self._fastest is not None:
+            raise ValueError(
+                f"the phase of the table {self._name} is undersampled: near "
+                f"{_shown(self._fastest)} it turns by about π or more from row to row, so its "
+                "course between them is unknown. Give more rows, or a function"
+            )
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.frequencies, self.amplitudes, self._name, self._as_read
+        return self.frequencies, self.amplitudes, self._name, self._as_read, self._is_complete
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        with caught_warnings():  # They were given when the table was made.
-            self._set_up(*state)
+        self._set_up(*state)
 
     def __repr__(self) -> str:
         return f"<SpectrumTable: {len(self.amplitudes)} rows, {_shown(*self._limits)}>"
@@ -76,26 +90,31 @@ class SpectrumTable:
         at, (low, high) = checks.numeric(frequency, "frequency"), self._limits
         return (self._inside(np.clip(at, low, high)) * ((low <= at) & (at <= high)))[()]
 
-    def _warn_if_cut(self, name: str, needed: Array | None = None) -> None:
-        """If the table ends where there is light, unless nothing beyond it is `needed`."""
+    def _require_whole(self, name: str, needed: Array | None = None) -> None:
+        """Refuse a table that ends where there is light, unless nothing beyond it is `needed`."""
         low, high = self._limits
         cut = [True, True] if needed is None else [needed.min() < low, needed.max() > high]
-        if (end := np.abs(self.amplitudes[[0, -1]] * cut).max()) > _CUT_OFF * self._peak:
-            warn(
-                f"the table {name} covers {_shown(low, high)}, and is taken as zero beyond, "
-                f"although it ends at {end / self._peak:.2g} of its peak",
-                SymloWarning,
+        end = np.abs(self.amplitudes[[0, -1]] * cut).max()
+        # A file's light was checked as it was read, before it became a density over ω.
+        if end > CUT_OFF * self._peak and not (self._is_complete or self._is_scaled):
+            raise ValueError(
+                f"the table {name} covers only {_shown(low, high)}, and is cut off there at "
+                f"{end / self._peak:.2g} of its peak. Give more rows. Only if it is zero beyond "
+                "them, end it with a row of zero, or load its file with complete=True"
             )
 
-    def _warn_if_unscaled(self, name: str) -> None:
+    def _require_scale(self, name: str) -> None:
         """For a use in which the scale counts."""
-        if self._as_read and self._as_read[2]:
-            warn(
+        if self._is_scaled:
+            raise ValueError(
                 f"{name} was read as a power, and so scaled to a peak of 1, which leaves out its "
-                "insertion loss. Load it with a role such as columns='x,transmission' or "
-                "columns='x,transmission_db'",
-                SymloWarning,
+                "insertion loss. Load it with the role of a transmission, such as "
+                "columns='x,transmission_db', columns='x,percent' or columns='x,transmission'"
             )
+
+    @property
+    def _is_scaled(self) -> bool:
+        return bool(self._as_read and self._as_read[2])
 
     @property
     def _limits(self) -> tuple[float, float]:
@@ -147,8 +166,10 @@ def _refuse_decibels(values: Array, name: str) -> None:
         )
 
 
-def _polar(x: Array, values: Array, name: str) -> tuple[Array, Array, Array]:
-    """A modulus that changes sign at a zero, the rows that have a phase, and that phase."""
+def _polar(x: Array, values: Array) -> tuple[Array, Array, Array, float | None]:
+    """A modulus that changes sign at a zero, the rows that have a phase, that phase, and any
+    frequency at which it turns too fast for the rows.
+    """
     sizes = np.abs(values) / np.abs(values).max()
     lit = np.flatnonzero(sizes > _HAS_PHASE)
     turns = np.exp(1j * np.diff(np.angle(values[lit])))
@@ -160,18 +181,12 @@ def _polar(x: Array, values: Array, name: str) -> tuple[Array, Array, Array]:
     power = sizes[lit][1:] * sizes[lit][:-1] * np.diff(x[lit])
     # Steps that wrap around may look slow again, but they change quickly on the way.
     fast = (np.abs(steps) > _FAST) | (np.abs(np.diff(steps, prepend=steps[:1])) > _FAST)
-    if power[fast].sum() > _FAST_POWER * power.sum():
-        worst = np.argmax(power * fast)
-        warn(
-            f"the phase of the table {name} is undersampled: near {_shown(x[lit][worst])} it turns "
-            "by about π or more from row to row, so its course between them is a guess. Give more "
-            "rows, or a function",
-            SymloWarning,
-        )
+    is_too_fast = power[fast].sum() > _FAST_POWER * power.sum()
+    fastest = x[lit][np.argmax(power * fast)] if is_too_fast else None
     signs = np.ones(len(x))
     signs[lit[1:][flips]] = -1
     phases = np.angle(values[lit[0]]) + np.r_[0, np.cumsum(steps)]
-    return np.abs(values) * np.cumprod(signs), lit, phases
+    return np.abs(values) * np.cumprod(signs), lit, phases, fastest
 
 
 def _spline(x: Array, y: Array) -> Callable[[Array], Array]:

@@ -36,7 +36,7 @@ class Amplitude:
         self._given = Given(1 if curve is None else curve, name, np.array([centre / 2, 2 * centre]))
         self.table = self._given.table
         if self.table:
-            self.table._warn_if_cut(name)
+            self.table._require_whole(name)
 
     def __call__(self, x: Array) -> Array:
         return self._given(self.centre + x)
@@ -106,7 +106,7 @@ class Index:
             self._function, (shortest, longest) = self.table._continued, self.table.limits
             self.known = TWO_PI_C / longest - centre, TWO_PI_C / shortest - centre
             self.require((0, 0))
-            self.table._warn_if_loss_is_unknown(TWO_PI_C / centre, name)
+            self.table._require_loss(TWO_PI_C / centre, name)
         below, middle, above = self(_SLOPE_STEP * centre * np.arange(-1, 2))
         self.at_centre, self.slowness = (
             middle.real,
@@ -115,8 +115,11 @@ class Index:
         self.absorption, index = 2 * float(middle.imag), middle * LIGHT_SPEED / centre
         if callable(curve) and not self.table and abs(index - 1) < _VACUUM:
             warn(f"{name} is 1, as in vacuum: does it take the wavelength in m?", SymloWarning)
-        if index.imag < 0:
-            warn(f"{name} has a negative imaginary part, which is gain, not loss", SymloWarning)
+        if index.imag < -_LOSSLESS:
+            raise ValueError(
+                f"{name} has a negative imaginary part, which would be gain. A loss is n + ik "
+                "with a positive k, so give the conjugate of an index that is written n − ik"
+            )
 
     def __call__(self, x: Array) -> Array:
         index = self._index(x)

@@ -51,7 +51,20 @@ FORMULAS: dict[int, Callable[[Array, Array], Array]] = {
     8: _lorentz_lorenz,
     9: _resonant,
 }
+# The number of coefficients after each whole term, unless they come in pairs after the first.
+_TERM_ENDS = {4: (1, 5, 9, 11, 13, 15, 17), 7: (1, 2, 3, 4, 5, 6), 8: (1, 3, 4), 9: (1, 3, 6)}
 _STANDARD_AIR = 6, (0, 0.05792105, 238.0185, 0.00167917, 57.362)  # This is Ciddor's, of 1996.
+
+
+def check_coefficients(number: int, coefficients: Sequence[float]) -> None:
+    """Whole terms may be left out at the end of a formula, but not a part of one."""
+    counts = _TERM_ENDS.get(number, range(1, len(coefficients) + 2, 2))
+    whole = max(count for count in counts if count <= len(coefficients))
+    if any(coefficients[whole:]):
+        raise ValueError(
+            f"formula {number} has {len(coefficients)} coefficients, so one is missing or too "
+            f"many: its terms end after {', '.join(map(str, counts))}"
+        )
 
 
 def index_from(number: int, coefficients: Sequence[float], wavelengths: Array) -> Array:

@@ -111,7 +111,7 @@ def whole_laser(given: Any, name: str, inside: Array) -> tuple[Curve, bool]:
         return given, True
     laser = Given(given, name, inside)
     if laser.table:
-        laser.table._warn_if_cut(name)
+        laser.table._require_whole(name)
         rows = laser.landmarks
         low, high = min(rows[0], inside[0]), max(rows[-1], inside[-1])
         scan = laser.scan(np.r_[low, inside, high])

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo._curves.flaws import flaws
 from symlo._curves.formulas import index_from
 from symlo._curves.rows import columns, merged
-from symlo._curves.smoothing import SmoothCurve, outliers
+from symlo._curves.smoothing import SmoothCurve
 from symlo._curves.spectra import TWO_PI_C, WAVELENGTHS, in_nm
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
@@ -20,8 +21,9 @@ from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 _MOST_DECIMALS = 11  # An error in the next one moves the phase of a metre of guide by 1e-5 rad.
 _PEERS = 11  # A value may end in zeros, so it counts as precise as the best of so many rows.
 _ANOTHER_MODE = 1e-3  # Two rows for one wavelength that differ by more cannot be of one index.
-_LEAST_TYPO = 1e-5  # A stray row is left out only if it is off by more than this.
 _MOST_BAD = 0.1  # A table with a larger share of bad rows is not an index with a few flaws.
+_OPAQUE = 0.01  # A table with such a k is of a material with edges of absorption, not of a mode.
+_CLEAR = 1e-8  # A smaller k takes under 1e-3 of the light in a centimetre.
 _STEP = 1e-5  # A difference over this share of λ balances rounding against the third derivative.
 _SLACK = 1e-12  # A change of unit may move the end of a table by this share.
 
@@ -53,19 +55,32 @@ class IndexTable:
         name: str,
         loss: tuple[Array, Array] | None = None,
         formula: tuple[int, Sequence[float]] | None = None,
+        is_material: bool = False,
     ) -> "IndexTable":
-        """With `loss`, k has rows of its own. With a `formula`, the rows only set the limits."""
+        """With `loss`, k has rows of its own. With a `formula`, the rows only set the limits.
+
+        The published index of a material may have steps, at an edge or between two measurements.
+        """
         table = cls.__new__(cls)
-        table._set_up(wavelengths, values, name, loss, formula)
+        table._set_up(wavelengths, values, name, loss, formula, is_material)
         return table
 
     def _set_up(
-        self, wavelengths: Array, values: Array, name: str, loss: Any = None, formula: Any = None
+        self,
+        wavelengths: Array,
+        values: Array,
+        name: str,
+        loss: Any = None,
+        formula: Any = None,
+        may_jump: bool = False,
     ) -> None:
         self.wavelengths, self.values = np.array(wavelengths), np.array(values)
         self._loss, self._formula, self._name = loss, formula, name
         if formula is None:
-            wavelengths, n, errors = _checked_rows(self.wavelengths, self.values.real, name)
+            may_jump = may_jump or self.values.imag.max() > _OPAQUE
+            wavelengths, n, errors = _checked_rows(
+                self.wavelengths, self.values.real, name, may_jump
+            )
             self._rows = np.log(wavelengths), np.log(n), errors / n
         self.limits = float(wavelengths.min()), float(wavelengths.max())
 
@@ -74,7 +89,8 @@ class IndexTable:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         with caught_warnings():  # They were given when the table was made.
-            self._set_up(*state)
+            wavelengths, values, name, loss, formula = state
+            self._set_up(wavelengths, values, name, loss, formula, may_jump=True)
 
     def __repr__(self) -> str:
         source = f"formula {self._formula[0]}" if self._formula else f"{len(self.values)} rows"
@@ -105,14 +121,16 @@ class IndexTable:
             other._curve = self._curve.varied(rng)
         return other
 
-    def _warn_if_loss_is_unknown(self, wavelength: float, name: str) -> None:
+    def _require_loss(self, wavelength: float, name: str) -> None:
+        """Beyond the rows of k it counts as zero, but only if it has faded by their end."""
         if self._loss and self._k and np.isnan(self._k(wavelength)):
-            covered = in_nm(*TWO_PI_C / self._k.x[[0, -1]])
-            warn(
-                f"the table {name} has k only for {covered}, so the loss at "
-                f"{1e9 * wavelength:.6g} nm is taken as zero",
-                SymloWarning,
-            )
+            ends = self._k.x[[0, -1]]
+            if self._k(np.clip(wavelength, *ends)) > _CLEAR:
+                raise ValueError(
+                    f"the table {name} has k only for {in_nm(*TWO_PI_C / ends)}, so the loss at "
+                    f"{1e9 * wavelength:.6g} nm is unknown. Only if there is none, load its file "
+                    "with column='x,n'"
+                )
 
     @property
     def _range(self) -> str:
@@ -185,7 +203,9 @@ def check_metres(wavelengths: Array, name: str) -> None:
         )
 
 
-def _checked_rows(wavelengths: Array, n: Array, name: str) -> tuple[Array, Array, Array]:
+def _checked_rows(
+    wavelengths: Array, n: Array, name: str, may_jump: bool
+) -> tuple[Array, Array, Array]:
     """λ, n and its deviation, for the distinct rows that are sound."""
     total = len(merged(wavelengths, n, name)[0])
     if (bad := n <= 0).any():
@@ -197,7 +217,13 @@ def _checked_rows(wavelengths: Array, n: Array, name: str) -> tuple[Array, Array
         fault = f"has two rows for {_named(x[apart])} that differ by {2 * spread[apart][0]:.2g}"
         _report(fault, apart.sum() / total, name)
     x, n, errors = (each[~apart] for each in (x, means, np.maximum(steps / math.sqrt(12), spread)))
-    if (stray := outliers(np.log(x), n, errors, _LEAST_TYPO)).size:
+    stray, jumps = flaws(np.log(x), n, errors)
+    if jumps and not may_jump:
+        raise ValueError(
+            f"the table {name} has a jump or a kink near {_named(x[jumps])}, as where a solver "
+            "changes mode. Track the mode through the sweep, or keep only the rows on one side"
+        )
+    if stray:
         _report(f"lies far off the curve of its other rows at {_named(x[stray])}", 0, name)
     return np.delete(x, stray), np.delete(n, stray), np.delete(errors, stray)
 
@@ -223,4 +249,4 @@ def _last_digits(n: Array, wavelengths: Array, at: Array) -> Array:
 
 
 def _named(wavelengths: Array) -> str:
-    return first_few([f"{1e9 * x:.6g} nm" for x in wavelengths])
+    return first_few([f"{1e9 * x:.6g} nm" for x in wavelengths.tolist()])

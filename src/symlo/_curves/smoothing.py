@@ -27,7 +27,7 @@ _DEVIATIONS = 4  # The residuals may exceed what their errors explain by this ma
 _TERM_PRICE = 3  # A further term must lower χ² by this, a little more than Akaike's rule asks.
 _DIFFERENCE_ROWS = 9  # A smooth curve leaves nothing in the highest difference of so many rows.
 _SCATTER_ROWS = 41  # The median of this many differences gives the scatter to a quarter.
-_NEIGHBOURS, _OUTLYING = 4, 40  # A row is judged by so many on each side, and by this factor.
+_MOST_ROWS = 4000  # More are averaged in groups first, which bends the curve by under 1e-8.
 _MEDIAN_NORMAL = 0.6745  # This is the median of |x| for a normal x of deviation 1.
 
 
@@ -53,6 +53,11 @@ class SmoothCurve:
     @classmethod
     def through(cls, x: Array, y: Array, rounding: Array) -> "SmoothCurve":
         """For ascending x. `rounding` is the deviation that the digits of each y leave."""
+        if len(x) > 2 * _MOST_ROWS:
+            # The rows at the ends stay alone, so that the curve reaches them.
+            starts = np.r_[0, np.linspace(1, len(x) - 1, _MOST_ROWS).astype(int)]
+            sizes = np.diff(starts, append=len(x))
+            x, y, rounding = (np.add.reduceat(each, starts) / sizes for each in (x, y, rounding))
         rows = _Fitter(x, y, rounding)
         return cls(tuple(rows.window(*span) for span in _cover(len(x), rows.agree)))
 
@@ -74,24 +79,6 @@ class SmoothCurve:
         changes = (w.noise @ rng.standard_normal(len(w.noise)) for w in self.windows)
         pairs = zip(self.windows, changes, strict=True)
         return SmoothCurve(tuple(replace(w, coefficients=w.coefficients + c) for w, c in pairs))
-
-
-def outliers(x: Array, y: Array, rounding: Array, least: float) -> Array:
-    """The rows that lie far, and at least so far, off a cubic that their neighbours follow."""
-    if len(x) <= 2 * _NEIGHBOURS:
-        return np.empty(0, int)
-    xs, ys = (sliding_window_view(column, 2 * _NEIGHBOURS + 1) for column in (x, y))
-    others = np.delete(np.arange(2 * _NEIGHBOURS + 1), _NEIGHBOURS)
-    powers = legendre.legvander(_scaled(xs, (xs[:, :1], xs[:, -1:])), 3)
-    fitted = powers @ (np.linalg.pinv(powers[:, others]) @ ys[:, others, None])
-    misses = np.abs(fitted[..., 0] - ys)
-    usual = np.maximum(misses[:, others].max(axis=1), rounding[_NEIGHBOURS:-_NEIGHBOURS])
-    # Across a wide gap, the neighbours say little.
-    gaps = np.diff(xs)
-    is_even = gaps.max(axis=1) < _NEIGHBOURS * np.median(gaps, axis=1)
-    return _NEIGHBOURS + np.flatnonzero(
-        is_even & (misses[:, _NEIGHBOURS] > np.maximum(_OUTLYING * usual, least))
-    )
 
 
 class _Fitter:

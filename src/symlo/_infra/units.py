@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ _PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
 # The size in SI units, with frequencies angular, and the powers of the metre, second and watt.
 _BASES = {
     "m": (1.0, 1, 0, 0),
+    "Å": (1e-10, 1, 0, 0),
     "s": (1.0, 0, 1, 0),
     "rad": (1.0, 0, 0, 0),
     "Hz": (2 * math.pi, 0, -1, 0),
@@ -34,7 +36,7 @@ _EXAMPLES: dict[tuple[int, ...], str] = {
     _FREQUENCY: "1.5GHz",
 }
 _EXAMPLES |= {(0, 1, 1): "1nJ", (-2, 0, -1): "100%/W/cm2"}
-_PLAIN = str.maketrans("µμ²³¹⁻−·", "uu231--*")
+_PLAIN = str.maketrans("µμ²³¹⁻−·\u212b", "uu231--*Å")
 
 # How names spell the unit of an axis, in lower case. The first match counts.
 _PER = r"(?: ?/ ?|[_ ]?per[_ ]?|_)"
@@ -45,6 +47,7 @@ _SPELLINGS = {
     **{f"{p}Hz": f"{p.lower()}hz" for p in ("", "k", "M", "G", "T", "P")},
     "nm": r"nm|nanomet(?:er|re)s?",
     "um": r"um|microns?|micromet(?:er|re)s?",
+    "Å": r"(?<=[(\[/])å|[aå]ngstr(?:o|ö|oe)ms?",
     "meV": "mev",
     # On their own, these letters are as likely to be an index, or to stand for "eigenvalues".
     "eV": r"(?<=[_(\[/ ])ev",
@@ -96,6 +99,14 @@ def seconds_in(unit: str) -> float | None:
     """The size of a unit of time, or None for any other."""
     parsed = _parse(unit) if isinstance(unit, str) else None
     return parsed[0] * 10.0 ** parsed[1] if parsed and parsed[2] == _TIME else None
+
+
+def is_spectral_unit(text: str) -> bool:
+    """Whether this is nothing but the unit of a wavelength or a frequency."""
+    with suppress(ValueError):
+        is_wavelength(text)  # This refuses a unit such as ps/nm.
+        return unit_in(f"({text})") is not None
+    return False
 
 
 def is_wavelength(unit: str) -> bool:

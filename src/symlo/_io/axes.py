@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from symlo._curves.spectra import TWO_PI_C
 from symlo._grid.points import Grid, as_grid, default_weights
 from symlo._infra import units
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.guess import names, numbers
 
+LIGHT = 5e-8, 1e-4
+"""A measured spectrum lies between these wavelengths, in m."""
+_INFRARED = 300  # In rad/ps this is 6.3 µm, beyond which hardly any crystal is clear.
 _ULTRAVIOLET = 900  # In THz this is 333 nm, which few sources reach, and in rad/ps it is 2.1 µm.
 
 
@@ -38,12 +41,8 @@ class FileAxis:
     def grid(self, unit: str | None, convert: bool) -> Grid:
         """In rad/s or s if `unit` is given. With `convert`, a spectral label serves as well."""
         if unit is not None:
-            if self.unit is not None and not _alike(unit, self.unit):
-                warn(
-                    f"the axis {self.label!r} is labelled as {self.unit}, but is read in {unit}: "
-                    "unit (--unit) is that of the file's numbers, which then become rad/s or s",
-                    SymloWarning,
-                )
+            if self.unit is not None and (self.unit, unit) != ("THz", "rad/ps"):
+                check_override(self.points, self.unit, unit)
             return self._converted(unit)
         if self.unit == "THz" and not self.points.unit:
             self._check_terahertz()
@@ -57,14 +56,12 @@ class FileAxis:
     def _check_terahertz(self) -> None:
         """SPDCalc divides ω by 10¹² and calls it THz. Its label may outlive its file's layout."""
         lowest, highest = float(self.points.min()), float(self.points.max())
-        if lowest > (0 if names.has_word("[xy]vals", self.label) else _ULTRAVIOLET):
+        if lowest > (_INFRARED if names.has_word("[xy]vals", self.label) else _ULTRAVIOLET):
             nanometres = units.LIGHT_SPEED / (1e3 * (lowest + highest) / 2)
-            warn(
-                f"the axis {self.label!r} is read in THz, which puts it at {nanometres:.0f} nm. "
-                "But SPDCalc gives that label to 10^12 rad/s, which would put it at "
-                f"{2 * np.pi * nanometres:.0f} nm: then pass unit='rad/ps' (--unit rad/ps). "
-                "unit='THz' confirms the label",
-                SymloWarning,
+            raise ValueError(
+                f"the axis {self.label!r} would lie at {nanometres:.0f} nm, but SPDCalc gives that "
+                f"label to 10^12 rad/s, which puts it at {2 * np.pi * nanometres:.0f} nm. Say "
+                "which with unit='rad/ps' (--unit rad/ps) or unit='THz'"
             )
 
     def _converted(self, unit: str) -> Grid:
@@ -80,12 +77,19 @@ class FileAxis:
         return Grid(omega, scaled, "rad/s")
 
 
-def _alike(first: str, second: str) -> bool:
-    if units.seconds_in(first) or units.seconds_in(second):
-        return units.seconds_in(first) == units.seconds_in(second)
-    return np.allclose(
-        units.angular_frequency([1, 2], first), units.angular_frequency([1, 2], second)
-    )
+def check_override(points: Array, stated: str, given: str) -> None:
+    """The user's unit may replace the file's only if that one makes no light of the points."""
+    if units.seconds_in(stated) or units.seconds_in(given):
+        is_at_odds = units.seconds_in(stated) != units.seconds_in(given)
+    else:
+        middle = abs(float(np.median(points))) or 1
+        theirs, mine = (units.angular_frequency(middle, unit) for unit in (stated, given))
+        is_at_odds = LIGHT[0] < TWO_PI_C / float(theirs) < LIGHT[1] and not np.isclose(theirs, mine)
+    if is_at_odds:
+        raise ValueError(
+            f"the axis is labelled as {stated}, but its unit is given as {given}. That is the unit "
+            "of the file's numbers, and not of the result: leave it out, or correct the label"
+        )
 
 
 def given_axes(grid: Any, shape: tuple[int, ...]) -> list[FileAxis]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
+from symlo._io import workbooks
 from symlo._io.arrays.variables import LONGEST_LABEL, RefusedError, within_limits
 from symlo._io.hdf5_links import every_name
 
@@ -27,7 +28,10 @@ _MOST_ATTRIBUTE_LINKS = 100  # Or else the links and the attributes of one objec
 
 @dataclass
 class _Entry:
-    """The fields of a `Variable`, and its data. MATLAB's data lies with its axes `backwards`."""
+    """The fields of a `Variable`, and its data. MATLAB's data lies with its axes `backwards`.
+
+    The values `fills` stand for missing points, and are read as NaN.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any] | None
@@ -37,10 +41,13 @@ class _Entry:
     label: str = ""
     scales: tuple[str, ...] = ()
     backwards: bool = False
+    fills: tuple[float, ...] = ()
 
 
 class Container(ExitStack):
     """An open file. Its methods take and return only what can be sent to another process."""
+
+    sheet_text = staticmethod(workbooks.sheet_text)
 
     def summarise(self, path: Path, form: str) -> dict[str, _Entry]:
         """Open the file, and describe each variable."""
@@ -54,8 +61,8 @@ class Container(ExitStack):
             self._entries = within_limits(_matlab_entries(path))
         return {name: replace(entry, data=None) for name, entry in self._entries.items()}
 
-    def prepare(self, name: str) -> str | None:
-        """Make a variable ready to be read, and return any warning about it."""
+    def prepare(self, name: str) -> None:
+        """Make a variable ready to be read."""
         entry = self._entries[name]
         if hasattr(entry.data, "toarray"):
             require_memory(16 * math.prod(entry.shape), f"the sparse matrix {name!r}")
@@ -63,15 +70,17 @@ class Container(ExitStack):
             matrix.check_format(full_check=True)
             entry.data = matrix.toarray().T
         elif hasattr(entry.data, "id"):
-            return _check_dataset(name, entry.data, self._file_bytes)
-        return None
+            _check_dataset(name, entry.data, self._file_bytes)
 
     def read(self, name: str, key: tuple[Any, ...]) -> Array:
         """A slice of a variable's data, counting only its axes of lengths other than 1."""
-        data, indices = self._entries[name].data, iter(key)
+        data, fills, indices = self._entries[name].data, self._entries[name].fills, iter(key)
         whole_key = tuple(0 if n == 1 else next(indices, slice(None)) for n in data.shape)
         try:
-            return _numbers(np.asarray(data[whole_key]))
+            block = _numbers(np.asarray(data[whole_key]))
+            if fills and (is_missing := np.isin(block.real, fills)).any():
+                return np.where(is_missing, np.nan, block)
+            return block
         except OSError:
             # Only now, because a writer may have skipped a filter that it lists.
             for missing in _missing_filters(data):
@@ -145,7 +154,7 @@ def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
                 yield name.replace("/", "."), replace(entry, links=tuple(links))
             continue
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            entry = replace(_array_entry(item, item.shape), links=tuple(links))
+            entry = replace(_array_entry(item, item.shape), links=tuple(links), fills=_fills(item))
             yield name, replace(entry, label=_label(item), scales=_scales(item, first_names))
         for key in item.attrs:
             attribute = item.attrs.get_id(key)
@@ -165,6 +174,16 @@ def _label(dataset: Any) -> str:
             text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
             found.append(f"({text})" if "unit" in key else text)
     return " ".join(text[:LONGEST_LABEL] for text in found)
+
+
+def _fills(dataset: Any) -> tuple[float, ...]:
+    """The values that mark a missing point. A fill of zero is as good as no light."""
+    found = []
+    for key in ("_FillValue", "missing_value", None):
+        with suppress(KeyError, OSError, RuntimeError, TypeError, ValueError):
+            value = np.ravel(dataset.fillvalue if key is None else dataset.attrs[key])
+            found += _numbers(value.astype(dataset.dtype)).real.astype(float).tolist()
+    return tuple(value for value in found if value)
 
 
 def _scales(dataset: Any, names: dict[Any, str]) -> tuple[str, ...]:
@@ -216,7 +235,7 @@ def _missing_filters(dataset: Any) -> list[str]:
     ]
 
 
-def _check_dataset(name: str, dataset: Any, file_bytes: int) -> str | None:
+def _check_dataset(name: str, dataset: Any, file_bytes: int) -> None:
     """HDF5 makes up a fill value for whatever is not in the file, however much that is."""
     if dataset.is_virtual or dataset.external:
         raise RefusedError(f"{name!r} keeps its data in other files: copy it into this one")
@@ -235,8 +254,7 @@ def _check_dataset(name: str, dataset: Any, file_bytes: int) -> str | None:
     if dataset.chunks:
         chunks = math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
         if missing := chunks - dataset.id.get_num_chunks():
-            return (
-                f"{missing} of the {chunks} chunks of {name!r} were never written, and are read as "
-                f"{dataset.fillvalue}. The program that wrote the file may have been interrupted"
+            raise RefusedError(
+                f"{missing} of the {chunks} chunks of {name!r} are missing, as if the program that "
+                "wrote it was interrupted. If they hold no light, write zeros to them"
             )
-    return None

@@ -1,6 +1,6 @@
-"""MATLAB and HDF5 files, parsed in a child process.
+"""MATLAB files, HDF5 files and workbooks, parsed in a child process.
 
-Both parsers are native code that a damaged file can crash or send into an endless loop. The child
+Their parsers are native code that a damaged file can crash or send into an endless loop. The child
 only serves slices. What passes between the two is pickled by this module, never taken from a file.
 """
 
@@ -19,7 +19,6 @@ from typing import Any, TypeAlias
 
 from symlo._infra import PACKAGE
 from symlo._infra.memory import available_bytes
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.arrays.variables import RefusedError, Variable
 from symlo._io.containers import Container
 from symlo._io.lazy import Lazy
@@ -43,8 +42,7 @@ def variables(path: Path, form: str) -> Iterator[dict[str, Variable]]:
     with _reader(path.stat().st_size) as call:
 
         def open_variable(name: str) -> Lazy:
-            if remark := call("prepare", name):
-                warn(remark, SymloWarning)
+            call("prepare", name)
             entry, axes = entries[name], found[name].axes
             shape = axes[::-1] if entry.backwards else axes
             stored = Lazy(shape, entry.dtype, partial(call, "read", name))
@@ -60,10 +58,16 @@ def variables(path: Path, form: str) -> Iterator[dict[str, Variable]]:
                 e.links,
                 e.label,
                 e.scales,
+                bool(e.fills),
             )
             for name, e in entries.items()
         }
         yield found
+
+
+def sheet_text(path: Path, wanted: str | int | None) -> str:
+    with _reader(path.stat().st_size) as call:
+        return call("sheet_text", path, wanted)
 
 
 @contextmanager

@@ -6,15 +6,20 @@ from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.units import is_wavelength, unit_in
-from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.arrays.variables import LONGEST_LABEL, TEXT, Variable, check_name, within_limits
+from symlo._infra.units import is_spectral_unit, unit_in
+from symlo._io.arrays.variables import (
+    LONGEST_LABEL,
+    TEXT,
+    UNCLEAR_AXIS,
+    Variable,
+    check_name,
+    within_limits,
+)
 from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
 from symlo._io.text import fields
@@ -40,7 +45,7 @@ def variables(text: str, named_json: bool) -> dict[str, Variable] | None:
 def _fields(path: str, value: Any, labels: ChainMap[str, str]) -> Iterator[tuple[str, Variable]]:
     """`labels` are the strings in the objects around the value."""
     if isinstance(value, list):
-        if (variable := _variable(path, value)) is not None:
+        if (variable := _variable(value)) is not None:
             yield path or "data", variable
             return
         value = dict(enumerate(value[:_MOST_ITEMS]))
@@ -70,7 +75,7 @@ def _label(key: str, is_matrix: bool, labels: ChainMap[str, str]) -> str:
     return " ".join(f"({labels[k]})" if "unit" in k else labels[k] for k in keys if k in labels)
 
 
-def _variable(path: str, items: list[Any]) -> Variable | None:
+def _variable(items: list[Any]) -> Variable | None:
     """An array, which may hold {"re": …, "im": …}, or else a table of objects with equal keys."""
     first, depth = items, 0
     while isinstance(first, list) and first:
@@ -78,8 +83,10 @@ def _variable(path: str, items: list[Any]) -> Variable | None:
     if isinstance(first, list):
         return None
     if depth == 1 and (isinstance(first, str) or (first is None and isinstance(items[-1], str))):
-        if (axis := _axis(path, items)) is None:
-            return None
+        if (axis := _axis(items)) is None:
+            is_meant = 2 * sum(bool(unit) for _, unit in _quantities(items)) > len(items)
+            nothing = Variable((len(items),), None, UNCLEAR_AXIS, lambda: Lazy.of(np.empty(0)))
+            return nothing if is_meant and len(set(map(str, items))) > 1 else None
         points, unit = axis
         return Variable(points.shape, points.dtype, TEXT, lambda: Lazy.of(points), label=unit)
     if depth == 1 and all(isinstance(row, dict) for row in items) and not _holds_lists(first):
@@ -110,10 +117,9 @@ def _variable(path: str, items: list[Any]) -> Variable | None:
     return Variable(array.shape, array.dtype, kind, lambda: Lazy.of(array.squeeze()), label=label)
 
 
-def _axis(name: str, cells: list[Any]) -> tuple[Array, str] | None:
+def _axis(cells: list[Any]) -> tuple[Array, str] | None:
     """The numbers in texts such as "1555.75 nm", and their unit as a label, if they have one."""
-    matches = (_QUANTITY.fullmatch(cell) for cell in cells if isinstance(cell, str))
-    found = [(m[1], unit) for m in matches if m and (unit := _unit(m[2])) is not None]
+    found = _quantities(cells)
     if len(found) == len(cells) and len({unit for _, unit in found}) == 1:
         mark = next(filter(None, (fields.decimal_shown(text) for text, _ in found)), None)
         with suppress(ValueError):
@@ -121,26 +127,21 @@ def _axis(name: str, cells: list[Any]) -> tuple[Array, str] | None:
             # Labels that count from 0 or 1, or that never change, are no axis.
             is_axis = np.ptp(points) and (found[0][1] or not numbers.are_indices(points))
             return (points, found[0][1]) if is_axis else None
-    if 2 * sum(bool(unit) for _, unit in found) > len(cells):
-        reason = "its units differ, or not every item is plainly a number"
-        warn(f"{name!r} looks like an axis, but is passed over because {reason}", SymloWarning)
     return None
 
 
-@lru_cache  # Every point of an axis repeats it.
-def _unit(text: str) -> str | None:
-    """As a label. It is empty if the text is, and None if that is no unit of a spectral axis."""
-    with suppress(ValueError):
-        is_wavelength(text)  # This refuses a unit such as ps/nm.
-        return f"({text})" if unit_in(f"({text})") else None
-    return None if text else ""
+def _quantities(cells: list[Any]) -> list[tuple[str, str]]:
+    """The digits and any unit, as a label, of each text that is a point of a spectral axis."""
+    matches = [m for cell in cells if isinstance(cell, str) and (m := _QUANTITY.fullmatch(cell))]
+    known = {unit for unit in {m[2] for m in matches} if not unit or is_spectral_unit(unit)}
+    return [(m[1], m[2] and f"({m[2]})") for m in matches if m[2] in known]
 
 
 def _with_axes(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A table whose texts such as "1555.75 nm" are numbers, and replace any channel numbers."""
     common = set(rows[0]).intersection(*rows)
     texts = (key for key, cell in rows[0].items() if isinstance(cell, str) and key in common)
-    found = {key: _axis(key, [row[key] for row in rows]) for key in texts}
+    found = {key: _axis([row[key] for row in rows]) for key in texts}
     axes = {key: axis for key, axis in found.items() if axis and axis[1]}
     if len(axes) < 2:  # A single such column is rather a setting, like the pump's wavelength.
         return rows

@@ -1,17 +1,13 @@
 """What a user may say about how a file is to be read."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from symlo._infra import checks, units
+from symlo._io import roles
+from symlo._io.roles import ANGLES, MODULI, OF_JSA
 
 LAYOUTS = ("matrix", "axes", "table")
-ANGLES = {"phase": 1.0, "deg": np.pi / 180, "pi": np.pi, "turns": 2 * np.pi, "mrad": 1e-3}
-MODULI = ("abs", "abs2", "counts", "db")
-ROLES = ("x", "value", "re", "im", *MODULI, *ANGLES, "skip")
 
 
 @dataclass(frozen=True)
@@ -30,7 +26,7 @@ class LoadOptions:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("variable", "unit", "layout", "columns", "decimal"):
+        for name in ("variable", "unit", "layout", "columns"):
             value = getattr(self, name)
             if not (isinstance(value, str | None) or (name == "variable" and are_names(value))):
                 raise TypeError(f"{name} must be a string, not {value!r}")
@@ -38,8 +34,6 @@ class LoadOptions:
             units.is_wavelength(self.unit)
         if self.layout is not None:
             checks.choice(self.layout, "layout", LAYOUTS)
-        if self.decimal is not None:
-            checks.choice(self.decimal, "decimal", (".", ","))
         if "x" in self.roles and self.layout not in (None, "table"):
             raise ValueError(f"columns describes a table, but the layout is {self.layout!r}")
         if self.columns is not None and not give_a_value(self.roles):
@@ -56,16 +50,15 @@ class LoadOptions:
 
     @property
     def roles(self) -> list[str]:
-        listed = [] if self.columns is None else re.split(r"[,\s]+", self.columns.strip())
-        return [checks.choice(role, "role in columns", ROLES) for role in listed]
+        return [] if self.columns is None else roles.listed(self.columns, OF_JSA, "columns")
 
 
 def are_names(value: object) -> bool:
     return isinstance(value, list | tuple) and {type(item) for item in value} == {str}
 
 
-def give_a_value(roles: list[str]) -> bool:
+def give_a_value(each: list[str]) -> bool:
     """Whether those that are not coordinates make up one complex number."""
-    parts = sorted((role for role in roles if role not in ("x", "skip")), key=ROLES.index)
+    parts = sorted((role for role in each if role not in ("x", "skip")), key=OF_JSA.index)
     polar = len(parts) in (1, 2) and parts[0] in MODULI and set(parts[1:]) <= set(ANGLES)
     return polar or parts in (["value"], ["re", "im"])

@@ -27,23 +27,26 @@ class Samples:
         parts: By role. Each is dense, or holds the unique entries in packed order.
         shape: The number of points for each photon.
         axes: One for each photon, if there is a grid.
-        name: That of the array or column of the values, or of their modulus.
-        context: Other text that may say what the values are.
+        naming: What the file says of the parts.
         lines: The line of each value, in a text file.
     """
 
     parts: dict[str, Lazy]
     shape: tuple[int, ...]
-    axes: list[FileAxis] | None = None
-    name: str = ""
-    context: str = ""
+    axes: list[FileAxis] | None
+    naming: values.Naming
     lines: Array | None = None
 
     def tensor(self, options: LoadOptions) -> SymmetricTensor | JointTensor:
         if options.unit is not None and self.axes is None:
             raise ValueError("unit (--unit) is that of the axes, but no grid was found or given")
-        even = all(_is_even(axis.points) for axis in self.axes or ())
-        parts = values.settle_roles(self.parts, self.name, self.context, even, options)
+        for label in filter(names.is_rotated, (axis.label for axis in self.axes or ())):
+            raise ValueError(
+                f"the axis {label!r} is a sum or a difference of frequencies: save the spectrum "
+                "with one axis for each photon"
+            )
+        has_bins = all(_is_even(a.points) or a.own_weights is not None for a in self.axes or ())
+        parts = values.settle_roles(self.parts, self.naming, has_bins, options)
         array, counted = values.amplitudes(parts), "counts" in parts
         common = None if self.axes is None else shared(self.axes)
         alike = len(set(self.shape)) == 1 if self.axes is None else common is not None
@@ -91,11 +94,6 @@ class Samples:
 
     def _check_parties(self, options: LoadOptions) -> None:
         labels = [axis.label for axis in self.axes or ()]
-        for label in filter(names.is_rotated, labels):
-            raise ValueError(
-                f"the axis {label!r} is a sum or a difference of frequencies: save the spectrum "
-                "with one axis for each photon"
-            )
         if options.symmetrize:
             raise ValueError(
                 "the axes have different points, so the photons are not identical and symmetrize "

@@ -2,62 +2,88 @@
 
 import math
 import re
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io.guess import names, numbers, scales
+from symlo._io import roles
+from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
-from symlo._io.options import ANGLES, LoadOptions
+from symlo._io.options import LoadOptions
+from symlo._io.roles import ANGLES
 
 _UPPER_LIMIT = "The square root of an intensity has no phases, so its η is an upper limit"
-_PER_BIN = (
-    "The points are not evenly spaced, and each count is taken as the total of its bin. If all "
-    "were measured through one filter, give them the role abs2 in columns (--columns)"
-)
 _TOY = 4  # So few whole numbers are not a measured spectrum.
 _ROWS_SEEN = 64  # These show the shape of a plot, and spare a pass over a large file.
 _ANGLE_WORDS = r"arg(ument)?|angle|rad(ians?)?|deg(rees?)?"
 _PHASE = r"(?<!\bno )(?<!flat )(?<!zero )(?<!without )\b(phases?|fase)\b(?! (mis)?match)"
 
 
+class Naming(NamedTuple):
+    """What a file says of its values.
+
+    Attributes:
+        labels: The name of each part, by its role.
+        context: Other text that may say what the values are, such as titles.
+        columns: The role of each column, if the file is a table.
+    """
+
+    labels: Mapping[str, str]
+    context: str = ""
+    columns: Sequence[str] = ()
+
+
 def settle_roles(
-    parts: dict[str, Lazy], name: str, context: str, even: bool, options: LoadOptions
+    parts: dict[str, Lazy], naming: Naming, are_bins_known: bool, options: LoadOptions
 ) -> dict[str, Lazy]:
     """The parts, with a plain value or modulus renamed if it is an intensity or counts.
 
-    `name` is that of the array or column, which decides. `context` is the text around it, which
-    only leads to a warning. `even` says whether the points are evenly spaced.
+    Unless the user gave the roles, any sign of another reading is an error. `are_bins_known` says
+    whether a count would surely be the total of its point's cell.
     """
     plain = next((role for role in ("value", "abs") if role in parts), None)
     if options.intensity and ("re" in parts or (plain and _is_complex(parts[plain]))):
         raise ValueError("the values are complex, so intensity (--intensity) does not apply")
-    said, squared = names.intensity_in(name), options.intensity
-    if plain and not options.columns and not _is_complex(parts[plain]):
-        part, text = parts[plain], " ".join([name, context, options.file_name])
-        squared = squared or (said is not None and numbers.may_be_intensity(*part.limits()))
-        if len(parts) == 1 and (reason := _why_a_phase(part, name, text)):
-            warn(
-                f"{reason}. If the values are a phase, η is wrong: it needs their modulus too. If "
-                "not, give their role in columns (--columns): value for amplitudes, or abs2 for an "
-                "intensity",
-                SymloWarning,
+    name, each = naming.labels.get(plain or "", ""), list(naming.columns or parts)
+    said, is_squared = names.intensity_in(name), options.intensity
+    subject = repr(name) if name else "the values"
+
+    def ask(reason: str, role: str, *choices: str) -> ValueError:
+        advice = roles.advice(each, each.index(role), *choices)
+        return ValueError(f"{reason}. Say {advice} (--columns)")
+
+    is_open = plain is not None and not options.columns and not _is_complex(parts[plain])
+    if plain and is_open:
+        part, context = parts[plain], f"{naming.context} {options.file_name}"
+        is_squared = is_squared or said is not None
+        other = "abs2" if is_squared else plain
+        if (scale := names.scale(name)) == "log":
+            raise ValueError(f"{subject} is logarithmic: save the values themselves")
+        if "db" in (scale, names.scale(context)) or _looks_like_decibels(part, len(parts) > 1):
+            raise ask(f"{subject} may be in dB, as 20 log10 of the modulus", plain, "db", other)
+        if scale == "percent":
+            raise ask(f"{subject} is in percent, as an intensity would be", plain, "abs2", plain)
+        if len(parts) == 1:
+            _check_alone(
+                part, name, context, is_squared, roles.advice(each, each.index(plain), other)
             )
-        elif len(parts) == 1 and not squared:
-            _warn_unless_amplitudes(part, text)
-    remarks = []
-    if squared and not options.intensity and len(parts) == 1:
-        remarks.append(f"{name!r} names an intensity, so its values are not read as amplitudes")
-    if squared and len(parts) == 1:
-        remarks.append(_UPPER_LIMIT)
-    if plain and squared:
+    if plain and is_squared:
         role = "counts" if said == "counts" or are_counts(parts[plain]) else "abs2"
+        if role == "counts" and not are_bins_known and is_open:
+            reason = "the points are uneven, so counts may be totals of their bins, or a density"
+            raise ask(reason, plain, "counts", "abs2")
         parts = {role if key == plain else key: part for key, part in parts.items()}
-        remarks += [_PER_BIN] * (role == "counts" and not even)
-    if remarks:
-        warn(". ".join(remarks), SymloWarning)
+        each[each.index(plain)] = role
+    if "phase" in parts and not options.columns:
+        label = naming.labels.get("phase", "")
+        if doubt := roles.doubt_of_phase(label, naming.context, _some_rows(parts["phase"])):
+            raise ask(f"the phase {label!r} {doubt[0]}", "phase", *doubt[1])
+    if is_squared and len(parts) == 1:
+        named = f"{name!r} names an intensity, so its values are not read as amplitudes. "
+        warn(named * (not options.intensity) + _UPPER_LIMIT, SymloWarning)
     return parts
 
 
@@ -77,49 +103,61 @@ def are_counts(part: Lazy) -> bool:
     ] < 2**53
 
 
-def _why_a_phase(part: Lazy, name: str, text: str) -> str | None:
-    """What suggests that real values are a plot of the phase."""
-    # A JSA or its phase matching may be called φ, and a crystal's angle may stand in a title.
-    is_angle = names.role(name) in ANGLES and names.has_word(_ANGLE_WORDS, name)
-    if is_angle or re.search(_PHASE, " ".join(names.words(text))):
-        return "the array, its title or the file is named like a phase"
-    if names.has_word("zvals", text) and part.limits()[0] < 0:
-        return "of SPDCalc's plots only the phase has negative values, as this one has"
+def _some_rows(part: Lazy) -> Array:
+    """Of a plane through the middle, with its first and its last."""
     if len(part.shape) < 2:
-        return None
+        return part[:].real[None]
     *leading, count, _ = (stored := part.as_stored()).shape
     picks = np.linspace(0, count - 1, min(count, _ROWS_SEEN)).astype(int).tolist()
-    rows = np.array([stored[*(n // 2 for n in leading), k].real for k in picks], float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return "the array looks like a phase" if numbers.is_phase(rows) else None
+    return np.array([stored[*(n // 2 for n in leading), k].real for k in picks], float)
 
 
-def _warn_unless_amplitudes(part: Lazy, text: str) -> None:
-    silence = "If they are amplitudes, the role value in columns (--columns) says so"
-    if word := scales.decibels_in(text):
-        warn(
-            f"the file mentions {word!r}, but its values are read as amplitudes. If they are "
-            f"20 log10 of the modulus, give them the role db. {silence}",
-            SymloWarning,
+def _looks_like_decibels(part: Lazy, has_phase: bool) -> bool:
+    """An amplitude may have either sign, but it fades towards the edge, and dB grow there."""
+    rows = _some_rows(part)
+    is_negative = rows.min() < 0 and rows.max() < -rows.min() / 2
+    return bool(is_negative and (has_phase or numbers.grows_outwards(rows)))
+
+
+def _check_alone(part: Lazy, name: str, context: str, is_squared: bool, confirmed: str) -> None:
+    """Refuse real values that may be a phase, or an intensity that is not known as one.
+
+    `confirmed` is the keyword that takes them as they would otherwise be read.
+    """
+    text = f"{name} {context}"
+    # A JSA or its phase matching may be called φ, and a crystal's angle may stand in a title.
+    is_named = re.search(_PHASE, " ".join(names.words(name))) or names.has_word(_ANGLE_WORDS, name)
+    if names.role(name) in ANGLES and is_named:
+        raise ValueError(f"{name!r} is a phase, which gives no η alone: save its modulus with it")
+    reason = None
+    if re.search(_PHASE, " ".join(names.words(text))):
+        reason = "the array, its title or the file is named like a phase"
+    elif names.has_word("zvals", text) and part.limits()[0] < 0:
+        reason = "of SPDCalc's plots only the phase has negative values, as this one has"
+    elif numbers.is_phase(_some_rows(part)):
+        reason = "the array looks like a phase"
+    if reason:
+        raise ValueError(
+            f"{reason}, and a phase gives no η alone: save its modulus with it. Only if the values "
+            f"are no phase, say {confirmed} (--columns)"
         )
+    if is_squared:
         return
     # The export of SPDCalc does not say which of its plots it holds, and the first is an intensity.
     hints = [
         w for w in names.words(text) if w == "zvals" or (w != "power" and names.intensity_in(w))
     ]
     hints += [found[0] for found in re.finditer(names.SQUARED, text.lower())]
-    hints += re.findall(r"^I(?= )", text)
+    hints += re.findall(r"^ ?I(?= )", text)
     if are_counts(part):
         reason = "the file holds only whole numbers, none negative"
     elif hints and not re.search("sqrt|√", text) and numbers.may_be_intensity(*part.limits()):
-        reason = f"the file mentions {hints[0]!r}"
-    else:
-        return
-    warn(
-        f"{reason}, but its values are read as amplitudes. If they are an intensity or counts, η "
-        f"is wrong: pass intensity=True (--intensity). {silence}",
-        SymloWarning,
-    )
+        reason = f"the file mentions {hints[0].strip()!r}"
+    if reason:
+        raise ValueError(
+            f"{reason}. If the values are an intensity or counts, pass intensity=True "
+            f"(--intensity). If they are amplitudes, say {confirmed} (--columns)"
+        )
 
 
 def amplitudes(parts: dict[str, Lazy]) -> Lazy:
@@ -145,8 +183,20 @@ def amplitudes(parts: dict[str, Lazy]) -> Lazy:
 
     def read(key: tuple[Any, ...]) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            return scales.joined(
-                {role: part[key].real.astype(float) for role, part in parts.items()}
-            )
+            return _joined({role: part[key].real.astype(float) for role, part in parts.items()})
 
     return Lazy(first.shape, np.dtype(complex if len(parts) > 1 else float), read, first.backwards)
+
+
+def _joined(parts: dict[str, Array]) -> Array:
+    if "re" in parts:
+        return parts["re"] + 1j * parts["im"]
+    values: Any = 1.0
+    for role, part in parts.items():
+        if role in ANGLES:
+            values = values * np.exp(1j * ANGLES[role] * part)
+        elif role == "db":
+            values = values * 10 ** (part / 20)
+        else:
+            values = values * (part if role == "abs" else np.sqrt(np.maximum(part, 0)))
+    return values

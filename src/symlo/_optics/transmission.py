@@ -85,8 +85,8 @@ def transmission_curve(given: Any, grid: Grid | None) -> Curve:
         parts += [below, inner, above]
         ranges.append((below[-1], above[-1]))
     if function.table:
-        function.table._warn_if_unscaled("transmission")
-        function.table._warn_if_cut("transmission", points)
+        function.table._require_scale("transmission")
+        function.table._require_whole("transmission", points)
 
     def passed(at: Array) -> Array:
         values, inside = np.zeros(len(at), np.complex128), within(at, ranges)

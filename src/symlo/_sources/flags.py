@@ -129,7 +129,7 @@ def laboratory(
         pump = pulse(pump_wavelength, pump_duration or 0, gdd=pump_gdd, shape=pump_shape)
     else:
         if pump_gdd:  # The source sees only a function then.
-            pump_spectrum._warn_if_cut("pump")
+            pump_spectrum._require_whole("pump")
         pump = chirped(pump_spectrum, pump_gdd, frequency_of(pump_wavelength, "--pump-wavelength"))
     each = zip(
         *(per_party(x, photons) for x in (points, window)), centres, wavelengths, strict=True

@@ -89,7 +89,7 @@ def rate_of(
         raise ValueError(f"pump_energy must be in J, so {energy:g} is too much: 1 nJ is 1e-9")
     for _, passed in parties:
         if passed.table:
-            passed.table._warn_if_unscaled("filter")
+            passed.table._require_scale("filter")
         if passed.largest > _ROUNDED_ONE:
             raise ValueError(
                 f"filter reaches {passed.largest:.6g}, but a transmission above 1 would be gain. "

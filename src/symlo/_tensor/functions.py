@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory, require_packed
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor.packed.indexing import index_tuples, tuple_chunks
 from symlo._tensor.protocol import Axis
 
@@ -33,7 +32,6 @@ class SampledFunction:
         # With the grids end to end, one tuple of indices holds every party's coordinates.
         self._points = np.concatenate([np.asarray(axis.grid) for axis in axes])
         self._peak, self._changes, self._precision = 0.0, np.zeros(len(axes)), 0.0
-        self._has_warned = False
 
     def __call__(self, tuples: Array) -> Array:
         """The finite values at the grid points of each row of indices, or one for all rows."""
@@ -76,13 +74,12 @@ class SampledFunction:
             f"where its values reach {self._peak:.2g}"
         )
 
-    def warn_if_asymmetric(self) -> None:
-        if self.fault and not self._has_warned:
-            self._has_warned = True
-            warn(
-                f"{self.fault}. The tensor is that of fn with its arguments in the grid's order, "
-                "so its overlap is not that of fn",
-                SymloWarning,
+    def require_symmetry(self) -> None:
+        if self.fault:
+            raise ValueError(
+                f"{self.fault}. If the photons can be told apart, give each a party of its own "
+                "with JointTensor.from_function. If they are identical, average fn over the orders "
+                "of its arguments"
             )
 
     def _compare(self, tuples: Array, values: Array) -> None:

@@ -1,30 +1,33 @@
 """Which of a file's arrays are the axes of its JSA."""
 
 import math
+import re
 from collections import Counter
 from contextlib import suppress
-from functools import cache, partial
 from os.path import commonprefix
-from typing import Any
 
 import numpy as np
 
 from symlo._grid.points import Grid, as_grid
 from symlo._infra.checks import Array
-from symlo._infra.warnings import SymloWarning, caught_warnings, warn
-from symlo._io import values
-from symlo._io.arrays.variables import TEXT, Variable, Variables, describe, find, listed
+from symlo._io.arrays.variables import (
+    TEXT,
+    UNCLEAR_AXIS,
+    Variable,
+    Variables,
+    describe,
+    find,
+    listed,
+)
 from symlo._io.axes import FileAxis, shared
 from symlo._io.guess import names, numbers
-from symlo._io.lazy import Lazy
-from symlo._state.state import TensorState
-from symlo._tensor.packed.tensor import as_tensor
 
 _EXACTLY_EVEN = 1 + 1e-4  # Even wavelengths make frequencies more uneven than this, over 0.1 nm.
-_ASYMMETRIC = 1e-3  # Printing a symmetric array leaves less than this share of its peak.
-_ALIKE = 1e-2  # Swapping weights that differ by this share moves η by about its square.
+_FALLING = 2  # Schmidt weights fall by more than this factor, and most uneven grids by less.
 MOST_ALIKE = 16  # More arrays of one shape than this are a series of runs.
-_NONE = "If its points are evenly spaced and in order, grid=False (--no-grid) uses none"
+_SAME_LIGHT = 1e-6  # One axis in two units agrees to this share, and two close bands do not.
+_SECOND = re.compile(r"(?i)idl|anti|col|herald|[_wlf]i(?![a-z])")  # These mark the second axis.
+_NONE = "If the points of the JSA are evenly spaced and in order, grid=False (--no-grid) uses none"
 
 
 class _NotAGridError(ValueError):
@@ -59,10 +62,8 @@ def meshes(variables: Variables, shape: tuple[int, ...]) -> dict[str, tuple[int,
 class AxisFinder:
     """Looks for the axes of the array `name`, of this shape, among the other `variables`."""
 
-    def __init__(
-        self, variables: Variables, name: str, shape: tuple[int, ...], parts: dict[str, Lazy]
-    ) -> None:
-        self.variables, self.name, self.shape, self.parts = variables, name, shape, parts
+    def __init__(self, variables: Variables, name: str, shape: tuple[int, ...]) -> None:
+        self.variables, self.name, self.shape = variables, name, shape
         # The real vectors of each group and length that are named like quadrature weights.
         self.quadratures: dict[tuple[str, tuple[int, ...]], list[str]] = {}
         for other, variable in variables.items():
@@ -97,7 +98,7 @@ class AxisFinder:
             for name in edges:
                 with suppress(_NotAGridError):
                     vectors[name] = self._points(name)
-        if fault and not any(map(names.is_axis, vectors)) and self._choices(vectors) is None:
+        if fault and not any(map(names.is_axis, vectors)) and len(vectors) < len(self.shape):
             raise ValueError(f"{fault}. Name another with grid=NAME (--grid NAME). {_NONE}")
         return self._assign(vectors) if vectors else None
 
@@ -131,6 +132,7 @@ class AxisFinder:
         vectors, faults = {}, []
         for name, variable in self.variables.items():
             must_fit = math.prod(variable.axes) > 1 and names.is_axis(name)
+            must_fit = must_fit or variable.description == UNCLEAR_AXIS
             if must_fit and variable.axes == self.shape and mesh_line(variable):
                 continue
             if must_fit or (len(variable.axes) == 1 and variable.axes[0] in self.shape):
@@ -141,24 +143,20 @@ class AxisFinder:
         # A long series such as w1, w2, … is not compared in pairs. Its members all stay candidates.
         few = {n: p for n, p in vectors.items() if len(self._quadratures(n, p)) <= MOST_ALIKE}
         weights = {w for name, points in few.items() for w in self._weights(name, points)}
-        like_weights, spectrum = [], cache(lambda: _schmidt_weights(self.parts))
+        doubts = []
         for name, points in list(vectors.items()):
-            if name in weights:
-                del vectors[name]
-                continue
             # Lambda stands for Schmidt weights as often as for wavelengths.
-            trusted = names.is_axis(name) and not names.has_word("lambdas?", name)
-            if trusted or points.size < 3 or numbers.is_grid(points, numbers.EVEN):
-                continue
-            if 0 <= points.min() < points.max() / 2 and numbers.is_spectrum(points, spectrum()):
+            is_trusted = names.is_axis(name) and not names.has_word("lambdas?", name)
+            is_trusted = is_trusted or self._has_unit(name) or numbers.is_grid(points, numbers.EVEN)
+            if name in weights or (names.says("schmidt", name) and not is_trusted):
                 del vectors[name]
-            elif not numbers.is_grid(points, numbers.DECAYING) or (
-                points.min() >= 0 and (names.says("schmidt", name) or numbers.is_normalised(points))
-            ):
+            elif not is_trusted and 0 <= points.min() < points.max() / _FALLING:
                 del vectors[name]
-                like_weights.append(f"{name!r} may be the grid, but looks like a list of weights")
-        if like_weights and not vectors:
-            raise ValueError(f"{like_weights[0]}. If it is, say grid=NAME (--grid NAME). {_NONE}")
+                advice = [f"If it is the grid, say grid={name!r} (--grid)", _NONE]
+                advice = advice[:: -1 if points[0] > points[-1] or points.max() <= 1 else 1]
+                doubts.append(". ".join([f"{name!r} may be the grid, or Schmidt weights", *advice]))
+        if doubts and not vectors:
+            raise ValueError(doubts[0])
         return self._without_labels(vectors), next(iter(faults), None)
 
     def _without_labels(self, vectors: dict[str, Array]) -> dict[str, Array]:
@@ -179,94 +177,60 @@ class AxisFinder:
             return {name: points for name, points in vectors.items() if name not in channels}
         return vectors
 
-    def _choices(self, vectors: dict[str, Array]) -> dict[tuple[str, ...], str] | None:
-        """Sets of names that go together, in the order of the axes, each with its kind of mark."""
-        choices = {}
-        # Beside jsa1 and jsa2, the grids w1 and w2 belong to runs and not to photons.
-        own = self.name[len(commonprefix([self.name, *vectors])) :]  # noqa: RUF071
-        for marks, family in names.families(vectors, len(self.shape)):
-            if marks[0].isdigit() and any(map(str.isdigit, own)):
-                continue
-            if marks == "x y z" and names.leaf(self.name).lower() == "z":
-                family = family[::-1]  # Plotting programs take z(x, y) in this order.
-            shapes = [self.variables[name].shape for name in family]
-            if sorted(np.argmax(shape) for shape in shapes) == list(range(len(family))):
-                family.sort(key=lambda name: np.argmax(self.variables[name].shape))
-                marks = "a row and a column"
-            # The lengths decide where they differ.
-            places = np.argsort(self.shape, kind="stable")
-            by_length = sorted(family, key=lambda name: vectors[name].size)
-            ordered = tuple(by_length[k] for k in np.argsort(places))
-            if tuple(vectors[name].size for name in ordered) == self.shape:
-                choices[ordered] = marks
-        return choices or None
-
     def _assign(self, vectors: dict[str, Array]) -> list[FileAxis]:
-        group = names.group(self.name)
-        near = {name: points for name, points in vectors.items() if name.startswith(group)}
-        for among in (vectors, near):
-            fitting = [[n for n, p in among.items() if p.size == dim] for dim in self.shape]
-            distinct = [{(among[name] + 0.0).tobytes() for name in row} for row in fitting]
-            if all(len(kinds) == 1 for kinds in distinct):  # Copies of a grid count as one.
-                return self._axes([max(row, key=self._has_unit) for row in fitting])
+        """One vector for each axis. Those in the JSA's own group come first."""
+        near = {n: points for n, points in vectors.items() if n.startswith(names.group(self.name))}
+        if set(self.shape) <= {points.size for points in near.values()}:
+            vectors = near
         for k, dim in enumerate(self.shape):
             if all(points.size != dim for points in vectors.values()):
                 raise ValueError(
                     f"{self.name!r} has the shape {self.shape}, but no grid has the {dim} points "
                     f"of its axis {k}: values are missing, or that axis is not a photon's"
                 )
-        choices = self._choices(near) or self._choices(vectors) or {}
-        # Of the same axes in two units, the even ones are those that were sampled.
-        even = [c for c in choices if all(numbers.is_grid(vectors[n], _EXACTLY_EVEN) for n in c)]
-        for only in (list(choices), even):
-            if len(only) == 1:
-                axes = self._axes(list(only[0]))
-                self._warn_of_order(only[0], choices[only[0]], axes)
-                return axes
-        if not choices and self._are_two_axes(vectors):
-            signal, idler = (partial(names.has_word, w) for w in (".*sig(nal)?", ".*idl(er)?"))
-            order = sorted(vectors, key=lambda name: idler(name) - signal(name))
-            self._warn_of_order(tuple(order), "", axes := self._axes(order))
-            return axes
+        distinct = self._without_copies(vectors)
+        fitting = [[name for name in distinct if vectors[name].size == dim] for dim in self.shape]
+        if all(len(row) == 1 for row in fitting):
+            return self._axes([row[0] for row in fitting])
+        # A column vector belongs to the first axis, and a row vector to the second.
+        along = {int(np.argmax(self.variables[name].shape)): name for name in distinct}
+        if len(along) == len(distinct) == len(self.shape) == max(along) + 1:
+            return self._axes([along[k] for k in range(len(along))])
         several = listed([describe(name, self.variables[name]) for name in vectors])
-        example = ",".join(next(iter(choices), ["NAME"] * len(self.shape)))
         raise ValueError(
-            f"several arrays could be the grid: {several}. Name one for each axis, in their "
-            f"order, as in grid='{example}' (--grid), or just one if all photons share it"
+            f"several arrays could be the grid: {several}. Names do not show the order of axes of "
+            "one length, because meshgrid swaps them. Name one for each axis, or one that all "
+            f"photons share, as in {self._example(vectors, distinct)} (--grid)"
         )
 
-    def _are_two_axes(self, vectors: dict[str, Array]) -> bool:
-        """Whether two even vectors with unrelated names are more than one axis told in two ways."""
-        if not len(vectors) == len(self.shape) == 2 or any(
-            names.says("setting", n) for n in vectors
-        ):
-            return False
-        if not all(numbers.is_grid(points, numbers.EVEN) for points in vectors.values()):
-            return False
-        first, second = (
-            FileAxis(as_grid(points), self._label(name)) for name, points in vectors.items()
-        )
-        if shared([first, second]) or first.unit == second.unit is not None:
-            return True
-        # One photon's frequencies and wavelengths are not both even.
-        exact = all(numbers.is_grid(points, _EXACTLY_EVEN) for points in vectors.values())
-        moduli = np.abs(next(iter(self.parts.values())).whole() * 1.0)
-        return exact and np.abs(moduli - moduli.T).max() > _ASYMMETRIC * moduli.max()
+    def _without_copies(self, vectors: dict[str, Array]) -> list[str]:
+        """Of one axis in several units, the even one is kept, because that one was sampled."""
+        kept: list[str] = []
+        is_even = {name: numbers.is_grid(x, _EXACTLY_EVEN) for name, x in vectors.items()}
+        for name in sorted(vectors, key=lambda name: (not is_even[name], not self._has_unit(name))):
+            mine, alike = vectors[name], (vectors[other] for other in kept[:MOST_ALIKE])
+            if not any(
+                numbers.same_points(x, mine) or numbers.same_light(x, mine, _SAME_LIGHT)
+                for x in alike
+                if x.size == mine.size
+            ):
+                kept.append(name)
+        return kept
 
-    def _warn_of_order(self, family: tuple[str, ...], marks: str, axes: list[FileAxis]) -> None:
-        """Names do not prove which of two equally long axes is which: `meshgrid` swaps them."""
-        common = shared(axes)
-        if marks == "a row and a column" or (common and not common[1]):
-            return
-        shares = [(w := axis.points.weights) / w.sum() for axis in axes]
-        pairs = [(a, b) for k, a in enumerate(shares) for b in shares[:k] if a.size == b.size]
-        if pairs and (marks in ("x y z", "") or not all(np.allclose(*p, _ALIKE, 0) for p in pairs)):
-            warn(
-                f"the axes of {self.name!r} are taken to be {', '.join(family)}, in this order. "
-                f"meshgrid may have swapped the first two: grid='{','.join(family)}' (--grid) "
-                "confirms the order, or gives another",
-                SymloWarning,
-            )
+    def _example(self, vectors: dict[str, Array], distinct: list[str]) -> str:
+        """The likeliest values of `grid`."""
+        if run := re.search(r"\d+$", self.name):  # Beside jsa1 and jsa2, w1 belongs to a run.
+            for name in (name for name in distinct if name.endswith(run[0])):
+                return f"grid={name!r}"
+        among = distinct if len(distinct) == len(self.shape) else list(vectors)
+        if len(among) != len(self.shape):
+            return f"grid={','.join(['NAME'] * len(self.shape))!r}"
+        order = sorted(among, key=lambda name: (bool(_SECOND.search(name)), name))
+        is_plot = names.leaf(self.name).lower() == "z"  # Plotting programs give z(x, y) rows of y.
+        by_length = sorted(order[:: -1 if is_plot else 1], key=lambda name: vectors[name].size)
+        order = [by_length[k] for k in np.argsort(np.argsort(self.shape, kind="stable"))]
+        swapped = [order[1], order[0], *order[2:]]
+        return f"grid={','.join(order)!r} or grid={','.join(swapped)!r}"
 
     def _has_unit(self, name: str) -> bool:
         return FileAxis(Grid([0]), self._label(name)).unit is not None
@@ -287,13 +251,12 @@ class AxisFinder:
 
     def _axes(self, chosen: list[str]) -> list[FileAxis]:
         axes = []
-        for k, (name, dim) in enumerate(zip(chosen, self.shape, strict=True)):
+        for name, dim in zip(chosen, self.shape, strict=True):
             points = self._points(name, dim)
             fitting = {n: w for n, w in self._weights(name, points).items() if n not in chosen}
-            for _, family in names.families(fitting, len(chosen)):
-                mine = next((f for _, f in names.families(chosen, len(chosen))), chosen)
-                fitting = {name: fitting[family[mine.index(name) if name in mine else k]]}
-                break
+            # Of several, a grid's own weights end as its name does.
+            endings = {n: len(commonprefix([n[::-1], name[::-1]])) for n in fitting}  # noqa: RUF071
+            fitting = {n: w for n, w in fitting.items() if endings[n] == max(endings.values())}
             if len({weights.tobytes() for weights in fitting.values()}) > 1:
                 raise ValueError(
                     f"{listed(list(map(repr, fitting)))} could each be the quadrature weights of "
@@ -302,14 +265,3 @@ class AxisFinder:
             points = Grid(points, next(iter(fitting.values()))) if fitting else points
             axes.append(FileAxis(as_grid(points), self._label(name)))
         return axes
-
-
-def _schmidt_weights(parts: dict[str, Lazy]) -> Array:
-    """Those of the first photon, ascending."""
-    with caught_warnings():
-        array = values.amplitudes(parts)
-        if len(set(array.shape)) == 1 and len(array.shape) != 2:
-            stored: Any = array.as_stored()
-            return TensorState(as_tensor(stored, symmetrize=True)).schmidt().weights[::-1]
-    dense = array.whole().reshape(array.shape[0], -1) * 1.0
-    return np.linalg.svd(dense / np.abs(dense).max(), compute_uv=False)[::-1] ** 2

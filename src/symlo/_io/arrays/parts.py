@@ -5,12 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from symlo._infra.checks import Array
 from symlo._io import values
 from symlo._io.arrays.grids import MOST_ALIKE, mesh_line
 from symlo._io.arrays.variables import Variable, Variables
-from symlo._io.guess import names, numbers, scales
+from symlo._io.guess import names, numbers
 from symlo._io.lazy import Lazy
-from symlo._io.options import ANGLES, LoadOptions
+from symlo._io.options import LoadOptions
+from symlo._io.roles import ANGLES
 
 _MOST_COMPARED = 2**22  # The parts of a larger array are judged on every few points.
 
@@ -88,31 +90,24 @@ def _roles(chosen: dict[str, Variable], arrays: list[Lazy]) -> list[str]:
     first, second = [*chosen, *chosen][:2]
     leaf = names.leaf(first)
     if len(chosen) == 1:
-        step = math.ceil(
-            (math.prod(arrays[0].shape) / _MOST_COMPARED) ** (1 / len(arrays[0].shape))
-        )
-        thin = (slice(None, None, step),) * (len(arrays[0].shape) - 1)
-        a, b = (np.stack([x[k][thin] for k in range(0, x.shape[0], step)]) * 1.0 for x in arrays)
-        polar = numbers.ends_at_a_turn(a, b) or numbers.is_polar(a, b)
-        polar = polar or numbers.is_polar(b, a, first=False) or names.says("phase", leaf)
+        choices = numbers.choices_of_parts(*map(_thinned, arrays))
         squared = names.intensity_in(leaf) or all(map(values.are_counts, arrays))
-        if polar or squared or chosen[first].axes[-1] != 2:
+        if choices or squared or names.says("phase", leaf) or chosen[first].axes[-1] != 2:
             reason = "has an axis of two, which may be Cartesian or polar parts, or two spectra"
-            choices = "abs,phase", "abs,deg", "abs2,phase", "phase,abs", "re,im", "value,skip"
-            raise ask(reason, *choices)
+            raise ask(reason, *(choices or ["re,im", "abs,phase"]), "value,skip")
         return ["re", "im"]
     if len(chosen) == 2 and (
         names.is_part_of(first, second) or names.says("im", names.leaf(second))
     ):
         return ["re", "im"]
-    label = f"{names.leaf(second)} {chosen[second].label}"
-    if len(chosen) > 2 or (angle := names.role(label)) not in ANGLES:
-        raise ask("may be Cartesian or polar parts", "re,im", "abs,phase", "abs,deg", "phase,abs")
-    modulus = f"{leaf} {chosen[first].label}".lower()
-    if scales.of_modulus(modulus, "", *arrays[0].limits()):
-        raise ask("may have a modulus in dB", f"db,{angle}", f"abs,{angle}")
-    angle = names.other_angle(label) or angle
-    if angle == "phase" and scales.of_phase(label, "", max(np.abs(arrays[1].limits()))):
-        role = "abs2" if names.intensity_in(modulus) else "abs"
-        raise ask("may have a phase in radians or degrees", f"{role},phase", f"{role},deg")
+    angle = names.role(f"{names.leaf(second)} {chosen[second].label}")
+    if len(chosen) > 2 or angle not in ANGLES:
+        choices = numbers.choices_of_parts(*map(_thinned, arrays[:2]))
+        raise ask("may be Cartesian or polar parts", *(choices or ["re,im", "abs,phase"]))
     return ["abs", angle]
+
+
+def _thinned(array: Lazy) -> Array:
+    step = math.ceil((math.prod(array.shape) / _MOST_COMPARED) ** (1 / len(array.shape)))
+    thin = (slice(None, None, step),) * (len(array.shape) - 1)
+    return np.stack([array[k][thin] for k in range(0, array.shape[0], step)]).real * 1.0

@@ -4,14 +4,16 @@ import numpy as np
 
 from symlo._infra.memory import require_packed
 from symlo._infra.warnings import SymloWarning, warn
-from symlo._io import text
 from symlo._io.arrays.grids import AxisFinder, meshes
 from symlo._io.arrays.parts import joined_shape, partners, with_roles
 from symlo._io.arrays.variables import Variable, Variables, contents, describe, find, listed
 from symlo._io.axes import given_axes
 from symlo._io.guess import names
-from symlo._io.options import ANGLES, LoadOptions, are_names
+from symlo._io.options import LoadOptions, are_names
+from symlo._io.roles import ANGLES
 from symlo._io.samples import DISTINGUISH, Samples, check_edges
+from symlo._io.text.reader import matrix_samples
+from symlo._io.values import Naming
 
 # A matrix this narrow may be a table of four coordinates, a real part and an imaginary part.
 _WIDEST_TABLE = 6
@@ -26,19 +28,21 @@ def read_samples(variables: Variables, options: LoadOptions) -> Samples:
             raise ValueError(
                 f"{describe(other, variables[other])} is not {_JSA}. {contents(variables)}"
             )
+        if variables[other].has_fill and np.isnan(variables[other].values.limits()[0]):
+            raise ValueError(f"{other!r} has missing points, which are stored as its fill value")
     if "x" in options.roles or options.layout in ("axes", "table") or jsa.description == "table":
         if len(chosen) > 1 or len(jsa.axes) != 2:
             raise ValueError(
                 f"layout and columns with x describe a matrix, but {name!r} is not one"
             )
-        return text.matrix_samples(jsa.values.whole(), jsa.label, options)
+        return matrix_samples(jsa.values.whole(), jsa.label, options)
     shape = joined_shape(jsa) if len(chosen) == 1 and len(options.roles) != 1 else jsa.axes
     if len(set(shape)) == 1:
         require_packed(len(shape), shape[0], 8 if jsa.is_real and len(chosen) == 1 else 16)
     parts = with_roles({n: variables[n] for n in chosen}, shape, options)
     others = {key: variable for key, variable in variables.items() if key not in chosen}
     if options.grid is None:
-        finder = AxisFinder(others, name, shape, parts)
+        finder = AxisFinder(others, name, shape)
         try:
             axes = finder.guessed(jsa.scales[: len(shape)])
         except ValueError:
@@ -47,16 +51,23 @@ def read_samples(variables: Variables, options: LoadOptions) -> Samples:
                 _check_bare(name, jsa, shape, variables, options)
             raise
     elif isinstance(options.grid, str) or are_names(options.grid):
-        axes = AxisFinder(variables, name, shape, parts).named(options.grid)
+        axes = AxisFinder(variables, name, shape).named(options.grid)
     else:
         axes = None if options.grid is False else given_axes(options.grid, shape)
     if axes is None:
         _check_bare(name, jsa, shape, variables, options)
         if len(parts) == 1:
             check_edges(jsa.values, options)
-    own = " ".join(filter(None, [*map(names.leaf, (name, *jsa.links)), jsa.label]))
-    # A .npy file's array is named after the file, which can only lead to a warning.
-    return Samples(parts, shape, axes, "" if f"{name}.npy" == options.file_name else own, name)
+    labels = {
+        role: " ".join(
+            filter(None, [*map(names.leaf, (n, *variables[n].links)), variables[n].label])
+        )
+        for role, n in zip(parts, chosen, strict=False)
+    }
+    # A .npy file's array is named after the file, which says less than a name of its own would.
+    return Samples(
+        parts, shape, axes, Naming({} if f"{name}.npy" == options.file_name else labels, name)
+    )
 
 
 def _named(variables: Variables, options: LoadOptions) -> list[str]:
@@ -78,10 +89,9 @@ def _named(variables: Variables, options: LoadOptions) -> list[str]:
                     SymloWarning,
                 )
                 return pair
-            warn(
-                f"{chosen[0]!r} is read without its other half, so η is not that of the state: "
-                f"variable='{','.join(pair)}' (--variable) reads the modulus and the phase",
-                SymloWarning,
+            raise ValueError(
+                f"{chosen[0]!r} is only half of the JSA: variable={','.join(pair)!r} (--variable) "
+                "reads the modulus and the phase. To read it alone, give its role in columns"
             )
     return chosen
 
@@ -134,17 +144,10 @@ def _only_jsa(variables: Variables, options: LoadOptions) -> list[str]:
         )
     if groups:
         return groups[0]
-    flattened = "If it is a flattened JSA, save it with one axis for each photon"
-    if [len(v.axes) for v in variables.values()] == [1]:
-        (name,) = variables
-        warn(
-            f"{name!r} is a vector, so it is read as a state of one photon. {flattened}",
-            SymloWarning,
-        )
-        return [name]
     raise ValueError(
-        f"no array can be {_JSA}. {contents(variables)}. A vector that is named with variable=NAME "
-        f"(--variable NAME) is read as a single photon. {flattened}"
+        f"no array can be {_JSA}. {contents(variables)}. If a vector is a flattened JSA, save it "
+        "with one axis for each photon. Only if it is a single photon, name it with "
+        "variable=NAME (--variable NAME)"
     )
 
 

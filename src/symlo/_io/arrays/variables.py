@@ -11,6 +11,7 @@ from symlo._io.lazy import Lazy
 
 TEXT = "numbers as text"
 """The description of a vector such as ["1555.75 nm", …]."""
+UNCLEAR_AXIS = "an axis whose units differ, or whose items are not all plainly numbers"
 
 _MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # A longer list would make a message unreadable.
 MOST_ARRAYS = 4000  # That is a thousand runs with their grids, which take seconds to search.
@@ -31,6 +32,7 @@ class Variable:
         links: Its other names.
         label: What the file says about it besides its name, such as a unit.
         scales: The names of its axes' grids, if the format records them.
+        has_fill: Whether the file has a value that marks missing points. Those are read as NaN.
     """
 
     shape: tuple[int, ...]
@@ -40,6 +42,7 @@ class Variable:
     links: tuple[str, ...] = ()
     label: str = ""
     scales: tuple[str, ...] = ()
+    has_fill: bool = False
 
     @cached_property
     def values(self) -> Lazy:

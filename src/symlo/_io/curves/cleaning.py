@@ -1,88 +1,117 @@
 """What a measured spectrum needs before its root is an amplitude.
 
 A root magnifies whatever is faint: a background of 3% of the peak power is 17% of its amplitude.
-Each function takes the file's line of each row, to name those that it changes.
+No power is negative, so the dips below zero show how noisy the rows around them are.
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from symlo._curves.amplitudes import CUT_OFF
 from symlo._infra.checks import Array
-from symlo._infra.display import first_few
 from symlo._infra.warnings import SymloWarning, warn
 
-_MOST_MISSING = 0.2  # A file with more of its rows missing is damaged, not merely spotted.
+Where: TypeAlias = Callable[[Array], str]
+"""It names some rows for a message."""
+
+_MOST_MISSING = 2  # A longer gap in the light cannot be bridged.
 # A bad pixel stands out by this many times the changes around it, and by this share of the peak.
 _SPIKE, _LEAST_SPIKE = 8, 0.02
-_NOISE_ROWS = 21  # The median change over this many rows is the noise beside a pixel.
+_NOISE_ROWS = 21  # The noise beside a row is judged on so many around it.
 _MOST_SPIKES = 5  # More spikes than this are lines of the spectrum, such as those of a comb.
 _LEAST_ROWS = 20  # Fewer rows are a sketch of a spectrum, with no floor or noise to be judged.
-_END_SHARE = 16  # The floor is judged on two parts in so many at an end of the spectrum.
-_FLAT = 0.1  # Two such parts of a floor agree to this share, and those of a wing do not.
-_LOWEST = 0.02  # A floor lies within this share of the peak from the darkest part.
+_PARTS = 16  # The floor is sought in so many parts of the spectrum.
+_FLAT = (
+    0.01  # Two parts of a floor agree to this share of the light's height, unlike those of a wing.
+)
 _HIGHEST_FLOOR = 0.8  # A flat stretch above this share of the peak is the light itself.
 _NOTICEABLE = 1e-3  # A background with this share of the power moves an overlap by half as much.
-_PEDESTAL = 0.05  # The darkest level of a whole pulse holds less of its power than this.
 _SMOOTHED = 5  # The light is sought in the mean of so many rows, or of one in a hundred.
 _SURE = 6  # Noise exceeds this many deviations once in a billion.
+_DROWNED = 0.05  # Noise beside the light may hide no more than this share of its peak.
 # A measured transmission reaches the first by rounding, and the second by noise.
 _ROUNDED, _NOISY = 1.01, 1.2
 _MOST_TOO_HIGH = 0.25  # If more of the pass band lies above that, the scale is wrong.
 
 
-def usable_rows(omega: Array, power: Array, lines: Array) -> Array:
-    """The rows that have a value, by ascending frequency."""
-    rows, missing = np.flatnonzero(np.isfinite(power)), lines[~np.isfinite(power)]
-    if len(missing) > _MOST_MISSING * len(power) or len(rows) < 2:
-        cause = f"no finite value in {_named(missing)}" if missing.size else "only one row"
+def usable_rows(power: Array, where: Where) -> Array:
+    """Those that have a value. A trace may end before the table does."""
+    rows = np.flatnonzero(np.isfinite(power))
+    missing = np.flatnonzero(~np.isfinite(power))
+    if len(rows) < 2:
+        cause = f"no finite value in {where(missing)}" if missing.size else "only one row"
         raise ValueError(f"the spectrum has {cause}")
-    if missing.size:
-        warn(f"there is no finite value in {_named(missing)}, which is left out", SymloWarning)
-    return rows[np.argsort(omega[rows], kind="stable")]
+    is_lit = power[rows] > CUT_OFF**2 * power[rows].max()
+    if (is_gap := (np.diff(rows) > _MOST_MISSING + 1) & (is_lit[1:] | is_lit[:-1])).any():
+        gap = np.arange(rows[is_gap.argmax()] + 1, rows[is_gap.argmax() + 1])
+        raise ValueError(f"the spectrum has no finite value in {where(gap)}, where there is light")
+    if (inner := missing[(rows[0] < missing) & (missing < rows[-1])]).size:
+        warn(f"there is no finite value in {where(inner)}, which is left out", SymloWarning)
+    return rows
 
 
-def light(power: Array, lines: Array) -> Array:
-    """Without bad pixels, a constant background, and wings that hold only noise."""
+def light(power: Array, where: Where, has_floor: bool) -> Array:
+    """Without bad pixels, stretches that hold only noise and, if it `has_floor`, a background."""
+    from scipy.ndimage import label, uniform_filter1d
+
     if len(power) < _LEAST_ROWS or not power.any():
         return np.maximum(power, 0)
-    scale, count = np.abs(power).max(), max(len(power) // _END_SHARE, 3)
-    power = _without_spikes(power / scale, lines)
-    lowest = sliding_window_view(power, count).mean(axis=1).min()
-    if (found := _floor(power, count, lowest)) is None:
-        if lowest * len(power) > _PEDESTAL * power.sum():
-            warn(
-                f"the power never falls below {lowest / power.max():.2g} of its peak, and all of "
-                "it is taken as light. If that is a background, subtract it, or add a dark column",
-                SymloWarning,
-            )
-        return scale * np.maximum(power, 0)
-    floor, noise = found
-    power = power - floor
-    is_real = abs(floor) > _SURE * noise / math.sqrt(2 * count)
-    if is_real and abs(floor) * len(power) > _NOTICEABLE * power.sum():
+    scale = np.abs(power).max()
+    power = _without_spikes(power / scale, where)
+    floor, quiet = _floor(power) if has_floor else (0.0, 0.0)
+    power, width = power - floor, max(_SMOOTHED, len(power) // 100)
+    noise = np.maximum(quiet, _depth(power) / 2)
+    mean, deviation = (
+        uniform_filter1d(power, width),
+        uniform_filter1d(noise, width) / math.sqrt(width),
+    )
+    is_clear = (mean > _SURE * deviation) | (power > _SURE * noise)
+    # Where the noise grows, a few rows may outrun the dips around them.
+    is_loud = noise > _DROWNED * (power * (noise <= np.median(noise))).max()
+    stretches = label((mean > deviation) | is_clear)[0]
+    is_lit = np.isin(stretches, stretches[is_clear & ~is_loud])
+    peak, beside = (power * is_lit).max(), uniform_filter1d(is_lit * 1.0, 3) > 0.1
+    if (power > 0).any() and (peak <= 0 or deviation[beside].max() > _DROWNED * peak):
+        rows = np.flatnonzero(beside & (deviation > _DROWNED * peak) if peak > 0 else noise > 0)
+        raise ValueError(
+            f"the light cannot be told from the noise in {where(rows)}: average more scans"
+        )
+    if abs(floor) * len(power) > _NOTICEABLE * (power * is_lit).sum() and abs(floor) > quiet:
         warn(
-            f"a constant background of {floor / power.max():.2g} times the peak is subtracted",
+            f"a constant background of {floor / peak:.2g} times the peak is subtracted",
             SymloWarning,
         )
-    return scale * np.maximum(power, 0) * _is_lit(power, noise)
+    return scale * np.maximum(power, 0) * is_lit
 
 
-def transmission(power: Array, lines: Array, gain_error: str) -> Array:
-    """Between 0 and 1. The error is for one whose scale must be wrong."""
-    passing = power > min(power.max(), 1) / 2
-    if np.count_nonzero(power > _NOISY) > _MOST_TOO_HIGH * np.count_nonzero(passing):
+def transmission(power: Array, where: Where, gain_error: str) -> Array:
+    """Between 0 and 1, and NaN where it is only noise. The error is for a scale that is wrong."""
+    is_known = _depth(power) < _NOISY - 1
+    if not is_known.any():
+        raise ValueError("the transmission falls far below zero throughout, so it is only noise")
+    known = power[is_known]
+    if np.sum(known > _NOISY) > _MOST_TOO_HIGH * np.sum(known > min(known.max(), 1) / 2):
         raise ValueError(gain_error)
-    if (above := lines[power > _ROUNDED]).size:
+    if (above := np.flatnonzero(is_known & (power > _ROUNDED))).size:
         warn(
-            f"the transmission reaches {power.max():.3g}, and is taken as 1 in {_named(above)}",
+            f"the transmission reaches {known.max():.3g}, and is taken as 1 in {where(above)}",
             SymloWarning,
         )
-    return np.clip(power, 0, 1)
+    return np.where(is_known, np.clip(power, 0, 1), np.nan)
 
 
-def _without_spikes(power: Array, lines: Array) -> Array:
+def _depth(power: Array) -> Array:
+    """How far the rows around each one dip below zero. That is about two deviations of noise."""
+    from scipy.ndimage import maximum_filter1d
+
+    return maximum_filter1d(np.maximum(-power, 0), min(2 * _NOISE_ROWS, len(power) // 8 + 1) | 1)
+
+
+def _without_spikes(power: Array, where: Where) -> Array:
     """Each row is set against the two on either side. An end has those on one side twice."""
     from scipy.ndimage import median_filter
 
@@ -95,38 +124,32 @@ def _without_spikes(power: Array, lines: Array) -> Array:
     bright = spikes & (power > expected)
     if height <= _SPIKE * np.median(noise) or np.count_nonzero(bright) > _MOST_SPIKES:
         spikes &= ~bright  # Those are the light itself.
+    spikes &= noise < _LEAST_SPIKE * height + 2 * np.median(noise)  # The others are mere noise.
     if spikes.any():
         warn(
-            f"a single pixel lies far off its neighbours in {_named(lines[spikes])}, and is "
-            "replaced by what they suggest",
+            f"a single pixel lies far off its neighbours in {where(np.flatnonzero(spikes))}, and "
+            "is replaced by what they suggest",
             SymloWarning,
         )
     return np.where(spikes, expected, power)
 
 
-def _floor(power: Array, count: int, lowest: float) -> tuple[float, float] | None:
-    """The level and the deviation of the darker end of the spectrum, if that end is flat."""
-    floors = []
-    for end in power[: 2 * count], power[-2 * count :]:
-        noise = float(np.std(np.diff(end)) / math.sqrt(2))
-        chance = _SURE * noise / math.sqrt(count)
-        is_flat = abs(end[:count].mean() - end[count:].mean()) <= _FLAT * abs(end.mean()) + chance
-        is_lowest = end.mean() - lowest <= _LOWEST * power.max() + chance
-        if is_flat and is_lowest and end.mean() < _HIGHEST_FLOOR * power.max():
-            floors.append((float(end.mean()), noise))
-    return min(floors, default=None)
-
-
-def _is_lit(power: Array, noise: float) -> Array:
-    """The stretches that stay above the noise, and somewhere stand well clear of it."""
-    from scipy.ndimage import label, uniform_filter1d
-
-    width = max(_SMOOTHED, len(power) // 100)
-    mean, deviation = uniform_filter1d(power, width), noise / math.sqrt(width)
-    is_clear = (mean > _SURE * deviation) | (power > _SURE * noise)
-    stretches = label((mean > deviation) | is_clear)[0]
-    return np.isin(stretches, stretches[is_clear])
-
-
-def _named(lines: Array) -> str:
-    return first_few([f"line {line}" for line in np.sort(lines).tolist()])
+def _floor(power: Array) -> tuple[float, float]:
+    """The level and the deviation of the darkest two parts side by side, if they are flat."""
+    count = max(len(power) // _PARTS, 3)
+    parts = power[
+        np.linspace(0, len(power) - count, len(power) // count).astype(int)[:, None]
+        + np.arange(count)
+    ]
+    levels, variances = parts.mean(axis=1), np.diff(parts).var(axis=1, ddof=1) / 2
+    means, noises = (levels[1:] + levels[:-1]) / 2, np.sqrt((variances[1:] + variances[:-1]) / 2)
+    chances = _SURE * noises / math.sqrt(count)
+    k = np.argmin(means + chances)
+    peak = (power - _SURE * _depth(power - min(means[k], 0))).max()
+    is_flat = (
+        abs(levels[k + 1] - levels[k])
+        <= min(_FLAT * (peak - means[k]), abs(means[k]) / 10) + chances[k]
+    )
+    is_sure = chances[k] < 2 * _DROWNED * (peak - means[k]) or abs(means[k]) < chances[k]
+    is_floor = is_flat and is_sure and means[k] < _HIGHEST_FLOOR * peak
+    return (float(means[k]), float(noises[k])) if is_floor else (0.0, 0.0)

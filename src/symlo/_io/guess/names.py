@@ -1,7 +1,6 @@
-"""What the names of arrays and columns say. docs/format.md shows the two tables."""
+"""What the names of arrays and columns say. docs/format.md shows the tables."""
 
 import re
-from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from symlo._infra.units import unit_in
@@ -16,6 +15,8 @@ WORDS = {
     "quadrature": "weight* quad+ quadw* quadrature* width* w wt wts dw dx df domega dlambda",
     "schmidt": "*schmidt* *singular* eig+ eigv* *eigen* *weight* prob+ *probabilit* *coeff* sv svs "
     "svd svds sval svals",
+    "wavelength": "wave wavel* wl wvl lam lambda* lda λ wellenl* longueur",
+    "frequency": "freq* f nu ν omega ω energy wavenumber+",
     "value": "val value jsa psi ψ db dbm dbc dbv",
     "re": "re real+",
     "im": "im imag+ imaginar* imaginär* imaginair*",
@@ -25,28 +26,36 @@ WORDS = {
     "counts": "counts count coinc* hist histogram",
     "skip": "err error errors sigma std stdev sd uncertainty unnamed note+ comment* remark* "
     "singles accidentals",
+    "transmission": "t ts tp tpct tavg trans transm transmission+ transmitt* transmissivit* "
+    "reflectance reflection reflectivity throughput",
+    "loss": "loss losses attenuation il",
+    "density": "od absorbance",
+    "dark": "dark dunkel background bg",
+    "n": "n neff no ne nx ny nz nte ntm index indices refractive brechungsindex brechzahl "
+    "ri re real",
+    "k": "k keff ko ke kx ky kz kte ktm kappa κ im imag* ni extinction",
+    "absorption": "loss* attenuation absorption alpha α damp*",
+    "solver": "area aeff fraction beta gvd d dn dispersion eps* permittivity temp+ tempera* width "
+    "number",
+    "group": "ng g gr group* ngroup gruppen*",
 }
 """The words of each meaning, in any case. * stands for any letters, and + for one of `ENDINGS`."""
 
 ENDINGS = "s x y z f part teil val vals value values data jsa psi amp amplitude field id"
 """What may be run together with a word. Other letters make another word, such as "image"."""
 
-PARTIES = (
-    "signal idler",
-    "sig idl",
-    "s i",
-    "stokes antistokes",
-    "h v",
-    "row col",
-    "x y z",
-    "a b c d",
-    "1 2 3 4 5 6",
-    "0 1 2 3 4 5",
-)
-"""Names that differ only in one of these belong to the axes, in this order."""
-
-DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|°", re.IGNORECASE)
+DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|[°º˚]", re.IGNORECASE)
 _OTHER_ANGLES = {"pi": "pi|π", "turns": "cycles|turns|waves", "mrad": "mrad"}
+# After a number, dB is a setting of the experiment and not the unit of the values.
+_DECIBELS = re.compile(r"(?i)(?<![a-z0-9])(?<![0-9] )(db[mcvw]?|decibels?)(?![a-z])|(?-i:[a-z]dB)")
+_PERCENT = re.compile(r"(?i)(?<![0-9])(?<![0-9] )%|pct|perc(ent|(?![a-z]))|prozent")
+_PER_AXIS = re.compile(
+    r"(?i)(w|db\w*|s|counts?|cps|j|m\^?2)[\s_]*(/|per)[\s_]*\(?(nm|[uµμ]m|.?hz|cm|m\b)"
+)
+_OTHER_LENGTHS = r"area|aeff|width|height|thick\w*|radius|gap|res(olution)?|beta|loss|mfd|k|alpha"
+_LENGTH = r"(km|m|cm|mm|um)(?![a-z])"
+_PER_LENGTH = re.compile(rf"(?:/|per|db)[ _]?{_LENGTH}(?<!dbm)|(?<![a-z]){_LENGTH}\^?[({{]?-1")
+_KELVIN = re.compile(r"[(\[]K[)\]]|\d\s*K\b")  # The K of a temperature is not the k of a loss.
 SQUARED = r"(?<![a-z])(abs2|squared|sq)(?![a-z])|[|)]\s*(\^2|\*\*2|²)"
 
 _ENDING = f"(?:{ENDINGS.replace(' ', '|')})?"
@@ -106,6 +115,33 @@ def is_spectral(name: str) -> bool:
     return named or says("axis", name) or says("edges", name) or unit_in(name) is not None
 
 
+def unit_of(label: str) -> str | None:
+    """That of a spectral axis, which may be the whole label."""
+    return unit_in(label) or unit_in(f"({label.strip()})")
+
+
+@_remembered
+def is_axis_label(label: str) -> bool:
+    """A density such as "power (mW/nm)" or a dispersion in ps/nm also names a unit of length."""
+    if _PER_AXIS.search(label) or has_word(_OTHER_LENGTHS, label) or re.search(r"m(\^?2|²)", label):
+        return False
+    is_light = says("intensity", label) or has_word("psd|counts|irradiance", label)
+    return bool(
+        axis_kind(label) or (not is_light and (unit_of(label) or has_word("x", bare(label))))
+    )
+
+
+def axis_kind(label: str) -> str | None:
+    """The word "wavelength" or "frequency", if the name says which."""
+    name = re.sub(r"(?i)wave[ _]?number", "wavenumber", bare(label))
+    return next((kind for kind in ("wavelength", "frequency") if says(kind, name)), None)
+
+
+def bare(label: str) -> str:
+    """Without a unit at its end."""
+    return re.sub(r"(?<!\s)(\s+[(\[][^()\[\]]*[)\]]|\s*\[[^\[\]]*\])$", "", label).strip()
+
+
 def is_rotated(name: str) -> bool:
     """Whether an axis is a sum or a difference of frequencies."""
     formula = re.search(r"(?<![a-z])[ωw]_?[si12] ?[-+] ?[ωw]", name)
@@ -127,6 +163,19 @@ def intensity_in(text: str) -> str | None:
     return "intensity" if squared or says("intensity", text) or says("counts", text) else None
 
 
+def scale(label: str) -> str | None:
+    """What a label says of its values: "db", "log", "percent", "counts" or "intensity"."""
+    if _DECIBELS.search(label):
+        return "db"
+    if has_word("log|ln|lg", label):
+        return "log"
+    return intensity_in(label) or ("percent" if is_percent(label) else None)
+
+
+def is_percent(label: str) -> bool:
+    return _PERCENT.search(label) is not None
+
+
 @_remembered
 def role(name: str) -> str:
     """What a column or an array holds, as `columns` would say it. The default is a coordinate."""
@@ -137,13 +186,38 @@ def role(name: str) -> str:
         if says(meaning, name):
             if meaning == "value" and "|" in name:
                 return "abs"
-            return "deg" if meaning == "phase" and DEGREES.search(name) else meaning
+            if meaning == "phase":
+                return "deg" if DEGREES.search(name) else _other_angle(name) or meaning
+            return meaning
     if name.startswith("|"):
         return "abs"
     return "value" if intensity_in(name) else "x"
 
 
-def other_angle(name: str) -> str | None:
+@_remembered
+def index_role(label: str) -> str:
+    """What a column beside an index holds, as `column` would say it, or else nothing.
+
+    "loss" stands for one without a unit that is understood.
+    """
+    label = _KELVIN.sub("", label)
+    per, is_db = per_length(label), scale(label) == "db"
+    if is_db or (says("absorption", label) and not has_word("index|k|kappa", label)):
+        return f"dB/{per}" if per and is_db else "loss"
+    if per or says("group", label) or says("solver", label) or re.search(r"(?i)k_?0\b", label):
+        return "skip"
+    if is_axis_label(label) or axis_kind(label) or role(label) == "skip":
+        return "skip"
+    return "k" if says("k", label) else "n" if says("n", label) else ""
+
+
+def per_length(label: str) -> str | None:
+    """The length in a unit such as dB/cm, dB_per_m or cm⁻¹."""
+    found = _PER_LENGTH.search(label.translate(str.maketrans("µμ⁻¹", "uu-1")).lower())
+    return found and "".join(found.groups(""))
+
+
+def _other_angle(name: str) -> str | None:
     """The role of a phase that is in neither radians nor degrees."""
     return next(
         (r for r, p in _OTHER_ANGLES.items() if re.search(rf"\b({p})\b", " ".join(words(name)))),
@@ -155,7 +229,7 @@ def other_angle(name: str) -> str | None:
 def stem(name: str) -> str:
     """What is left of a name that the two parts of a complex array have in common."""
     roles = ("value", "re", "im", "abs", "phase", "intensity", "counts")
-    kept = [w for w in words(leaf(name)) if not (other_angle(w) or any(says(r, w) for r in roles))]
+    kept = [w for w in words(leaf(name)) if not (_other_angle(w) or any(says(r, w) for r in roles))]
     return " ".join([group(name), *kept, *re.findall(r"(?i)(?<!\^)(?<!abs)\d+", leaf(name))])
 
 
@@ -170,22 +244,6 @@ def part_keys(name: str, part: str) -> set[str]:
 def is_part_of(real: str, imaginary: str) -> bool:
     """Whether two names differ only as a real and an imaginary part do."""
     return bool(part_keys(real, "re") & part_keys(imaginary, "im"))
-
-
-def families(names: Iterable[str], count: int) -> Iterator[tuple[str, list[str]]]:
-    """Each row of `PARTIES` with the `count` names, in order, that differ by it and by no more."""
-    bare = {
-        name: re.sub(r"[\W_]+[\w/]+\W*$", "", name) if unit_in(name) else name for name in names
-    }
-    for row in PARTIES:
-        found: dict[str, dict[int, str]] = {}
-        for k, mark in enumerate(row.split()):
-            for name, text in bare.items():
-                for rest in _blanked(text, mark) | _blanked(name, mark):
-                    found.setdefault(rest, {})[k] = name
-        for members in found.values():
-            if list(members) == list(range(count)):
-                yield row, list(members.values())
 
 
 def _blanked(name: str, mark: str) -> set[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from symlo._grid.points import as_grid
 from symlo._infra.checks import Array
+from symlo._infra.units import LIGHT_SPEED
 
 # The largest step of a grid over its smallest: one that is even but for rounding or a change of
 # unit, one that is stretched a little, or a lot, and one beyond which it is rather a decay.
@@ -20,6 +21,9 @@ _LEAST_PHASE_MAP = 8  # A matrix with fewer rows or columns looks like anything 
 _JUMP = 0.9  # Where a phase wraps it changes by this share of its peak, unlike a resolved JSA.
 _UNFADED = 0.1  # For phases up to the third order, half of the edge exceeds this share of the peak.
 _SPREAD = 0.3  # The median is 0.5 of the peak for a phase that wraps often, and 0.2 for noise.
+# On the edge, half of a modulus lies below the first share of its peak. A modulus seldom comes
+# after its phase, so there it must lie below the second.
+_FADED, _DARK = 0.3, 0.02
 _GROWTH = 1.2  # The edge of a linear phase is 1.7 times its inside, and that of a flat top 1.
 
 
@@ -43,6 +47,15 @@ def same_points(first: Array, second: Array) -> bool:
         return bool(np.abs(first - second).max() <= _SAME_POINT * np.abs(np.diff(first)).min())
 
 
+def same_light(first: Array, second: Array, share: float) -> bool:
+    """Whether two axes are one to this share, as frequencies or wavelengths in any units."""
+    turn = 2 * np.pi
+    with np.errstate(all="ignore"):
+        ratio, product = first / second, first * second / LIGHT_SPEED
+        decades = np.log10([ratio, ratio * turn, ratio / turn, product, product / turn])
+        return bool((np.abs(decades - decades[:, :1].round()) < share / np.log(10)).all(1).any())
+
+
 def is_rounded(labels: Array, points: Array) -> bool:
     """Whether each label lies nearer to its own point than to any other."""
     if labels.shape != points.shape:
@@ -56,14 +69,23 @@ def is_phase(rows: Array) -> bool:
     A wrapped phase ends at a half or a whole turn, and jumps or stays large towards the edge. One
     that is not wrapped is smooth, and is larger on the edge than inside. An amplitude fades there.
     """
-    sizes, steps = np.abs(rows), np.abs(np.diff(rows))
-    if min(rows.shape) < _LEAST_PHASE_MAP or not 0 < (peak := sizes.max()) < np.inf:
+    if min(rows.shape) < _LEAST_PHASE_MAP or not 0 < (peak := np.abs(rows).max()) < np.inf:
         return False
-    edge = np.median(np.concatenate([sizes[0], sizes[-1], sizes[:, 0], sizes[:, -1]]))
-    smooth, unfaded = steps.mean() < sizes.mean() / 2, edge > _UNFADED * peak
-    if ends_at_a_turn(sizes, rows) and (unfaded or steps.max() > _JUMP * peak):
-        return bool(smooth or np.median(sizes[sizes > 0]) > _SPREAD * peak)
-    return bool(smooth and unfaded and edge > _GROWTH * np.median(sizes[1:-1, 1:-1]))
+    sizes, steps = np.abs(rows / peak), np.abs(np.diff(rows / peak))
+    smooth, unfaded = steps.mean() < sizes.mean() / 2, _on_edge(sizes) > _UNFADED
+    if is_a_turn(peak) and (unfaded or steps.max() > _JUMP):
+        return bool(smooth or np.median(sizes[sizes > 0]) > _SPREAD)
+    return bool(smooth and unfaded and grows_outwards(rows))
+
+
+def grows_outwards(rows: Array) -> bool:
+    """Whether these rows of a matrix are larger on its edge than inside."""
+    sizes = np.abs(rows) / 2
+    return min(rows.shape) > 2 and bool(_on_edge(sizes) / _GROWTH > np.median(sizes[1:-1, 1:-1]))
+
+
+def _on_edge(sizes: Array) -> float:
+    return float(np.median(np.concatenate([sizes[0], sizes[-1], sizes[:, 0], sizes[:, -1]])))
 
 
 def is_symmetric(matrix: Array) -> bool:
@@ -99,50 +121,48 @@ def are_quadrature_weights(weights: Array, grid: Array) -> bool:
     return bool(near.all() and abs(weights.sum() - spacing.sum()) <= EVEN * spacing.max())
 
 
-def is_spectrum(vector: Array, weights: Array) -> bool:
-    """Whether these are the ascending Schmidt `weights` or their roots, on any scale."""
-    if vector.size != weights.size:
-        return False
-    shape = np.sort(vector) / vector.max()
-    return any(np.abs(shape**power - weights / weights[-1]).max() < 1e-5 for power in (1, 2))
-
-
-def is_normalised(vector: Array) -> bool:
-    """Whether these fall, and they or their squares sum to 1."""
-    falls = 1 >= vector[0] > vector[-1]
-    return bool(falls and any(abs(np.sum(vector**power) - 1) < 1e-6 for power in (1, 2)))
-
-
 def may_be_intensity(lowest: float, highest: float) -> bool:
     return lowest >= -_NOISE * highest
 
 
-def ends_at_a_turn(modulus: Array, phase: Array) -> bool:
-    """Whether one part is never negative, and the other reaches just a half or a whole turn."""
-    turns = np.abs(phase).max() / np.array([np.pi, 2 * np.pi, 180, 360])
-    return bool(modulus.min() >= 0 and ((turns > 0.97) & (turns < 1 + _PRINTED)).any())
+def is_a_turn(largest: float) -> bool:
+    """Whether a phase that reaches this value ends at just a half or a whole turn."""
+    turns = largest / np.array([np.pi, 2 * np.pi, 180, 360])
+    return bool(((turns > 0.97) & (turns < 1 + _PRINTED)).any())
 
 
-def is_polar(modulus: Array, phase: Array, edge: Array | None = None, first: bool = True) -> bool:
-    """Whether one part is never negative and fades towards the edge, while the other does not.
+def choices_of_parts(first: Array, second: Array, edge: Array | None = None) -> list[str] | None:
+    """The roles that two unnamed parts may have, the likeliest first. None if they are re and im.
 
-    The real and the imaginary part of a JSA fade together. `edge` marks the outermost points, if
-    the parts are not dense. A phase seldom comes before its modulus, so that takes plainer
-    evidence: `first` says whether the modulus does. The shares separate the polar and the
-    Cartesian tables of tests/io/test_io_columns.py.
+    The real and the imaginary part of a JSA fade together towards its edge. A phase does not fade,
+    and a modulus has one sign. `edge` marks the outermost points, if the parts are not dense.
     """
-    phase = np.abs(phase)
     if edge is None:
-        edge = np.ones(modulus.shape, bool)
-        edge[(slice(1, -1),) * modulus.ndim] = False
-    if min(modulus.shape) < _LEAST_EDGE or modulus.min() < 0:
-        return False
-    if not 0 < 1e-9 * modulus.max() < phase.max():
-        return False
-    faded, kept = (np.median(part[edge]) / part.max() for part in (modulus, phase))
-    together = 1.5 * modulus[edge].mean() / modulus.max() > phase[edge].mean() / phase.max()
-    if faded > (0.3 if first else 0.02) or together or phase[edge].max() < 0.7 * phase.max():
-        return False
-    # Read as two parts, such points crowd against an angle of 90° and yet never pass it.
-    crowded = np.mean((modulus > 0) & (phase > 3 * modulus))
-    return bool(crowded > 0.2 or kept > max(0.05, 10 * faded))
+        edge = np.ones(first.shape, bool)
+        edge[(slice(1, -1),) * first.ndim] = False
+    for modulus, phase, order in (first, second, 1), (second, first, -1):
+        sizes, angles = np.abs(modulus), np.abs(phase)
+        if not 0 < 1e-9 * sizes.max() < angles.max():
+            return None
+        faded, kept = (np.median(part[edge]) / part.max() for part in (sizes, angles))
+        is_polar = modulus.min() >= 0 and is_a_turn(angles.max())
+        if modulus.min() >= 0 and faded < (_FADED if order == 1 else _DARK) and not edge.all():
+            # Read as two parts, such points crowd against an angle of 90° and yet never pass it.
+            crowded = np.mean((sizes > 0) & (angles > 3 * sizes))
+            is_apart = 1.5 * sizes[edge].mean() / sizes.max() < angles[edge].mean() / angles.max()
+            is_apart &= angles[edge].max() > 0.7 * angles.max()
+            is_polar |= is_apart and (crowded > 0.2 or kept > max(0.05, 10 * faded))
+        is_db = (
+            order == 1
+            and modulus.max() < -modulus.min() / 2
+            and sizes[edge].mean() > _GROWTH * sizes.mean()
+        )
+        if is_polar or is_db:
+            units = ["deg", "phase"] if angles.max() > 90 else ["phase", "deg"]
+            pairs = [
+                (role, unit) for role in (["db"] if is_db else ["abs", "abs2"]) for unit in units
+            ]
+            return [*(",".join(pair[::order]) for pair in pairs), "re,im"]
+    # Where the window cuts the JSA off, nothing fades, and so nothing tells the two apart.
+    is_cut = first.min() >= 0 and np.median(first[edge]) >= _FADED * first.max() and not edge.all()
+    return ["re,im", "abs,phase", "abs2,phase"] if is_cut else None

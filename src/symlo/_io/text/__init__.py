@@ -1,5 +1,1 @@
-"""A JSA as text: a matrix for two photons, or a table of coordinates and values."""
-
-from symlo._io.text.reader import matrix_samples, read_samples
-
-__all__ = ["matrix_samples", "read_samples"]
+"""Tables of numbers in text, and a JSA among them: as a matrix, or as one point in each row."""

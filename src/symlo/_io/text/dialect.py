@@ -1,68 +1,114 @@
-"""How the lines of a text file divide into numbers and remarks."""
+"""How the lines of a text file divide into cells, and which of them are rows of numbers."""
 
-import itertools
+import cmath
 import re
 from collections import Counter
+from dataclasses import dataclass
 
 from symlo._io.text import fields
+from symlo._io.text.fields import DAMAGED, EMPTY, NUMBER, UNCLEAR, WORD
 
-# The dialect is judged on the last lines: enough to outvote a footer, and few enough to be quick.
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 100_000
-
-
-def is_data(row: list[str]) -> bool:
-    return bool(row) and all(map(fields.is_number, row))
+# The dialect is judged on so many lines, spread over the file, and on so much of each.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 1000
 
 
-def before_remarks(row: list[str]) -> list[str]:
-    """The numbers that begin a row, if remarks follow them, and otherwise the whole row."""
-    numbers = list(itertools.takewhile(fields.is_number, row))
-    rest = [cell for cell in row[len(numbers) :] if cell]
-    return numbers if numbers and rest and fields.is_remark(rest[0]) else row
+@dataclass(frozen=True)
+class Dialect:
+    """The lines of a file, and how to read them.
 
-
-def _text_columns(sample: list[str], delimiter: str | None) -> tuple[int, ...]:
-    """Those before the last column of numbers that hold remarks or nothing, but for a header."""
-    rows = [fields.cells(line, delimiter) for line in sample]
-    rows = [row for row in rows if sum(map(fields.is_number, row)) > 1]
-    # Titles such as "run 3 at 775 nm" may outnumber the rows, but then some rows are plain.
-    if sum(map(is_data, rows)) > 1:
-        return ()
-    columns = list(itertools.zip_longest(*rows, fillvalue=""))
-    numeric = [2 * sum(map(fields.is_number, column)) > len(rows) for column in columns]
-    return tuple(
-        k
-        for k, column in enumerate(columns)
-        if any(numeric[k + 1 :]) and any(column) and not numeric[k]
-        if 2 * sum(map(fields.is_remark, column)) > sum(map(bool, column))
-    )
-
-
-def dialect(lines: list[str]) -> tuple[str | None, int, tuple[int, ...]]:
-    """The delimiter that turns the most lines into rows of numbers, their usual length, and the
-    columns of text that stand before or among them.
+    Attributes:
+        delimiter: What separates cells. None is white space.
+        usual: The places, from 0, at which most rows have their numbers.
     """
-    sample, characters = [], 0
-    for line in reversed(lines):
-        if re.search("[0-9]", line := fields.without_comment(line)):
-            sample.append(line)
-            characters += len(line)
-            if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and sample[4:]):
-                break
-    best: tuple[int, str | None, int, tuple[int, ...]] = (0, None, 0, ())
-    for delimiter in fields.DELIMITERS:
-        remarks = _text_columns(sample, delimiter)
-        rows = [before_remarks(fields.split(line, delimiter, remarks)) for line in sample]
-        widths = Counter(len(row) for row in rows if len(row) > 1 and is_data(row))
-        if widths.total() > best[0]:
-            best = widths.total(), delimiter, max(widths, key=lambda w: (widths[w], w)), remarks
-    if best[0]:
-        return best[1:]
+
+    lines: list[str]
+    delimiter: str | None
+    usual: tuple[int, ...]
+    decimal: str
+    decimal_given: bool
+
+    @classmethod
+    def of(cls, lines: list[str], decimal: str | None) -> "Dialect":
+        """With the delimiter that turns the most lines into rows of numbers."""
+        sample = list(filter(re.compile("[0-9]").search, lines))
+        sample = sample[:: len(sample) // _SAMPLE_LINES + 1]
+        sample = [fields.without_comment(line[:_SAMPLE_CHARACTERS]) for line in sample]
+        votes = {delimiter: _vote(sample, delimiter) for delimiter in fields.DELIMITERS}
+        delimiter = max(votes, key=lambda delimiter: votes[delimiter][0])
+        if not (usual := votes[delimiter][1]):
+            raise ValueError(_why_no_rows(lines))
+        rows = [fields.cells(line, delimiter) for line in sample]
+        rows = [row for row in rows if sum(map(fields.is_number, row)) >= len(usual)]
+        found = [cell for row in rows for cell in row if fields.is_number(cell)]
+        # Semicolons go with decimal commas, where 1.234 may be a whole number, but so may 1,234.
+        doubtful = "," if delimiter == ";" and "." in "".join(found) else "."
+        shown = Counter(filter(None, map(fields.decimal_shown, found))).most_common(1)
+        mark = decimal or (shown[0][0] if shown else doubtful)
+        return cls(lines, delimiter, usual, mark, decimal is not None)
+
+    def cells(self, line: str) -> list[str]:
+        """Without its comment. A note to the left of the numbers, such as "Item #", is none."""
+        if (bare := fields.without_comment(line)) != line and self.usual[0] and bare.strip():
+            whole = fields.cells(line, self.delimiter)
+            if len(whole) > self.usual[-1] and all(fields.is_number(whole[k]) for k in self.usual):
+                return whole
+        return fields.cells(bare, self.delimiter)
+
+    def read(self, cells: list[str]) -> tuple[bytes, list[complex]]:
+        """The kind and the value of each cell."""
+        found = [fields.read_cell(cell, self.decimal, self.decimal_given) for cell in cells]
+        return bytes(kind for kind, _ in found), [value for _, value in found]
+
+    def is_row(self, kinds: bytes, follows_a_row: bool) -> bool:
+        """Whether a line belongs to a table, though a number may be missing or damaged in it."""
+        own = [kinds[k] if k < len(kinds) else EMPTY for k in self.usual]
+        if own[0] == WORD:
+            return False
+        count = sum(kind <= UNCLEAR for kind in own)
+        if follows_a_row and (count or own[0] == DAMAGED):
+            return True
+        is_plain = WORD not in kinds and kinds.count(NUMBER) + kinds.count(UNCLEAR) > 1
+        return is_plain or (count > 1 and 2 * count >= len(own))
+
+    def fault(self, line: int, place: int) -> str:
+        """Why a cell holds no finite number."""
+        cell = "".join(self.cells(self.lines[line - 1])[place : place + 1])
+        try:
+            value = fields.number(cell, self.decimal, self.decimal_given)
+            cause = "is out of place" if cmath.isfinite(value) else "is not finite"
+        except ValueError as error:
+            cause = str(error)
+        return f"line {line}, column {place + 1}: {cell[:40]!r} {cause}"
+
+
+def _vote(sample: list[str], delimiter: str | None) -> tuple[float, tuple[int, ...]]:
+    """How well a delimiter serves, and where the rows then have their numbers."""
+    plain: Counter[tuple[int, ...]] = Counter()
+    noted: Counter[tuple[int, ...]] = Counter()
+    for line in sample:
+        kinds = list(map(fields.kind, fields.cells(line, delimiter)))
+        places = tuple(k for k, kind in enumerate(kinds) if kind == NUMBER)
+        # The last cell of a long line was cut for the sample.
+        if (
+            len(places) > 1
+            and DAMAGED not in kinds[: -1 if len(line) == _SAMPLE_CHARACTERS else None]
+        ):
+            (noted if WORD in kinds else plain)[places] += 1
+    # Rows of one length in varying columns were merely lined up with several tabs.
+    if delimiter == "\t" and len(plain) > 1 and len(set(map(len, plain))) == 1:
+        return 0, ()
+    # Titles such as "run 3 at 775 nm" may outnumber the rows, but they seldom agree.
+    weights = {places: plain[places] + noted[places] / 2 for places in plain | noted}
+    usual = max(weights, key=lambda places: (weights[places], len(places)), default=())
+    return plain.total() + noted[usual] / 2, usual
+
+
+def _why_no_rows(lines: list[str]) -> str:
     for at, line in enumerate(lines, 1):
-        if re.match(r"\W*[0-9]", line := fields.without_comment(line)):
-            rows = [fields.split(line, delimiter) for delimiter in fields.DELIMITERS]
+        if re.match(r"\W*[0-9]", line := fields.without_comment(line[:_SAMPLE_CHARACTERS])):
+            rows = [fields.cells(line, delimiter) for delimiter in fields.DELIMITERS]
             row = max(rows, key=lambda row: sum(map(fields.is_number, row)))
-            odd = [field[:40] for field in row if not fields.is_number(field)]
+            odd = [cell[:40] for cell in row if cell and not fields.is_number(cell)]
             cause = f"{odd[0]!r} is not a number" if odd else "it has only one"
-            raise ValueError(f"line {at}: a row must be two or more numbers, but {cause}")
-    raise ValueError("the file has no rows of numbers")
+            return f"line {at}: a row must be two or more numbers, but {cause}"
+    return "the file has no rows of numbers"

@@ -1,26 +1,20 @@
-"""From the bytes of a text file to lines, fields and numbers."""
+"""From the bytes of a text file to lines, cells and numbers."""
 
-import cmath
-import codecs
 import csv
+import math
 import re
-from collections.abc import Collection
 from functools import lru_cache
-from typing import Any, BinaryIO
+from typing import Any
 
 from symlo._infra.memory import format_bytes, require_memory
 
 MOST_BYTES = 256_000_000  # A larger file would take minutes to parse.
 DELIMITERS = (";", "\t", ",", "|", None)
 """In order of preference. None is any run of white space."""
+NUMBER, UNCLEAR, DAMAGED, EMPTY, WORD = range(5)
+"""What a cell holds. An unclear number is one whose decimal mark is in doubt."""
 
 _MEMORY_PER_BYTE = 16  # The text, its lines and their numbers are held at once.
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None, "\u200e": None}
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
@@ -36,6 +30,7 @@ _NUMBER = re.compile(
     rf"(?:(?P<imag>(?:\+?-|\+)?{_REAL}|(?<=[0-9.])[+-]){_UNIT})?(?(open)\))",
     re.IGNORECASE,
 )
+_SIMPLE = re.compile(r"-?[0-9]++(\.[0-9]*+)?(e[-+]?[0-9]++)?")
 _PLAIN = re.compile(r"[-+0-9.eE \t,;|]+")
 _PLAIN_COMPLEX = re.compile(r"(?:[-+0-9.eE \t,;|]++|(?<=[0-9])j|\([-+0-9.eE]++(?<=[0-9])j\))++")
 _AS_PYTHON = str.maketrans("dDi", "eej")
@@ -43,65 +38,53 @@ _SPACED_SIGN = re.compile(r"(?<=[0-9.]) +([+-]) +(?=[0-9.])")
 _SPACED_GROUP = re.compile(r"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
 # Fortran drops the E before an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\.[0-9]{2})([0-9]*+)([+-][1-3][0-9]{2})(?![\w.*])")
-# Text that is no remark: it changes the number before it, or stands for one that is missing.
-_NO_REMARK = re.compile(
-    r"db[mcv]?|deg(s|rees?)?|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+|n/?a|null|none|#.*",
-    re.IGNORECASE,
-)
+_MISSING = re.compile(r"|n/?a|null|none|-+|#(N/A|[A-Z/0]+[!?]|#+)", re.IGNORECASE)
+# Text that is no remark, because it changes the number before it.
+_SUFFIX = re.compile(r"(?i)db[mcv]?|deg(s|rees?)?|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+")
+_WORDS_OR_DATE = re.compile(r"[^\d+.-]|\d+ ?[^\W\d_]{2}|\d+([-/:])\d+\1\d|\d+:\d")
 _PAIR = re.compile(r"\( *([-+0-9.eEdD]+) *, *\+?([-+0-9.eEdD]+) *\)")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
-def read_text(file: BinaryIO, is_padded: bool = False) -> str:
-    """The content, with plain signs and spaces, and a line feed for each line break.
-
-    If it `is_padded`, lines may be filled up with zero bytes, as instruments do.
-    """
-    size = file.seek(0, 2)
+def check_size(size: int) -> None:
     if size > MOST_BYTES:
         raise ValueError(
             f"the file has {format_bytes(size)}, and text is limited to "
-            f"{format_bytes(MOST_BYTES)}: save the JSA as .npy or HDF5"
+            f"{format_bytes(MOST_BYTES)}: save it as .npy or HDF5"
         )
     require_memory(_MEMORY_PER_BYTE * size, "reading this text")
-    file.seek(0)
-    text = _decode(file.read()).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text and is_padded:
+
+
+def decoded(data: bytes) -> str:
+    """UTF-8, UTF-16 with its mark, or the code page of Windows. Latin-1 takes any other byte."""
+    from bs4.dammit import UnicodeDammit
+
+    return UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
+
+
+def plain(text: str) -> str:
+    """With plain signs and spaces, no padding, and a line feed for each line break."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:  # Instruments fill their lines up with zero bytes.
         text = re.sub(r"(?m)(?<!\0)\0++ *+$", "", text)
     if (at := text.find("\0")) >= 0:
         line = text.count("\n", 0, at) + 1
         raise ValueError(
-            f"line {line} holds binary data: the file is damaged, or its format is not one of "
-            ".npy, .npz, MATLAB, HDF5, JSON and text"
+            f"line {line} holds binary data: the file is truncated or damaged, or is not one of "
+            "NumPy, MATLAB, HDF5, a workbook, JSON and text. UTF-16 needs its byte order mark"
         )
-    text = re.sub(r'"[^"]*"(\n?)', _on_one_line, text) if '"' in text else text
+    text = re.sub(r'"[^"]*"([\n,;\t]?)', _on_one_line, text) if '"' in text else text
     return (text if text.isascii() else text.translate(_TYPOGRAPHY)).removesuffix("\x1a")
 
 
 def _on_one_line(quoted: re.Match[str]) -> str:
-    """A row's last cell may hold line breaks. They move behind it, so lines keep their numbers."""
-    is_last_cell = quoted[1] and quoted.string[quoted.start() - 1] in ",;\t"
-    if not is_last_cell or not is_remark(quoted[0][1:-2]):
+    """A cell of words may hold line breaks. After a row's last cell they count as empty lines."""
+    before = quoted.string[quoted.start() - 1] if quoted.start() else "\n"
+    if not quoted[1] or before not in ",;\t\n" or kind(quoted[0][1:-2].strip()) != WORD:
         return quoted[0]
-    return quoted[0].replace("\n", " ").rstrip() + "\n" * quoted[0].count("\n")
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
-    if encoding is None:
-        even, odd = data[0:400:2], data[1:400:2]
-        if 2 * odd.count(0) > len(odd) and 0 not in even:
-            encoding = "utf-16-le"
-        elif 2 * even.count(0) > len(even) and 0 not in odd:
-            encoding = "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is None:
-            # Digits are the same in every code page, so a wrong guess can only garble a title.
-            return data.decode("cp1252", errors="replace")
-        line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-        raise ValueError(f"line {line} is truncated or damaged: it is not {encoding}") from None
+    return quoted[0][:-1].replace("\n", " ") + quoted[1] * (
+        quoted[1] != "\n" or quoted[0].count("\n")
+    )
 
 
 def without_comment(line: str) -> str:
@@ -109,33 +92,48 @@ def without_comment(line: str) -> str:
     return line[: found.start()] if found else line
 
 
-def split(line: str, delimiter: str | None, left_out: Collection[int] = ()) -> list[str]:
-    """The fields of a line without its comment, those `left_out`, and empty ones at either end."""
-    fields = [field for k, field in enumerate(cells(line, delimiter)) if k not in left_out]
-    filled = [k for k, field in enumerate(fields) if field]
-    return fields[filled[0] : filled[-1] + 1] if filled else []
-
-
 def cells(line: str, delimiter: str | None) -> list[str]:
+    """Each in its column. Empty ones at the end are left out."""
     line = _SPACED_SIGN.sub(r"\1", _BARE_EXPONENT.sub(r"\1e\2", line))
     if delimiter == ";":
         line = _SPACED_GROUP.sub("'", line)
     elif "(" in line:
         line = _PAIR.sub(r"\1+\2j", line)
-    fields = line.rstrip(";, \t").split(delimiter)
+    line = line.rstrip(";,| \t").lstrip(" " if delimiter else None)
     if '"' in line and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
-        fields = next(csv.reader([line.strip()], delimiter=delimiter or " ", skipinitialspace=True))
-    return [field.strip() for field in fields]
+        found = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    else:
+        found = line.split(delimiter)
+    return [cell.strip() for cell in found]
 
 
-def is_remark(field: str) -> bool:
-    """Whether this is words, a date or a time, rather than a number that is damaged or missing."""
-    wordy = re.match(r"[^\d+.-]|\d+ ?[^\W\d_]{2}|\d+([-/:])\d+\1\d|\d+:\d|-+$", field)
-    return bool(wordy) and not is_number(field) and not _NO_REMARK.fullmatch(field)
+def kind(cell: str) -> int:
+    """With either decimal mark. Dates and times count as words."""
+    if _SIMPLE.fullmatch(cell) or any(_parts(cell)):
+        return NUMBER
+    if _MISSING.fullmatch(cell):
+        return EMPTY
+    return WORD if _WORDS_OR_DATE.match(cell) and not _SUFFIX.fullmatch(cell) else DAMAGED
+
+
+def is_number(cell: str) -> bool:
+    return kind(cell) == NUMBER
+
+
+def read_cell(cell: str, decimal: str, decimal_given: bool) -> tuple[int, complex]:
+    """Its kind, and its value or NaN."""
+    if (decimal == "." or "." not in cell) and _SIMPLE.fullmatch(cell):
+        return NUMBER, float(cell)
+    if (found := kind(cell)) != NUMBER:
+        return found, math.nan
+    try:
+        return NUMBER, number(cell, decimal, decimal_given)
+    except ValueError:
+        return UNCLEAR, math.nan
 
 
 def quick_row(line: str, delimiter: str | None, decimal: str) -> list[Any] | None:
-    """What `split` and `number` would give, many times faster, or None for an unusual line."""
+    """What `cells` and `number` would give, many times faster, or None for an unusual line."""
     if decimal == ",":
         if "." in line or delimiter == ",":
             return None
@@ -147,26 +145,20 @@ def quick_row(line: str, delimiter: str | None, decimal: str) -> list[Any] | Non
             return None
         parse = complex
     try:
-        row = list(map(parse, line.strip(" \t,;").split(delimiter)))
+        return list(map(parse, line.rstrip(" \t,;").split(delimiter)))
     except ValueError:
         return None
-    return row if row and cmath.isfinite(sum(row)) else None
 
 
 @lru_cache(maxsize=1024)  # A table repeats its coordinates.
-def _parts(field: str) -> tuple[str | None, str | None]:
-    found = _NUMBER.fullmatch(field) if len(field) < 1000 else None
+def _parts(cell: str) -> tuple[str | None, str | None]:
+    found = _NUMBER.fullmatch(cell) if len(cell) < 1000 else None
     return (found["real"], found["imag"]) if found else (None, None)
 
 
-def is_number(field: str) -> bool:
-    """Whether this is a real or complex number with either decimal mark."""
-    return any(_parts(field))
-
-
-def decimal_shown(field: str) -> str | None:
+def decimal_shown(cell: str) -> str | None:
     """The decimal mark that a number proves. 1,234 proves none: it may be a whole number."""
-    for part in filter(None, _parts(field)):
+    for part in filter(None, _parts(cell)):
         marks = re.findall("[.,]", part)
         if marks and not _MAY_BE_GROUPED.fullmatch(part):
             if marks.count(marks[-1]) == 1:
@@ -176,18 +168,15 @@ def decimal_shown(field: str) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def number(field: str, decimal: str, decimal_given: bool, finite: bool = True) -> complex:
-    """The value of a field. A ValueError continues the sentence that names the field."""
-    real, imag = _parts(field)
+def number(cell: str, decimal: str, decimal_given: bool) -> complex:
+    """The value of a cell. A ValueError continues the sentence that names the cell."""
+    real, imag = _parts(cell)
     if not (real or imag):
-        raise ValueError("is not a number" if field else "is empty: a value is missing")
-    value = complex(
+        raise ValueError("is not a number" if cell else "is empty: a value is missing")
+    return complex(
         _real(real or "0", decimal, decimal_given),
         _real({"+": "1", "-": "-1"}.get(imag or "", imag or "0"), decimal, decimal_given),
     )
-    if finite and not cmath.isfinite(value):
-        raise ValueError("is not finite")
-    return value
 
 
 def _real(text: str, decimal: str, decimal_given: bool) -> float:

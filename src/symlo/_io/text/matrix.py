@@ -19,18 +19,18 @@ from symlo._io.guess.numbers import (
 from symlo._io.lazy import Lazy
 from symlo._io.options import LoadOptions
 from symlo._io.samples import DISTINGUISH, check_edges
+from symlo._io.text.frame import Frame
 from symlo._io.text.points import Points, gather
-from symlo._io.text.sheet import Sheet
 
 _FEW = 8  # Fewer labels than this pass for a grid only if they are evenly spaced.
 
 
-def fits(sheet: Sheet) -> bool:
+def fits(sheet: Frame) -> bool:
     """Whether the numbers are square, give or take a row or column of labels."""
     return abs(sheet.numbers.shape[0] - sheet.numbers.shape[1]) <= 1
 
 
-def has_two_axes(sheet: Sheet) -> bool:
+def has_two_axes(sheet: Frame) -> bool:
     """Whether the top and the left edge are plainly two grids, and not the same one."""
     numbers, top = sheet.numbers, sheet.top
     if top is None:
@@ -45,7 +45,7 @@ def has_two_axes(sheet: Sheet) -> bool:
     return is_grid(top, unevenness) and is_grid(left, DECAYING) and not np.array_equal(top, left)
 
 
-def guess(sheet: Sheet, options: LoadOptions) -> Points:
+def guess(sheet: Frame, options: LoadOptions) -> Points:
     """A matrix, where its edges leave no doubt about whether they hold the grid."""
     numbers, top = sheet.numbers, sheet.top
     rows, width = numbers.shape
@@ -80,11 +80,11 @@ def guess(sheet: Sheet, options: LoadOptions) -> Points:
     return bare(sheet, options)
 
 
-def bare(sheet: Sheet, options: LoadOptions) -> Points:
+def bare(sheet: Frame, options: LoadOptions) -> Points:
     return _unlabelled(sheet, sheet.numbers, sheet.lines, options)
 
 
-def _unlabelled(sheet: Sheet, numbers: Array, lines: Array, options: LoadOptions) -> Points:
+def _unlabelled(sheet: Frame, numbers: Array, lines: Array, options: LoadOptions) -> Points:
     """Nothing shows that a matrix without axes is whole, except that it is square."""
     check_edges(Lazy.of(numbers), options)
     has_grids = isinstance(options.grid, list | tuple) and np.ndim(options.grid[0]) > 0
@@ -96,7 +96,7 @@ def _unlabelled(sheet: Sheet, numbers: Array, lines: Array, options: LoadOptions
     return _points(numbers, lines)
 
 
-def with_axes(sheet: Sheet, options: LoadOptions) -> Points:
+def with_axes(sheet: Frame, options: LoadOptions) -> Points:
     """A matrix with the grid in its first row, its first column or both."""
     numbers, lines, top = sheet.numbers, sheet.lines, sheet.top
     rows, width = numbers.shape
@@ -130,7 +130,7 @@ def with_axes(sheet: Sheet, options: LoadOptions) -> Points:
     return gather(coordinates, {"value": numbers.ravel()}, lines.repeat(top.size), _labels(sheet))
 
 
-def _labels(sheet: Sheet) -> list[str]:
+def _labels(sheet: Frame) -> list[str]:
     """Those of the rows and the columns: from the corner, as in "signal (nm) \\ idler (THz)"."""
     halves = re.split(r"\\|\||(?<=[)\]]) ?/| / | vs\.? ", sheet.corner)
     if len(halves) == 2 and all(map(unit_in, halves)):
@@ -142,7 +142,7 @@ def _points(matrix: Array, lines: Array) -> Points:
     return Points({"value": matrix}, np.broadcast_to(lines[:, None], matrix.shape), matrix.shape)
 
 
-def _not_square(sheet: Sheet) -> str:
+def _not_square(sheet: Frame) -> str:
     rows, width = sheet.numbers.shape
     return (
         f"line {sheet.lines[0]} to line {sheet.lines[-1]} hold {rows} rows of {width} values, "

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,12 @@ import numpy as np
 from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size
-from symlo._infra.warnings import SymloWarning, warn
 from symlo._io.axes import FileAxis, given_axes
 from symlo._io.guess import numbers
 from symlo._io.lazy import Lazy
 from symlo._io.options import LoadOptions, are_names
 from symlo._io.samples import DISTINGUISH, Samples
+from symlo._io.values import Naming
 from symlo._tensor.packed.indexing import ranks
 
 _SAME_COORDINATE = 1e-7  # Columns may differ by this share of their span, through rounding.
@@ -32,19 +32,22 @@ class Points:
         lines: Of the same shape as a part.
         shape: The number of points for each photon.
         axes: Ascending, if the file has coordinates.
-        name: The header of the values, or of their modulus.
+        labels: The header of each part, by its role.
+        columns: The role of each column of a table.
     """
 
     parts: dict[str, Array]
     lines: Array
     shape: tuple[int, ...]
     axes: list[FileAxis] | None = None
-    name: str = ""
+    labels: dict[str, str] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
 
     def samples(self, context: str, options: LoadOptions) -> Samples:
         self._check_whole(options)
         parts = {role: Lazy.of(part) for role, part in self.parts.items()}
-        return Samples(parts, self.shape, self._axes(options.grid), self.name, context, self.lines)
+        naming = Naming(self.labels, context, self.columns)
+        return Samples(parts, self.shape, self._axes(options.grid), naming, self.lines)
 
     def _axes(self, grid: Any) -> list[FileAxis] | None:
         if grid is None or grid is False:
@@ -60,6 +63,8 @@ class Points:
 
     def _check_whole(self, options: LoadOptions) -> None:
         """Text that ends early, or has lost a column, can look like photons on two grids."""
+        if options.distinguishable and options.layout:
+            return
         for (k, short), (j, long) in itertools.permutations(enumerate(self.axes or ()), 2):
             if numbers.is_cut_from(short.points, long.points):
                 fault = (
@@ -67,13 +72,13 @@ class Points:
                     f"{long.points.size} points of another: values are missing, or the file is "
                     "truncated"
                 )
-                if options.distinguishable:
-                    warn(f"{fault}, unless the windows were meant to differ", SymloWarning)
-                    return
                 kept = np.abs(long.points[:, None] - short.points).argmin(axis=0)
                 square = next(iter(self.parts.values())).take(kept, j)
                 if not np.allclose(square, square.swapaxes(k, j), 1e-3, 0):
-                    fault += f". Only if the windows were meant to differ, pass {DISTINGUISH}"
+                    fault += (
+                        f". Only if the windows were meant to differ, pass {DISTINGUISH} and "
+                        f"layout='{'table' if self.columns else 'axes'}' (--layout)"
+                    )
                 raise ValueError(fault)
 
 

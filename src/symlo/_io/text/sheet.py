@@ -1,207 +1,233 @@
-"""The block of numbers in a text file, apart from the titles and comments around it."""
+"""The tables of numbers in a text, apart from the titles, notes and comments around them."""
 
 import re
 from array import array
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.units import unit_in
-from symlo._io.guess.names import says
-from symlo._io.text import fields
-from symlo._io.text.dialect import before_remarks, dialect, is_data
+from symlo._io.text import fields, labels
+from symlo._io.text.dialect import Dialect
+from symlo._io.text.fields import DAMAGED, EMPTY, UNCLEAR, WORD
 
-_PEERS = 30  # The rows whose format shows whether the last number was cut.
-_SIZES = re.compile(r"[0-9]{1,9}(?:[\s,;|]+[0-9]{1,9})*")
+MOST_COLUMNS = 1000  # Only a matrix is wider, and its columns have no names.
+_MOST_TABLES = 100
+_LONGEST_HEADING, _LONGEST_NAME = 2000, 100  # A row of names has no more, and so much for each.
+_MOST_HEADINGS = 500  # Only so many lines at either end of a header are kept.
+_MOST_PADDING = 32  # Short rows may leave a table this many times larger than its cells.
+_LEAST_NUMBERS = 3  # With fewer, a column that is mostly empty holds notes.
+_PEERS = 30  # The format of so many rows shows whether the last number was cut.
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A rectangle of numbers, which are finite unless the reader allowed others.
+    """A table of numbers, from text, a workbook or arrays.
 
     Attributes:
-        numbers: Real, unless some value has an imaginary part.
-        lines: The line number of each row.
-        headings: The lines above the numbers, comments too.
-        delimiter: What separates fields. None is white space.
-        top: The numbers of a row just above that has a label or nothing in its first column.
-        top_line: The line number of `top`.
-        corner: That label.
-        sizes: By line number, the short rows of whole numbers above, which may give the shape.
-        remarks: The file's columns of text before the last number, which were left out.
-        annotated: Whether text follows the numbers of some row.
+        numbers: NaN where a cell holds none. They are real unless one has an imaginary part.
+        lines: The line of each row, from 1.
+        labels: The name and the unit of each column, or nothing.
+        headings: The lines between any table before and this one, comments too, by their numbers.
+        kinds: What each cell of a text holds.
+        places: Where each column is in a line of text, which may have columns of notes too.
+        unused: The names that follow those of the columns.
     """
 
     numbers: Array
     lines: Array
-    headings: list[str]
-    delimiter: str | None
-    top: Array | None = None
-    top_line: int = 0
-    corner: str = ""
-    sizes: dict[int, list[int]] = field(default_factory=dict)
-    remarks: tuple[int, ...] = ()
-    annotated: bool = False
+    labels: list[str]
+    headings: dict[int, str] = field(default_factory=dict)
+    dialect: Dialect | None = None
+    kinds: Array | None = None
+    places: Sequence[int] = ()
+    unused: Sequence[str] = ()
 
-    def without_remarks(self, names: list[str], is_spare: Callable[[str], bool]) -> list[str]:
-        """Of one name for each of the file's columns, those of the columns of numbers."""
-        width = self.numbers.shape[1]
-        if len(names) >= width + len(self.remarks):
-            names = [name for k, name in enumerate(names) if k not in self.remarks]
-        extra = names[width:]
-        unused = self.annotated or all(says("skip", name) or name == "skip" for name in extra)
-        return names[:width] if unused and all(map(is_spare, extra)) else names
+    def __getitem__(self, column: int) -> Array:
+        values = self.numbers[:, column]
+        return values if np.iscomplexobj(values) and values.imag.any() else values.real
 
-    def unit_label(self, own: str) -> str:
+    def rows(self, chosen: Array | slice) -> Self:
+        kinds = None if self.kinds is None else self.kinds[chosen]
+        return replace(self, numbers=self.numbers[chosen], lines=self.lines[chosen], kinds=kinds)
+
+    def name(self, column: int) -> str:
+        return repr(self.labels[column][:80]) if self.labels[column] else f"column {column}"
+
+    def own_roles(self, roles: list[str], keyword: str = "columns") -> list[str]:
+        """One for each column of numbers. The user may also have listed the columns of notes."""
+        width = len(self.labels)
+        places = list(self.places or range(width))
+        if len(roles) > max(width, places[-1]) and set(np.delete(roles, places)) == {"skip"}:
+            return [roles[place] for place in places]
+        if len(roles) != width:
+            raise ValueError(
+                f"line {self.lines[0]} has {width} values, but {keyword} names {len(roles)} roles"
+            )
+        return roles
+
+    def unit_label(self, own: str = "") -> str:
         """The unit in a label, or else in the titles, leaving out those that give a setting."""
-        found = {unit_in(line) for line in self.headings if not re.search("[0-9]", line)} - {None}
+        titles = (line for line in self.headings.values() if not re.search("[0-9]", line))
+        found = set(map(unit_in, titles)) - {None}
         unit = unit_in(own) or unit_in(f"({own})") or (found.pop() if len(found) == 1 else None)
         return f"({unit})" if unit else ""
 
-    def short_top(self) -> str:
-        width = self.numbers.shape[1]
-        return (
-            f"line {self.top_line} has {width - 1} finite numbers, but the rows below have {width}"
-        )
-
-
-def read_sheet(text: str, decimal: str | None, finite: bool = True) -> Sheet:
-    return _Reader(text.split("\n"), decimal, finite).read()
-
-
-class _Reader:
-    def __init__(self, lines: list[str], decimal: str | None, finite: bool) -> None:
-        self.lines, self.decimal_given, self.finite = lines, decimal is not None, finite
-        self.delimiter, self.width, self.remarks = dialect(lines)
-        self.annotated, self.corner = False, ""
-        for line in lines[-_PEERS:]:  # Once a file is known to have remarks, they may be numbers.
-            self._split(line)
-        self.decimal = decimal or self._decimal()
-        self.sizes: dict[int, list[int]] = {}
-
-    def _split(self, line: str) -> list[str]:
-        row = fields.split(fields.without_comment(line), self.delimiter, self.remarks)
-        if len(row) > self.width and (
-            len(before_remarks(row)) == self.width
-            or (self.annotated and is_data(row[: self.width]))
-        ):
-            self.annotated = True
-            return row[: self.width]
-        return row
-
-    def _decimal(self) -> str:
-        """The first mark that a full row proves, or else the one that makes 1.234 safe or not."""
-        if self.delimiter == "," and not any('"' in line for line in self.lines):
-            return "."
-        for line in self.lines:
-            if ("." in line or "," in line) and len(row := self._split(line)) == self.width:
-                mark = next(filter(None, map(fields.decimal_shown, row)), None)
-                if mark and all(map(fields.is_number, row)):
-                    return mark
-        # Semicolons go with decimal commas, where 1.234 may be a whole number, but so may 1,234.
-        dotted = any("." in line and is_data(self._split(line)) for line in self.lines)
-        return "," if self.delimiter == ";" and dotted else "."
-
-    def _numbers(self, row: list[str], at: int, first_column: int = 1) -> list[complex]:
-        values = []
-        for column, cell in enumerate(row, first_column):
-            try:
-                values.append(fields.number(cell, self.decimal, self.decimal_given, self.finite))
-            except ValueError as error:
-                raise ValueError(f"line {at}, column {column}: {cell[:40]!r} {error}") from None
-        return values
-
-    def _start(self) -> tuple[int, Array | None, int]:
-        """The index of the first full row of numbers, and the row of labels above it, if any."""
-        top, top_line = None, 0
-        for k, line in enumerate(self.lines):
-            if not (row := self._split(line)):
-                continue
-            labelled = not fields.is_number(row[0]) or (self.finite and row[0].lower() == "nan")
-            labels = row[1:] if labelled else row
-            if top is None and len(labels) == self.width - 1 > 1 and is_data(labels):
-                top, top_line = np.array(self._numbers(labels, k + 1, 2)), k + 1
-                self.corner = row[0] * labelled
-            elif not labelled and len(row) < self.width and _SIZES.fullmatch(text := " ".join(row)):
-                self.sizes[k + 1] = list(map(int, re.findall("[0-9]+", text)))
-            elif not labelled and (is_data(row) or _is_damaged_data(row, self.width)):
-                return k, top, top_line
-            else:
-                top = None
-        raise ValueError("the file has no rows of numbers")
-
-    def _rows(self, start: int) -> Iterator[tuple[int, list[Any]]]:
-        headings = {line.strip() for line in self.lines[:start]}
-        footer: tuple[int, list[str]] | None = None
-        for at, line in enumerate(self.lines[start:], start + 1):
-            values = None if self.remarks else fields.quick_row(line, self.delimiter, self.decimal)
-            if values is None or len(values) != self.width:
-                row = self._split(line)
-                if not row or (line.strip() in headings and not is_data(row)):
-                    continue
-                if not fields.is_number(row[0]) and not _is_damaged_data(row, self.width):
-                    footer = footer or (at, row)
-                    continue
-                values = self._numbers(row, at)
-                if len(values) != self.width:
-                    raise ValueError(
-                        f"line {at} has {len(values)} values, but most rows have {self.width}: "
-                        "values are missing, or the file is truncated. A title must begin with #"
-                    )
-            if footer:
-                raise ValueError(
-                    f"line {footer[0]}: {footer[1][0][:40]!r} is not a number, but lies between "
-                    "rows of numbers. A file holds one table, and a comment begins with #"
-                )
-            yield at, values
-
-    def read(self) -> Sheet:
-        start, top, top_line = self._start()
-        real, imag, lines = array("d"), array("d"), array("q")
-        for at, values in self._rows(start):
-            lines.append(at)
-            if isinstance(values[0], float):
-                real.fromlist(values)
-                continue
-            if any(value.imag for value in values):
-                imag.frombytes(bytes(8 * (len(real) - len(imag))))
-                imag.fromlist([value.imag for value in values])
-            real.fromlist([value.real for value in values])
-        numbers: Array = np.frombuffer(real)
-        if imag:
-            numbers = numbers.astype(np.complex128)
-            numbers.imag[: len(imag)] = imag
-        if lines[-1] == len(self.lines):
-            self._check_last_number(lines[-_PEERS:].tolist())
-        headings = [line for line in self.lines[:start] if line.strip()]
-        numbers = numbers.reshape(-1, self.width)
-        line_numbers = np.frombuffer(lines, np.int64)
-        return Sheet(
-            numbers,
-            line_numbers,
-            headings,
-            self.delimiter,
-            top,
-            top_line,
-            self.corner,
-            self.sizes,
-            self.remarks,
-            self.annotated,
-        )
-
-    def _check_last_number(self, rows: list[int]) -> None:
-        """A file that ends without a line break may have been cut inside its last number."""
-        split = [self._split(self.lines[at - 1]) for at in rows]
-        # Columns may have formats of their own, but a short one shows too little of its own.
-        *peers, last = (cell for row in split for cell in row[-1 if len(rows) > 8 else 0 :])
-        if self.lines[-1].endswith(last) and peers and _looks_cut(last, peers):
-            raise ValueError(
-                f"line {rows[-1]}: the file seems truncated, because it ends in {last!r} after "
-                f"numbers like {peers[-1]!r}. If it is whole, add a line break at its end"
+    def check(self, columns: Sequence[int], may_be_missing: bool = False) -> None:
+        """Name the first cell of these columns that holds no finite number."""
+        if self.kinds is None or self.dialect is None:
+            rows, at = np.nonzero(~np.isfinite(self.numbers[:, columns]) & (not may_be_missing))
+            if rows.size:
+                raise ValueError(f"row {rows[0] + 1} of {self.name(columns[at[0]])} is not finite")
+            return
+        kinds, is_there = self.kinds[:, columns], self.kinds != EMPTY
+        is_bad = ~np.isfinite(self.numbers[:, columns])
+        if may_be_missing:
+            is_bad = np.isin(kinds, (UNCLEAR, DAMAGED, WORD))
+        else:  # In a column that is mostly empty, it is the numbers that are out of place.
+            is_bad = np.where(
+                2 * is_there[:, columns].sum(axis=0) < len(kinds), kinds != EMPTY, is_bad
             )
+        for row, at in np.argwhere(is_bad)[:1]:
+            counts, column = is_there.sum(axis=1), columns[at]
+            usual = int(np.bincount(counts).argmax())
+            cells = self.dialect.cells(self.dialect.lines[self.lines[row] - 1])
+            if counts[row] > usual or (counts[row] < usual and len(cells) <= self.places[column]):
+                raise ValueError(_uneven(self.lines[row], counts[row], usual))
+            raise ValueError(self.dialect.fault(self.lines[row], self.places[column]))
+
+
+def read_sheets(
+    text: str, decimal: str | None, divides: Callable[[str], bool] = lambda comment: False
+) -> list[Sheet]:
+    """A line of words ends a table, and so does a comment that `divides`."""
+    dialect = Dialect.of(text.split("\n"), decimal)
+    sheets = []
+    for block in _blocks(dialect, divides):
+        sheets.append(block.sheet(dialect))
+        if len(sheets) > _MOST_TABLES:
+            raise ValueError(f"{stray_line(sheets[1])}. The limit is {_MOST_TABLES} tables")
+    if not sheets:
+        raise ValueError("the file has no rows of numbers")
+    if sheets[-1].lines[-1] == len(dialect.lines):
+        _check_last_number(dialect, sheets[-1].lines[-_PEERS:].tolist())
+    return sheets
+
+
+def stray_line(second: Sheet) -> str:
+    """For a message: what stands between a table and the one before it."""
+    at, line = next(iter(second.headings.items()), (second.lines[0] - 1, ""))
+    return f"line {at}: {line.strip()[:40]!r} is not a row of numbers, but lies between such rows"
+
+
+class _Block:
+    """The cells of successive rows, end to end, and the lines above them."""
+
+    def __init__(self) -> None:
+        self.headings: dict[int, str] = {}
+        self.real, self.imag, self.kinds = array("d"), array("d"), bytearray()
+        self.lines, self.lengths = array("q"), array("q")
+
+    def add(self, at: int, values: list[Any], kinds: bytes) -> None:
+        try:
+            self.real.fromlist(values)
+        except TypeError:  # Some are complex.
+            self.imag.frombytes(bytes(8 * (len(self.real) - len(self.imag))))
+            self.imag.fromlist([value.imag for value in values])
+            self.real.fromlist([value.real for value in values])
+        self.kinds += kinds
+        self.lines.append(at)
+        self.lengths.append(len(values))
+
+    def sheet(self, dialect: Dialect) -> Sheet:
+        lines, lengths = np.array(self.lines), np.array(self.lengths)
+        if len(lines) * lengths.max() > _MOST_PADDING * len(self.real):
+            raise ValueError(_uneven(lines[lengths.argmax()], lengths.max(), np.median(lengths)))
+        cells: Array = np.frombuffer(self.real)
+        if np.any(imag := np.frombuffer(self.imag)):
+            cells = cells.astype(np.complex128)
+            cells.imag[: len(imag)] = imag
+        is_there = np.arange(lengths.max()) < lengths[:, None]
+        numbers: Array = np.full(is_there.shape, np.nan, cells.dtype)
+        kinds: Array = np.full(is_there.shape, EMPTY, "u1")
+        numbers[is_there], kinds[is_there] = cells, np.frombuffer(self.kinds, "u1")
+        places = _columns_of_numbers(kinds) or list(range(kinds.shape[1]))
+        if len(places) < kinds.shape[1]:
+            numbers, kinds = numbers[:, places], kinds[:, places]
+        items = list(self.headings.items())
+        headings = dict(items[:_MOST_HEADINGS] + items[_MOST_HEADINGS:][-_MOST_HEADINGS:])
+        names, unused, first = [""] * len(places), list[str](), numbers[:, 0].real
+        if len(places) <= MOST_COLUMNS:
+            is_numbered = bool((first == first.round()).all() and first.min() in (0, 1))
+            longest = _LONGEST_HEADING + _LONGEST_NAME * len(places)
+            short = [line for line in headings.values() if len(line) < longest]
+            names, unused = labels.read_labels(short, dialect.delimiter, places, is_numbered)
+        return Sheet(numbers, lines, names, headings, dialect, kinds, places, unused)
+
+
+def _blocks(dialect: Dialect, divides: Callable[[str], bool]) -> Iterator[_Block]:
+    block, repeated = _Block(), set[str]()
+    for at, line in enumerate(dialect.lines, 1):
+        values = fields.quick_row(line, dialect.delimiter, dialect.decimal)
+        if values and (len(values) > 1 or block.lines):
+            block.add(at, values, bytes(len(values)))
+            continue
+        if not line.strip(' \t,;"') or (block.lines and line in repeated):
+            continue
+        kinds, values = dialect.read(cells := dialect.cells(line))
+        if dialect.is_row(kinds, bool(block.lines)) and (
+            block.lines or not labels.is_row_of_units(cells)
+        ):
+            block.add(at, values, kinds)
+            continue
+        if block.lines and not any(cells) and not divides(line):
+            continue
+        if len(block.lines) == 1:
+            # One row before a title is part of the header, such as a line that gives the shape.
+            lone, block = block, _Block()
+            block.headings = lone.headings
+            block.headings[lone.lines[0]] = dialect.lines[lone.lines[0] - 1]
+        elif block.lines:
+            yield block
+            block, repeated = _Block(), set()
+        block.headings[at] = line
+        repeated.add(line)
+    if block.lines:
+        yield block
+
+
+def _columns_of_numbers(kinds: Array) -> list[int]:
+    """Those that have them in most rows, and those that end early or begin late."""
+    is_word = kinds == WORD
+    is_full = 2 * (kinds <= UNCLEAR).sum(axis=0) > len(kinds)
+    is_own = kinds <= DAMAGED
+    is_own[:, 1:] &= ~is_word[:, :-1]  # A number after a word is part of a note.
+    count = is_own.sum(axis=0)
+    is_surplus = (count > 0) & ~is_word.any(axis=0) & np.r_[False, is_full[:-1]]
+    return np.flatnonzero(is_full | is_surplus | (count >= _LEAST_NUMBERS)).tolist()
+
+
+def _uneven(line: int, count: int, usual: float) -> str:
+    return (
+        f"line {line} has {count} values, but most rows have {usual:.0f}: values are missing, or "
+        "the file is truncated. A title must begin with #"
+    )
+
+
+def _check_last_number(dialect: Dialect, rows: list[int]) -> None:
+    """A file that ends without a line break may have been cut inside its last number."""
+    split = [dialect.cells(dialect.lines[at - 1][-_LONGEST_HEADING:]) for at in rows]
+    # Columns may have formats of their own, but a short one shows too little of its own.
+    cells = [cell for row in split for cell in row[-1 if len(rows) > 8 else 0 :]]
+    *peers, last = [cell for cell in cells if fields.kind(cell) <= DAMAGED] or [""]
+    if dialect.lines[-1].endswith(last) and peers and _looks_cut(last, peers):
+        raise ValueError(
+            f"line {rows[-1]}: the file seems truncated, because it ends in {last[:40]!r} after "
+            f"numbers like {peers[-1][:40]!r}. If it is whole, add a line break at its end"
+        )
 
 
 def _looks_cut(last: str, peers: list[str]) -> bool:
@@ -220,7 +246,3 @@ def _looks_cut(last: str, peers: list[str]) -> bool:
         # Without its exponent, a small number becomes one from 1 to 10.
         return bool(re.match(r"[+-]?[1-9][.,]", last)) and len(peers) >= 3
     return shortest >= 10 and len(end) < shortest - 4
-
-
-def _is_damaged_data(row: list[str], width: int) -> bool:
-    return len(row) == width and 2 * sum(map(fields.is_number, row)) >= width

@@ -35,5 +35,5 @@ class _Function(Sampled):
         values = self.function(tuples)
         if self.is_real and np.iscomplexobj(values):
             raise ValueError("fn returned real values at first, and then complex ones: add 0j")
-        self.function.warn_if_asymmetric()
+        self.function.require_symmetry()
         return values

@@ -135,11 +135,11 @@ class SymmetricTensor(Tensor):
         """Sample a continuous JSA, apply √w for each index and normalise.
 
         `fn(x1, …, xN)` gets 1-D arrays, a chunk at a time. It must be symmetric in its arguments,
-        because each set of grid points is sampled in one order only. Spot checks warn if it is not.
+        because each set of grid points is sampled in one order only. Spot checks refuse any other.
         """
         order, points = check_order(order), sampling_grid(grid)
         entries = (function := SampledFunction(fn, [Axis(order, points.size, points)])).entries()
-        function.warn_if_asymmetric()
+        function.require_symmetry()
         return cls._sampled(packing.weigh_entries(entries, order, points.size), order, points)
 
     @classmethod

@@ -106,12 +106,12 @@ class JointTensor(Composite):
         """Sample a continuous JSA with one grid a party, apply √w for each index and normalise.
 
         `fn` gets a 1-D array for each photon, a chunk at a time. It must be symmetric within each
-        party, and spot checks warn if it is not.
+        party, and spot checks refuse it if it is not.
         """
         points = _grids(grids)
         axes = _axes(counts := _photons(photons, len(points)), list(map(len, points)), points)
         entries = (function := SampledFunction(fn, axes)).entries()
-        function.warn_if_asymmetric()
+        function.require_symmetry()
         return cls(packing.weigh(entries, axes, entries=True), counts, points)
 
     @property
