@@ -1,5 +1,7 @@
 """Every kind of bad input gets an error that names its cause."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -100,3 +102,26 @@ BAD = [
 def test_the_error_names_the_cause(error, cause, call):
     with pytest.raises(error, match=cause):
         call()
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_mask_of_phases_takes_no_square_of_memory():
+    jsa = symlo.gaussian(3, np.linspace(-5, 5, 30), 0.5)
+    shaper = symlo.Shaper(lambda w: np.exp(-w * w / 5), np.linspace(-5, 5, 3201), phase_only=True)
+    assert peak_bytes(lambda: symlo.optimize(jsa, within=shaper, starts=1)) < 16 * 3200**2
+
+
+def test_the_negativity_of_too_many_photons_is_refused():
+    state = symlo.ProductSum([1.0], np.array([[1.0, 0]]), 20_000)
+    with pytest.raises(ValueError, match="the limit is 1000"):
+        symlo.optimize(state, objective="negativity")
+    with pytest.raises(ValueError, match="the limit is 10000"):
+        _ = symlo.homodyne(state, [1.0, 0]).negativity

@@ -147,7 +147,7 @@ def test_file_flags_reach_the_reader(answer, refusal):
     assert "--symmetrize" in refusal("solve skew.npy")
     assert answer("solve skew.npy --symmetrize")["eta"] == pytest.approx(0.8)
 
-    arrays = {"a": np.diag([3, 4, 0]), "b": np.eye(3), "x": [1, 2, 3], "y": [2, 4, 6]}
+    arrays = {"a": np.diag([0.3, 0.4, 0]), "b": np.eye(3), "x": [1, 2, 3], "y": [2, 4, 6]}
     np.savez("lab.npz", **arrays)
     assert "--variable" in refusal("solve lab.npz")
     result = answer("solve lab.npz --variable a --grid y")
@@ -386,7 +386,10 @@ def test_the_grid_may_be_left_to_the_source(answer, refusal):
         ("--length 1cm --wavelength 1596", "not nm"),
         ("--length 1cm --pump-wavelength 800nm", "need one at 532 nm"),
         ("--length 1cm --pump-index signal.csv", "pump_index covers only 1400 to 1800 nm"),
-        ("--length 1cm --pump-index bare.csv", "bare.csv: the header must give the unit"),
+        (
+            "--length 1cm --pump-index bare.csv",
+            "bare.csv: the unit of the axis is not in the header",
+        ),
         ("--length 1cm --points 20", "both --points and --window"),
         ("--length 1cm --output signal", "overwrite --signal-index"),
     ],

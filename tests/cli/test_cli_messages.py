@@ -20,7 +20,7 @@ def test_a_file_keeps_its_name(said, tmp_path, name):
     assert said("solve", name).startswith(f"symlo: error: {name}: ")
     (tmp_path / name).write_text("")
     assert said("solve", f"./{name}") == f"symlo: error: {name}: the file is empty\n"
-    assert f"error: {name}: --columns x,re needs" in said("solve", name, "--columns", "x,re")
+    assert "error: --columns x,re needs" in said("solve", name, "--columns", "x,re")
     (tmp_path / name).write_text("x,y,jsi\n1,1,1\n1,2,0.5\n2,1,0.5\n2,2,1\n")
     assert f"symlo: warning: {name}: 'jsi' names an intensity" in said("solve", name)
 

@@ -194,3 +194,9 @@ def test_a_shaper_takes_the_tables_that_a_pump_does(unit, tmp_path):
         assert [mask.throughput for mask in masks] == pytest.approx(
             [masks[0].throughput] * 4, rel=1e-3
         )
+
+
+def test_a_filter_may_end_open_where_there_is_no_light():
+    metres, grid = np.linspace(1000e-9, 2500e-9, 1501), symlo.downconversion(**TRIPLET).grid
+    leaky = np.maximum(TRIPLET["filter"](2 * np.pi * C / metres), 0.5 * (metres > 2400e-9))
+    assert overlap(filter=(metres, leaky), grid=grid) == pytest.approx(0.47231, abs=1e-4)

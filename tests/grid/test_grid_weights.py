@@ -126,8 +126,8 @@ def test_bad_weights(weights):
         lambda x, y, z: np.exp(-x * x - y * y - z * z + 1e-4j * (x - y) * (y - z) * (z - x)),
     ],
 )
-def test_a_function_that_is_not_symmetric_is_reported(fn):
-    with pytest.warns(symlo.SymloWarning, match="not symmetric"):
+def test_a_function_that_is_not_symmetric_is_refused(fn):
+    with pytest.raises(ValueError, match="not symmetric"):
         SymmetricTensor.from_function(fn, fn.__code__.co_argcount, np.linspace(-5, 5, 70))
 
 

@@ -62,12 +62,13 @@ def test_each_trace_has_its_own_axis(load, between, pump_rows):
 
 
 def test_an_axis_that_may_be_anothers_is_not_guessed(load):
-    for text, options, pair in [
-        (rows(NM / 2, POWER, NM, POWER), {"unit": "nm"}, r"\(2, 3\)"),
-        ("pump wl (nm),LO wl (nm),A,B\n" + rows(NM / 2, NM, POWER, POWER), {}, "'LO wl', 'B'"),
+    for text, options, roles in [
+        (rows(NM / 2, POWER, NM, POWER), {"unit": "nm"}, "skip,skip,x,value"),
+        ("pump wl (nm),LO wl (nm),A,B\n" + rows(NM / 2, NM, POWER, POWER), {}, "skip,x,skip,value"),
     ]:
-        with pytest.raises(ValueError, match=f"the axis of .* may be .*{pair}"):
+        with pytest.raises(ValueError, match=f"the axis of .* may be .*columns='{roles}'"):
             load(text, columns=3, **options)
+        assert fidelity(load(text, columns=roles, **options)) > 0.9999
 
 
 @pytest.mark.parametrize("trace", ["TRA", "TrB(Level)[LIN]"])

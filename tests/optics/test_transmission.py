@@ -120,7 +120,7 @@ def test_functions_and_tables_are_over_omega_whatever_the_grid_is_in():
 def test_a_table_has_no_gain_between_its_rows_and_says_where_it_ends():
     step = np.arange(-8.0, 9), np.arange(-8, 9) > -3
     assert abs(symlo.optimize(JSA, transmission=step).transmission).max() == 1
-    with pytest.warns(symlo.SymloWarning, match="covers -7 to 5.5, and is taken as zero beyond"):
+    with pytest.raises(ValueError, match=r"covers only -7 to 5\.5, and is cut off"):
         symlo.optimize(JSA, transmission=([-7, 5.5], [0.5, 0.5]))
 
 

@@ -1,5 +1,6 @@
 """The numbers that each panel draws."""
 
+import io
 import sys
 
 import matplotlib.pyplot as plt
@@ -210,3 +211,20 @@ def test_bins_of_time_are_shown_in_their_own_unit():
     pulse = plot.pulse(best, Figure().subplots())
     assert_close(curves(pulse)["LO"][1], np.exp(x[0] - x))
     assert 4.6 < pulse.get_xlim()[1] < 7
+
+
+@pytest.mark.parametrize("text", [r"$\nonsense{$", "$5 or $6"])
+def test_a_users_text_is_never_mathematics(text):
+    jsa = symlo.gaussian(2, symlo.Grid(np.linspace(-6, 6, 40), unit=text), 0.3)
+    best, figure = symlo.optimize(jsa), Figure()
+    axes = figure.subplots(5)
+    plot.projection(jsa, axes[0])
+    plot.local_oscillator(best, ax=axes[1])
+    plot.pulse(best, axes[2])
+    table = {text: [1, 2], "eta": [0.5, 0.6], "upper_bound": [0.5, 0.6], "proven": [True, True]}
+    plot.overlap(table, axes[3], label=text)
+    plot.quadrature(symlo.homodyne(jsa, best), axes[4], label=text)
+    figure.savefig(io.BytesIO(), format="png")
+    shown = [ax.get_xlabel() for ax in axes[[0, 1, 3]]]
+    shown += [ax.get_legend().get_texts()[0].get_text() for ax in axes[3:]]
+    assert all(text.replace("$", r"\$") in each for each in shown)

@@ -309,6 +309,9 @@ def test_waveguide_at_the_exit_is_the_integral_over_z(sign, form):
         ({"grid": EVEN - CENTRE}, ValueError, "absolute angular frequencies"),
         ({"grid": EVEN / 2 / np.pi}, ValueError, "absolute angular frequencies"),
         ({"grid": "best"}, ValueError, "unknown grid"),
+        ({"filter": ([1580e-9, 1610e-9], [1, 1])}, ValueError, "filter covers only .* cut off"),
+        ({"pump": ([531e-9, 532e-9, 533e-9], [0.7, 1, 0.7])}, ValueError, "pump covers only"),
+        ({"photons": 10**5}, ValueError, "at most 20000 photons"),
         ({"photons": (1, 2), "wavelength": (1e-6,) * 3}, ValueError, "each of 2 parties"),
     ],
 )
@@ -323,9 +326,7 @@ def test_bad_input_is_named(changes, error, cause):
         ({"poling": None}, "far from phase matching.* 30.86"),
         ({"poling": 29e-6, "profile": lambda z: z}, "far from phase matching"),
         ({"pump": symlo.pulse(540e-9, 1e-13)}, "pump lies at (540|539.9)"),
-        ({"signal_index": lambda x: N(x) - 1e-6j}, "gain"),
         ({"signal_index": lambda x: N(x / 1e6)}, "wavelength in m"),
-        ({"filter": ([1580e-9, 1610e-9], [1, 1])}, "zero beyond"),
     ],
 )
 def test_doubtful_input_is_named(changes, cause):

@@ -204,7 +204,7 @@ def test_a_function_is_built_in_ranges(file, phase, tmp_path, monkeypatch):
 
 def test_a_function_that_is_built_in_ranges_is_checked():
     grid = np.linspace(0, 1, 200)
-    with pytest.warns(symlo.SymloWarning, match="not symmetric"):
+    with pytest.raises(ValueError, match="not symmetric"):
         from_function(lambda x, y: x + 2 * y, 2, grid)
     with pytest.raises(ValueError, match="add 0j"):
         from_function(lambda x, y: x * y * (1j if len(x) > 10**4 else 1), 2, grid)

@@ -74,7 +74,7 @@ def test_samples_and_functions_get_each_partys_weights():
         best = symlo.optimize(joint)
         assert_close(best.spectra[1], best.modes[1] / v)
         assert all(map(np.array_equal, best.grids, grids))
-    with pytest.warns(symlo.SymloWarning, match="party 0.*not symmetric"):
+    with pytest.raises(ValueError, match=r"party 0.*not symmetric"):
         JointTensor.from_function(fn, grids, (2, 1))
 
 

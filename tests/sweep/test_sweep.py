@@ -9,15 +9,12 @@ import subprocess
 import sys
 import textwrap
 import time
-import types
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import symlo
-from symlo._sweep import own_code
-from symlo._sweep.settings import describe
 
 GRID = np.linspace(-7, 7, 40)
 PAIR = {"photons": 2, "grid": GRID}
@@ -78,11 +75,11 @@ def test_integers_stay_integers_through_a_resume(tmp_path):
 
 
 @pytest.mark.coarse_grid
-def test_infinity_is_a_value(tmp_path, solves):
+def test_infinity_is_a_value(tmp_path):
     fixed = {"photons": 2, "grid": GRID, "dispersion": 0}
     for _ in range(2):
         table = symlo.sweep(symlo.hopdc, "pump_bandwidth", [1, np.inf], fixed, file=tmp_path / "s")
-    assert len(solves) == 2
+    assert len((tmp_path / "s").read_text().splitlines()) == 3
     assert table["eta"][1] == symlo.optimize(symlo.hopdc(**fixed)).eta
 
 
@@ -117,14 +114,14 @@ def test_parties_and_mixtures():
     np.testing.assert_allclose(table["eta"], [0.8, 0.9])
 
 
-def test_the_set_of_los_is_a_setting(tmp_path, solves):
+def test_the_set_of_los_is_a_setting(tmp_path):
     run = functools.partial(sweep_pair, [0], file=tmp_path / "s")
     shaper = symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 0, 8])
     for within in (shaper, shaper, symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 0, 8])):
         assert run(within=within)["eta"] == pytest.approx(1)
-    assert len(solves) == 1
-    with pytest.raises(ValueError, match="within was Shaper"):
-        run(within=symlo.Shaper(np.exp(-(GRID**2) / 2), [-8, 1, 8]))
+    for key in None, "v1":
+        with pytest.raises(ValueError, match="eta was 1 and is now"):
+            run(within=symlo.Shaper(np.exp(-(GRID**2) / 9), [-8, 0, 8]), key=key)
 
 
 def test_resume_solves_only_what_is_missing(tmp_path, solves):
@@ -134,7 +131,7 @@ def test_resume_solves_only_what_is_missing(tmp_path, solves):
     # The same settings in other words.
     same = {"grid": list(GRID), "photons": np.int64(2), "form": "packed"}
     table = sweep_pair([0.3, 0.2, 0.1], same, file=path, method="auto", seed=0)
-    assert len(solves) == 4
+    assert len(solves) == 3 + 2 + 1  # Two stored points were checked.
     assert path.read_bytes().startswith(before)
     fresh = sweep_pair([0.3, 0.2, 0.1])
     pd.testing.assert_frame_equal(pd.DataFrame(table), pd.DataFrame(fresh), check_exact=True)
@@ -144,7 +141,7 @@ def test_resume_solves_only_what_is_missing(tmp_path, solves):
 def test_a_file_cut_anywhere_resumes_and_keeps_whole_rows(tmp_path, solves, monkeypatch, stride):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     path = tmp_path / "s.csv"
-    run = functools.partial(symlo.sweep, lambda a: np.diag([a, 4]), "a", [1, 2], file=path)
+    run = functools.partial(symlo.sweep, lambda a: np.diag([a, 4]), "a", [1, 2], file=path, key=1)
     run()
     whole = path.read_bytes()
     row_ends = [i for i, byte in enumerate(whole) if byte == ord("\n")][1:]
@@ -156,13 +153,13 @@ def test_a_file_cut_anywhere_resumes_and_keeps_whole_rows(tmp_path, solves, monk
         assert len(solves) == sum(end > size for end in row_ends)
 
 
-def test_a_file_that_a_spreadsheet_saved_still_resumes(tmp_path, solves):
+def test_a_file_that_a_spreadsheet_saved_still_resumes(tmp_path):
     path = tmp_path / "s.csv"
     sweep_pair([0.1, 0.2], file=path)
     text = path.read_text().replace("True", "TRUE").replace("\n", "\r\n")
     path.write_bytes((text + "\r\n").encode("utf-8-sig"))
     assert sweep_pair([0.1, 0.2, 0.3], file=path)["proven"].all()
-    assert len(solves) == len(pd.read_csv(path)) == 3
+    assert len(pd.read_csv(path)) == 3
 
 
 def test_a_killed_sweep_resumes_in_another_process(tmp_path):
@@ -175,7 +172,7 @@ def test_a_killed_sweep_resumes_in_another_process(tmp_path):
             if str(r) in sys.argv and r not in {"a", "b", "c"}:
                 os.kill(os.getpid(), signal.SIGKILL)
             return symlo.gaussian(2, grid, r)
-        symlo.sweep(source, "r", [0.1, 0.2, 0.3, 0.4], file="s.csv")
+        symlo.sweep(source, "r", [0.1, 0.2, 0.3, 0.4], file="s.csv", key=1)
     """
     command = [sys.executable, "-c", textwrap.dedent(script)]
     killed = subprocess.run([*command, "0.3"], cwd=tmp_path, capture_output=True)
@@ -222,45 +219,41 @@ def test_a_file_system_without_locks_draws_a_warning(tmp_path, monkeypatch):
         sweep_pair([0.1], file=tmp_path / "s.csv")
 
 
-@pytest.mark.parametrize("folder", ["my-packages", "site-packages"])
+def test_a_resume_checks_three_rows_and_notices_changed_data(tmp_path, solves):
+    def source(a):
+        return np.diag([a, float((tmp_path / "data.txt").read_text())])
+
+    run = functools.partial(symlo.sweep, source, "a", range(10), file=tmp_path / "s")
+    (tmp_path / "data.txt").write_text("4")
+    first = run()
+    np.testing.assert_array_equal(run()["eta"], first["eta"])
+    assert len(solves) == 13
+    before = (tmp_path / "s").read_bytes()
+    (tmp_path / "data.txt").write_text("4.01")
+    with pytest.raises(ValueError, match="no longer hold: at a = 0, eigenvalue was 4 and is now"):
+        run()
+    assert (tmp_path / "s").read_bytes() == before
+
+
+def test_an_edit_counts_only_if_it_changes_the_results(tmp_path):
+    run = functools.partial(symlo.sweep, parameter="a", values=[3], file=tmp_path / "s")
+    run(lambda a: np.diag([a, 4]), measure=lambda *_: {"x": 1})
+    assert run(lambda a: np.diag([4, a]), measure=lambda *_: {"x": 1})["x"] == 1
+    with pytest.raises(ValueError, match=r"x was 1 and is now 2.*pass a key"):
+        run(lambda a: np.diag([4, a]), measure=lambda *_: {"x": 2})
+    assert run(lambda a: np.diag([4, a]), measure=lambda *_: {"x": 2}, key=1)["x"] == 1
+
+
 @pytest.mark.parametrize(
-    "source",
-    [
-        "from lab.model import f as source",
-        "import lab.model; source = lambda a: lab.model.f(a)",
-        "def source(a):\n from lab.model import f\n return f(a)",
-    ],
+    ("name", "options"),
+    [("value", {"objective": [0, 0, 1]}), ("throughput", {"within": "gaussian"})],
 )
-def test_an_edit_of_ones_own_module_is_noticed(tmp_path, monkeypatch, folder, source):
-    (package := tmp_path / folder / "lab").mkdir(parents=True)
-    monkeypatch.syspath_prepend(package.parent)
-
-    def run(other):
-        (package / "model.py").write_text(f"f = lambda a: [[a, 0], [0, {other}]]")
-        exec(source, scope := {})
-        try:
-            return symlo.sweep(scope["source"], "a", [3], file=tmp_path / "s")["eta"]
-        finally:
-            sys.modules.pop("lab", None), sys.modules.pop("lab.model", None)
-
-    assert run("4") == run("4") == pytest.approx(0.8)
-    with pytest.raises(ValueError, match="source was"):
-        run("40")
-
-
-def test_a_library_is_known_by_name():
-    assert describe(pd.read_csv) == "pandas.read_csv"
-    assert describe(textwrap.dedent) == "textwrap.dedent"
-
-
-@pytest.mark.parametrize(("origin", "expected"), [("{}", True), ('{"dir_info": {}}', False)])
-def test_a_package_installed_from_a_folder_is_ones_own(tmp_path, monkeypatch, origin, expected):
-    (info := tmp_path / "site-packages" / "lab-1.dist-info").mkdir(parents=True)
-    (info / "RECORD").write_text("lab/model.py,,\n")
-    (info / "direct_url.json").write_text(origin)
-    monkeypatch.setattr(sys, "path", [str(info.parent)])
-    monkeypatch.setattr(own_code, "_installed", own_code._installed.__wrapped__)
-    assert own_code.is_library(str(info.parent / "lab" / "model.py")) == expected
+def test_no_name_overwrites_a_column(name, options):
+    with pytest.raises(ValueError, match=f"parameter cannot be '{name}'"):
+        symlo.sweep(lambda **r: symlo.gaussian(2, GRID, r[name]), name, [0.3], **options)
+    with pytest.raises(ValueError, match=f"measure cannot be '{name}'"):
+        sweep_pair([0.3], measure=lambda *_: {name: 2}, **options)
+    assert sweep_pair([0.3], measure=lambda *_: {name: 2})[name] == 2
 
 
 def test_a_key_stands_for_the_code(tmp_path, solves):
@@ -272,16 +265,10 @@ def test_a_key_stands_for_the_code(tmp_path, solves):
         run(lambda a: np.diag([a, 4]), key="v2")
 
 
-def test_rows_that_the_first_release_weighed_wrongly_are_refused():
-    assert describe(np.array([0.0, 1, 2, 3, 4, 5])) == "6 values #b7f3feb6d1a2"
-    assert describe(np.array([0.0, 1, 2, 30, 31, 32])) != "6 values #6bcde3b025c1"
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"fixed": {**PAIR, "photons": 3}}, "photons was 2 and is now 3"),
-        ({"fixed": {**PAIR, "grid": GRID + 1e-15}}, "grid was 40 values"),
         ({"fixed": {**PAIR, "form": "products"}}, "form was the default and is now products"),
         ({"bound": None}, "bound was the default and is now None"),
         ({"seed": 1}, "seed was"),
@@ -370,43 +357,6 @@ def test_bad_input(change, error, message):
         symlo.sweep(**call | change)
 
 
-def defined(text, **scope):
-    exec(textwrap.dedent(text), scope)
-    return describe(scope["f"])
-
-
-@pytest.mark.parametrize(
-    "template",
-    [
-        "f = lambda x: x * {}",
-        "w = {}; f = lambda x: x * w",
-        "w = {}; f = lambda x: [y * w for y in x]",
-        "f = lambda x, w={}: x * w",
-        "f = (lambda w: lambda x: x * w)({})",
-        "w = np.full(3, {}); g = lambda: w; f = lambda x: g() and f(x)",
-        "f = functools.partial(symlo.gaussian, {})",
-        "f = np.poly1d([1, {}])",
-        "f = symlo.compat.scaled_spdc_jsa_vectorized(0, 0, 1, {})",
-        "w = dict(a=[1, {}]); w['me'] = w; f = lambda: w",
-        "config.width = {}; f = lambda: config.width",
-        "t = symlo.SymmetricTensor([1.0, {}], 1, 2); f = lambda: t",
-        "class F:\n  def __call__(self): return {}\nf = F()",
-        "class F:\n  w = {}\n  def __call__(self): return self.w\nf = F()",
-        "class F:\n  def g(self): return self.w\no = F(); o.w = {}; f = o.g",
-        "class F:\n  def __init__(self): self.w = {}\nf = lambda: F().w",
-        "g = functools.cache(lambda: {}); f = lambda: g()",
-        "import threading; lock = threading.Lock(); f = lambda: (lock, {})",
-    ],
-)
-def test_a_function_is_its_code_and_the_values_it_sees(template):
-    config = types.ModuleType("config")
-    config.__file__ = "config.py"
-    scope = {"np": np, "functools": functools, "symlo": symlo, "config": config, "__name__": "own"}
-    two, three = (defined(template.format(value), **scope) for value in (2, 3))
-    assert two != three
-    assert defined("# A comment moves every line.\n" + template.format(2), **scope) == two
-
-
 def test_a_sweep_within_a_set_has_its_figures(tmp_path):
     x = np.linspace(-5, 5, 40)
     shaper = symlo.Shaper(lambda w: np.exp(-(w**2) / 9), np.linspace(-5, 5, 201))
@@ -416,8 +366,7 @@ def test_a_sweep_within_a_set_has_its_figures(tmp_path):
         table = symlo.sweep(*arguments, within=shaper, file=tmp_path / "sweep.csv")
         for name in ("free_eta", "realised_eta", "throughput"):
             assert table[name].tolist() == [getattr(best, name)]
-    own = symlo.sweep(*arguments, within="gaussian", measure=lambda *_: {"free_eta": 2})
-    assert (own["free_eta"][0], np.isnan(own["throughput"][0])) == (2, True)
+    assert np.isnan(symlo.sweep(*arguments, within="gaussian")["throughput"][0])
 
     def pair(width):
         return symlo.JointTensor.from_function(lambda a, b: np.exp(-a * a - b * b / width), (x, x))

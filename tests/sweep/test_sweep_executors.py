@@ -47,7 +47,14 @@ def test_a_process_pool_that_breaks_loses_no_finished_row(tmp_path):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             fixed = {"grave": tmp_path / "grave"}
             return symlo.sweep(
-                mortal, "r", VALUES, fixed, file=tmp_path / "s.csv", measure=where, executor=pool
+                mortal,
+                "r",
+                VALUES,
+                fixed,
+                file=tmp_path / "s.csv",
+                measure=where,
+                executor=pool,
+                key=1,
             )
 
     with pytest.raises(BrokenExecutor):

@@ -134,6 +134,7 @@ def _solve(
                 masks,
                 measured,
                 detector.efficiencies(args),
+                detector.flat_transmissions(args),
                 in_json=args.json,
                 is_heralded=args.herald is not None,
             )

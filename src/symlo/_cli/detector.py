@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -28,8 +29,8 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--transmission",
         metavar="X",
-        help="the amplitude that reaches the detector, which is the root of the share of the "
-        "power, or a file with a measured transmission",
+        help="the power that reaches the detector, as in 80%% or 1dB, or a file with a measured "
+        "transmission. A bare number is the amplitude, which is the root of that share",
     )
     tables.add_flags(group, "transmission", "spectrum")
     group.add_argument("--efficiency", metavar="X", help="the detector's (default: 1)")
@@ -85,7 +86,25 @@ def heralded(jsa: Any, arguments: dict[str, Any] | None) -> Any:
 
 def transmission_files(args: argparse.Namespace) -> list[str | None]:
     """Each item of the flag, or None where that is a number."""
-    return [None if _is_number(item) else item for item in lists.items(args.transmission)]
+    return [item if _amplitude(item) is None else None for item in lists.items(args.transmission)]
+
+
+def flat_transmissions(args: argparse.Namespace) -> list[float | None]:
+    """The share of the power for each item of the flag, or None where that is no number."""
+    amplitudes = map(_amplitude, lists.items(args.transmission))
+    return [None if amplitude is None else amplitude**2 for amplitude in amplitudes]
+
+
+def _amplitude(text: str | None) -> float | None:
+    """That of a number, of a share of the power in percent, or of a loss in dB of either sign."""
+    number, unit, _ = [*re.split(r"(?i)(%|db)\s*$", text or ""), "", ""][:3]
+    if not _is_number(number):
+        return None
+    if unit == "%":
+        if not 0 < (share := float(number) / 100) <= 1:
+            raise UsageError(f"--transmission must lie above 0% and at most at 100%, not {text}")
+        return math.sqrt(share)
+    return 10 ** (-abs(float(number)) / 20) if unit else float(number)
 
 
 def _is_number(text: Any) -> bool:
@@ -113,14 +132,14 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _transmission(args: argparse.Namespace, any_has_file: bool) -> Any:
-    text = args.transmission
-    if text is not None and not _is_number(text):
+    text, amplitude = args.transmission, _amplitude(args.transmission)
+    if text is not None and amplitude is None:
         return tables.read(args, "transmission", "spectrum", text)
     if not any_has_file:
         tables.read(args, "transmission", "spectrum", None)  # This refuses a file's other flags.
-    if text is not None:
-        sampled_transmission(text := float(text), 1)
-    return text
+    if amplitude is not None:
+        sampled_transmission(amplitude, 1)
+    return amplitude
 
 
 def efficiencies(args: argparse.Namespace) -> float | tuple[float, ...]:

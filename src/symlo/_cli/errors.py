@@ -8,7 +8,7 @@ DEBUG = "SYMLO_TRACEBACK"
 
 _KEYWORDS = (
     "symmetrize|mmap|variable|grid|form|device|file|budget|starts|method|bound|distinguishable|"
-    "intensity|unit|layout|columns?|within|pump_photons|gamma"
+    "intensity|unit|layout|columns?|within|pump_photons|gamma|sheet|mode|complete"
 )
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ADVICE = (

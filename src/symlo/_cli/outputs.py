@@ -11,11 +11,15 @@ from typing import Any, Self, TypeAlias
 from symlo._cli import lists
 from symlo._cli.detector import transmission_files
 from symlo._cli.shaping import Shaping
+from symlo._export.devices import MASK_HEADER
 from symlo._export.masks import Mask
 from symlo._infra import checks
+from symlo._io.mode_csv import MODE_HEADER
 from symlo._solve.optimum import Optimum
 from symlo._sources.flags import UsageError
 from symlo._storage import atomic_write
+from symlo._storage.archive import open_archive
+from symlo._storage.npy import open_npz
 
 Files: TypeAlias = dict[str, list[str | None]]
 """The files that each flag names."""
@@ -24,11 +28,14 @@ _PICTURES = (".png", ".pdf", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".tif", ".t
 
 @dataclass(frozen=True)
 class Outputs:
+    """`named` is the file that the user named for `--output`, which alone may be any file."""
+
     archive: Path | None = None
     table: Path | None = None
     picture: Path | None = None
     writes: bool = True
     others: Files = field(default_factory=dict)
+    named: Path | None = None
 
     @classmethod
     def of_solve(cls, args: Namespace, writes: bool, others: Files) -> Self:
@@ -46,9 +53,8 @@ class Outputs:
             "--laser-spectrum": lists.items(args.laser_spectrum),
             "--transmission": transmission_files(args),
         }
-        outputs = cls(
-            archive, table, None if args.plot is None else Path(args.plot), writes, others
-        )
+        picture, named = (None if x is None else Path(x) for x in (args.plot, args.output))
+        outputs = cls(archive, table, picture, writes, others, named)
         outputs.check(others)
         return outputs
 
@@ -65,8 +71,23 @@ class Outputs:
             for role, other in ((role, name) for role, names in others.items() for name in names):
                 if other is not None and _same_file(path, other):
                     raise UsageError(f"{flag} would overwrite {role}, {other}: choose another name")
+            if path not in (self.named, self.picture) and path.exists() and not self._wrote(path):
+                raise UsageError(
+                    f"--output would also replace {path}, which is not a result of symlo: move it, "
+                    "or choose another name"
+                )
             with suppress(_Rehearsal), atomic_write(path):
                 raise _Rehearsal
+
+    def _wrote(self, path: Path) -> bool:
+        """Whether an earlier run wrote this file. A WaveShaper's has no header to show that."""
+        with suppress(OSError, ValueError, KeyError), open(path, "rb") as file:
+            if path.suffix.lower() == ".csv":
+                return file.readline(200).decode().strip() in (MODE_HEADER, MASK_HEADER)
+            if path.suffix.lower() == ".wsp":
+                return self.archive is not None and self._wrote(self.archive)
+            return open_archive(open_npz(file), mmap=False).scalar("kind", "U") == "Optimum"
+        return False
 
     def tables(self, parties: int) -> list[Path]:
         """The file for each party's LO."""

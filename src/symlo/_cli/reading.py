@@ -9,11 +9,14 @@ from symlo._io.roles import OF_JSA
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("path", metavar="FILE", help=".npy, .npz, .mat, HDF5, JSON or text")
+    command.add_argument(
+        "path", metavar="FILE", help=".npy, .npz, .mat, HDF5, JSON, text or a workbook"
+    )
     group = command.add_argument_group("file")
     group.add_argument(
         "--variable", metavar="NAME", help="the array that holds the JSA, or its two parts as A,B"
     )
+    group.add_argument("--sheet", metavar="NAME", help="the name or number of a workbook's sheet")
     grid = group.add_mutually_exclusive_group()
     grid.add_argument(
         "--grid", metavar="NAME", help="the array that holds the grid, or one for each axis as A,B"
@@ -53,4 +56,7 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
     names: tuple[str, ...] = ("variable", "symmetrize", "layout", "columns", "decimal")
     names += ("distinguishable", "intensity", "unit")
     grid = False if args.no_grid else args.grid
-    return {name: getattr(args, name) for name in names} | {"grid": grid}
+    return {name: getattr(args, name) for name in names} | {
+        "grid": grid,
+        "sheet": tables.name_or_number(args.sheet),
+    }

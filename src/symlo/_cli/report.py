@@ -42,10 +42,12 @@ def solution(
     masks: list[Mask | None],
     measured: Mapping[str, float],
     efficiency: float | tuple[float, ...],
+    powers: list[float | None],
     *,
     in_json: bool,
     is_heralded: bool,
 ) -> str:
+    """`powers` has the share that a flat transmission passes, for all parties or for each."""
     check_time_zeros(best.grids, [party._made_by for party in best._parties])
     if in_json:
         fields = _plain(best) | dict(measured)
@@ -68,6 +70,9 @@ def solution(
     rows, several = _summary(best), len(best.modes) > 1
     for k, party in enumerate(best._parties):
         own = _condition(party) | laboratory_rows(party)
+        if (power := powers[k % len(powers)]) is not None:
+            loss = abs(10 * math.log10(power))
+            own["transmission"] = f"{100 * power:.4g}% of the power, a loss of {loss:.3g} dB"
         own |= _made(party, masks[k : k + 1])
         rows |= {f"party {k} " * several + name: value for name, value in own.items()}
     rows |= _measurement(measured, efficiency)

@@ -100,7 +100,7 @@ class SpectrumTable:
             raise ValueError(
                 f"the table {name} covers only {_shown(low, high)}, and is cut off there at "
                 f"{end / self._peak:.2g} of its peak. Give more rows. Only if it is zero beyond "
-                "them, end it with a row of zero, or load its file with complete=True"
+                "them, add a row of zero just past each end, or load its file with complete=True"
             )
 
     def _require_scale(self, name: str) -> None:

@@ -35,8 +35,6 @@ class Amplitude:
         self.centre, self.name, self._is_flat = centre, name, curve is None
         self._given = Given(1 if curve is None else curve, name, np.array([centre / 2, 2 * centre]))
         self.table = self._given.table
-        if self.table:
-            self.table._require_whole(name)
 
     def __call__(self, x: Array) -> Array:
         return self._given(self.centre + x)

@@ -7,6 +7,7 @@ from symlo._infra.checks import Array
 _LEAST = 1e-5  # A smaller flaw moves a group index by less than 1e-3, even at steps of 1%.
 # A flaw's differences exceed by this factor all that lie within so many rows of it.
 _OUTSTANDING, _AROUND = 30, 4
+_CURED = 10  # Leaving out a stray row lowers them by this factor. No one row cures a jump.
 _WIDEST = 10  # A flaw spoils no more differences than this. A resonance spoils more.
 _UNEVEN = 4  # Across a gap of this many usual steps, the rows say little of each other.
 _FEW = 9  # Fewer rows show only their second differences, and cannot spare one of them.
@@ -44,7 +45,7 @@ def flaws(x: Array, y: Array, rounding: Array) -> tuple[list[int], list[int]]:
             kept = rows[rows != row]
             left[row] = np.abs(_differences(x[kept], y[kept], order)).max()
         best = min(left, key=left.__getitem__)
-        if len(x) >= _FEW and left[best] < sizes[span].max() / _OUTSTANDING:
+        if len(x) >= _FEW and left[best] < sizes[span].max() / _CURED:
             strays.append(best)
         else:
             jumps.append((span.start + span.stop + order - 1) // 2)

@@ -21,6 +21,7 @@ _STEPS, _STEPS_PER_PHOTON = 40_000, 50
 _WIDTHS, _UNSEEN = 2.5, 1e-3  # A picture shows so many standard deviations, and all but this share.
 # The roots of W cost N³, which beyond this many photons is more than the steps above.
 _MOST_RINGS = 300
+_MOST_INTEGRATED = 10_000  # The time grows as the square of the photons, to half a minute here.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -193,6 +194,11 @@ def visible_count(chances: Array) -> int:
 
 def _positions(order: int) -> Array:
     """The middles of even steps from 0 to where a state of so many photons has faded."""
+    if order > _MOST_INTEGRATED:
+        raise ValueError(
+            f"the negativity and the readings of {order} photons take too long: the limit is "
+            f"{_MOST_INTEGRATED}. The Wigner function and the quadrature's density have none"
+        )
     count = _STEPS + _STEPS_PER_PHOTON * order
     return (np.arange(count) + 0.5) * reach(order) / count
 

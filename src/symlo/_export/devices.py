@@ -13,6 +13,7 @@ from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
 from symlo._optics.shaper import pixel_of
 
+MASK_HEADER = "frequency_THz,wavelength_nm,amplitude,phase_rad,delay_fs"
 GHZ = 2e9 * math.pi
 WAVESHAPERS = {"C": (191_250, 196_274), "L": (186_350, 191_000), "C+L": (187_275, 196_274)}
 """The first and the last row of the usual models, in GHz."""
@@ -77,7 +78,7 @@ def _pixel_rows(target: Target, edges: Array, decibels: float, band: Array) -> R
 
 
 def table_lines(rows: Rows) -> Iterator[str]:
-    yield "frequency_THz,wavelength_nm,amplitude,phase_rad,delay_fs"
+    yield MASK_HEADER
     for omega, value in zip(
         rows.frequencies.tolist(), (rows.transmission + 0j).tolist(), strict=True
     ):

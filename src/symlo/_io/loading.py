@@ -72,8 +72,8 @@ def load(
     values |= {"columns": columns, "decimal": decimal}
     given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     given |= {name: True for name, value in (flags | {"mmap": mmap}).items() if value}
+    options = LoadOptions(as_path(path).name, **{k: v for k, v in given.items() if k != "mmap"})
     with opening.opened(path, sheet, decimal) as content:
-        options = LoadOptions(as_path(path).name, **{k: v for k, v in given.items() if k != "mmap"})
         for name in given:
             if name not in _OPTIONS[content.kind]:
                 advice = ". Load it once and save it, then map that file" * (name == "mmap")

@@ -8,6 +8,7 @@ from symlo._grid.points import Grid
 from symlo._solve.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
 
+MODE_HEADER = "grid,amplitude,phase,real,imag"
 _ROWS_PER_PANEL = 16  # So many rows follow a panel's phase, which turns by some 20 radians.
 
 
@@ -29,6 +30,6 @@ def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:
         field *= delay_phases(grid, delay)
     columns = (grid, np.abs(field), np.angle(field), field.real, field.imag)
     with atomic_write(path) as file:
-        file.write(b"grid,amplitude,phase,real,imag\n")
+        file.write(f"{MODE_HEADER}\n".encode())
         for row in zip(*(column.tolist() for column in columns), strict=True):
             file.write(f"{','.join(map(repr, row))}\n".encode())

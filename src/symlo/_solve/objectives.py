@@ -28,6 +28,9 @@ Goal: TypeAlias = str | tuple[float, ...]
 """An objective as a result records it: its name, or the weights of P₀…P_N."""
 
 NAMES = "overlap", "negativity", "squeezing"
+_MOST_PHOTONS = (
+    1000  # Each step of a search for negativity takes their cube, which is seconds here.
+)
 _METHOD = "statistics"
 _SOME_NEGATIVITY = 0.6  # A photon behind this efficiency sets the least scale of a negativity.
 
@@ -41,6 +44,11 @@ def checked_objective(objective: Any, photons: tuple[int, ...]) -> Goal:
             "herald on the others first, with .heralded(party)"
         )
     if isinstance(objective, str):
+        if photons[0] > _MOST_PHOTONS:
+            raise ValueError(
+                f"the search for the negativity of {photons[0]} photons would take too long: the "
+                f"limit is {_MOST_PHOTONS}"
+            )
         return objective
     if callable(objective) or objective is None:
         raise TypeError(f"objective must be one of {NAMES} or N + 1 weights, not {objective!r}")

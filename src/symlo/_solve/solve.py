@@ -13,6 +13,7 @@ from symlo._bounds.proof import Bound, proof_gap
 from symlo._bounds.prover import Prover
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, applied, peak_phases, unit
+from symlo._infra.memory import slices
 from symlo._infra.threads import blas_at_most
 from symlo._optics.offers import Free
 from symlo._optics.passed import Passed
@@ -27,6 +28,8 @@ from symlo._state.state import Modes, Projection, State, TensorState
 
 _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
 _FITTED = 1e-3  # An LO that a family matches this well has been found, but for light off the grid.
+# The bound on a mask of phases sums over all pairs of its pixels, which for so many takes a second.
+_MOST_PIXELS, _PIXELS_AT_ONCE = 16384, 64
 
 
 @dataclass(frozen=True)
@@ -289,11 +292,14 @@ def _bound_of_sets(
         value, method = free.prover.bound(_modes_of(free.problem, free.best))
         bounds.append(Bound(min(passed.bound(value) * (1 + passed.error), 1), method))
     for party, lo_set in enumerate(problem.sets):
-        if isinstance(lo_set, Phases) and bounds[0].value > eta + proof_gap(eta):
+        is_open = bounds[0].value > eta + proof_gap(eta)
+        if is_open and isinstance(lo_set, Phases) and lo_set.size <= _MOST_PIXELS:
             # In the spans η² ≤ ⟨f|ρ|f⟩, which no phases raise above the sum of its terms' moduli.
             weights, modes = inner.problem.state.schmidt(party)
             roots = adjoint(lo_set.mixing) @ modes * np.sqrt(weights) * norm
-            square = lo_set.moduli @ np.abs(roots @ adjoint(roots)) @ lo_set.moduli
+            roots = roots * lo_set.moduli[:, None]
+            blocks = (roots[rows] @ adjoint(roots) for rows in slices(len(roots), _PIXELS_AT_ONCE))
+            square = sum(np.abs(block).sum() for block in blocks)
             value = math.sqrt(square + lo_set.size * allowance + passed.left_out**2)
             bounds.append(Bound(value * (1 + error) + turned, "moduli"))
     return min(bounds)

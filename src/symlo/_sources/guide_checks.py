@@ -17,6 +17,7 @@ from symlo._sources.series import likely_range
 
 _UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
 _VALLEY = 0.9  # At this share of the way to a second band, the mismatch is still large.
+_MOST_DRAWN = 256  # So many photons stand for all of a party's.
 _PROBES = 2048  # This many sets of frequencies find a lobe that takes a 200th of the light.
 # Less of the nonlinearity than this adds up only past the third lobe of a sinc. A chirped grating
 # spreads it thin on purpose.
@@ -99,6 +100,11 @@ def check_tables(guide: Guide, points: Sequence[Array]) -> None:
     """Refuse tables that end where there is light, for these offsets of each party."""
     windows = []
     for party, x in zip(guide.parties, points, strict=True):
+        if party.filter.table:  # An automatic grid ends within a step of where the light does.
+            beyond = np.array([x.min(), x.max()]) + np.abs(np.diff(x)).max(initial=0) * np.array(
+                [-1, 1]
+            )
+            party.filter.table._require_whole("filter", party.index.centre + beyond)
         power = _power(party, x)
         party.index.require((x[power > _UNLIT].min(), x[power > _UNLIT].max()))
         likely = likely_range(x, power / power.sum(), party.photons, -math.log(_UNLIT) / 2)
@@ -115,10 +121,12 @@ def check_matching(guide: Guide, points: Sequence[Array]) -> None:
     random, draws = np.random.default_rng(0), []
     for party, x in zip(guide.parties, points, strict=True):
         power = _power(party, x)
-        draws.append(random.choice(x, (party.photons, _PROBES), p=power / power.sum()))
+        count = min(party.photons, _MOST_DRAWN)
+        draws.append(random.choice(x, (count, _PROBES), p=power / power.sum()))
         draws[-1][:, 0] = x[np.argmax(power - _UNLIT * np.abs(x / guide.pump.centre))]
     # The photons move together, until they add up to a frequency of the pump.
-    s, total = sum(x.sum(axis=0) for x in draws), sum(map(len, draws))
+    photons = [party.photons for party in guide.parties]
+    s, total = sum(n * x.mean(axis=0) for n, x in zip(photons, draws, strict=True)), sum(photons)
     low, high = guide.pump.band.core
     wanted = np.where(
         (low < s) & (s < high), s, np.clip(s * random.random(_PROBES) ** 8, low, high)
@@ -126,7 +134,7 @@ def check_matching(guide: Guide, points: Sequence[Array]) -> None:
     y = guide.pump_phase(wanted).real + 0 * wanted
     for party, x, known in zip(guide.parties, draws, points, strict=True):
         moved = np.clip(x + (wanted - s) / total, known.min(), known.max())
-        y -= guide.phase(party, moved).real.sum(axis=0)
+        y -= party.photons * guide.phase(party, moved).real.mean(axis=0)
     profile, whole = guide.profile, y + guide.mismatch
     if whole.min() <= 0 <= whole.max() and not profile.is_grating:
         return

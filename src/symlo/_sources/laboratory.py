@@ -109,6 +109,8 @@ def checked_pump(
     try:
         band = (laser := Amplitude(pump, centre, "pump")).band
         if band.core[0] <= 0 <= band.core[1]:
+            if laser.table:
+                laser.table._require_whole("pump")
             return laser
     except ValueError:
         # A narrow line is found only near where it is looked for.

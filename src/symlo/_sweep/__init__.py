@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from symlo._solve.optimize import optimize
 from symlo._solve.optimum import Optimum
 from symlo._sweep.journal import RESULT_COLUMNS, Journal, Row
 from symlo._sweep.parallel import outcomes
-from symlo._sweep.settings import describe, known_by_name
+from symlo._sweep.settings import describe, is_plain, is_recorded
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.protocol import AnyJSA
 
@@ -29,7 +29,12 @@ Measure: TypeAlias = Callable[[Any, Optimum], Mapping[str, float]]
 Outcome: TypeAlias = tuple[Row, list[SymloWarning]]
 
 _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
-_LATER_COLUMNS = r"free_eta|realised_eta|throughput(_\d+)?|(least|most)_noise_dB|mean_photons"
+_RESULTS = "eta", "eigenvalue", "value", "free_eta"
+# These depend on how a search went, or may differ between optima that are equally good.
+_UNCOMPARED = r"upper_bound|fidelity|residual|realised_eta|(throughput|delay_line)(_\d+)?"
+# A stored figure holds to the first share. Another release may choose other grids, and then it
+# holds to the second.
+_HOLDS, _HOLDS_ACROSS_RELEASES = 1e-5, 1e-3
 
 
 def sweep(
@@ -53,10 +58,10 @@ def sweep(
         parameter: The name of the argument to vary.
         values: Its values, which are real numbers.
         fixed: The other arguments of `source`.
-        file: A CSV file that gains a row as each point finishes. Points that it already holds
-            are not solved again. A file written with other settings is refused.
-        key: Your own name for this version of `source` and `measure`, which the file records in
-            place of their code. Change it whenever their results would change.
+        file: A CSV file that gains a row as each point finishes. Of the points that it holds,
+            only three are solved again, and it is refused if their results have changed.
+        key: Your own name for this version of `source` and `measure`. It spares that check, so
+            change it whenever their results would change.
         measure: `measure(jsa, best)` returns a dict of real numbers, which become columns.
         executor: Solves the points in parallel. It is left running.
         progress: Whether to show a progress bar.
@@ -84,15 +89,29 @@ def sweep(
         rows: dict[float, Row] = {}
         if file is not None:
             journal = stack.enter_context(Journal(file, parameter, job.settings(key)))
-            rows = {row[parameter]: row for row in journal.recover()}
+            rows = {row[parameter]: row for row in journal.recover(job.plain_settings())}
+            is_vouched = key is not None and job.is_recorded() and not journal.changed
+            if rows and not is_vouched:
+                known = sorted(rows.keys() & points or rows)
+                tested = list(dict.fromkeys([known[0], known[-1], known[len(known) // 2]]))
+                share = _HOLDS_ACROSS_RELEASES if "release" in journal.changed else _HOLDS
+                for row, _ in stack.enter_context(closing(outcomes(job, tested, executor))):
+                    if fault := _change(rows, row[parameter], row, share, key is None):
+                        raise ValueError(
+                            f"{file} holds rows that no longer hold: at {parameter} = "
+                            f"{row[parameter]:g}, {fault}"
+                        )
+        stored, model = next(iter(rows.values()), None), None
         missing = [value for value in dict.fromkeys(points) if value not in rows]
         bar = stack.enter_context(progress_bar(parameter, len(missing))) if progress else None
         reported: set[type] = set()
         for row, caught in stack.enter_context(closing(outcomes(job, missing, executor))):
-            model = next(iter(rows.values()), row)
-            _check_same_columns(model, row)
-            if journal is not None:
-                journal.append({name: row[name] for name in model})
+            if differing := sorted((model := model or row).keys() ^ row.keys()):
+                raise ValueError(
+                    f"every point must have the same columns, but only some have {differing}"
+                )
+            if journal is not None:  # A file keeps the columns that it was begun with.
+                journal.append({name: row.get(name, math.nan) for name in stored or model})
             rows[row[parameter]] = row
             if bar is not None:
                 bar.update()
@@ -138,23 +157,38 @@ class _Job:
         except TypeError as error:
             raise TypeError(f"`parameter` and `fixed` do not fit the source: {error}") from None
 
-    def settings(self, key: str | int | None) -> dict[str, Any]:
-        """What two sweeps must agree on to share a file. Arguments at their default drop out."""
+    def settings(self, key: str | int | None) -> Row:
+        """What a file records of the sweep."""
+        from importlib.metadata import version
+
         settings: Row = {} if key is None else {"key": key}
-        for name, code in (("source", self.source), ("measure", self.measure)):
-            if code is not None:
-                by_key = key is not None and not known_by_name(code)
-                settings[name] = "named by the key" if by_key else describe(code)
+        settings["release"] = version("symlo")
+        settings["source"] = describe(self.source)
+        if self.measure is not None:
+            settings["measure"] = describe(self.measure)
+        return settings | {name: describe(value) for name, value in self._arguments().items()}
+
+    def plain_settings(self) -> set[str]:
+        """Those whose record is their value, so that a change is refused without a solve."""
+        return {"key", *(name for name, value in self._arguments().items() if is_plain(value))}
+
+    def is_recorded(self) -> bool:
+        """Whether the file's record would show any change of the arguments."""
+        return all(map(is_recorded, self._arguments().values()))
+
+    def _arguments(self) -> Row:
+        """Of the source and of the search. Those at their default drop out."""
+        found = {}
         for group, function, given in (
             ("fixed", self.source, self.fixed),
             ("options", optimize, self.options),
         ):
             declared = inspect.signature(function).parameters
             for name in sorted(given):
-                value = describe(given[name])
-                if name not in declared or value != describe(declared[name].default):
-                    settings[f"{group}.{name}"] = value
-        return settings
+                default = declared[name].default if name in declared else inspect.Parameter.empty
+                if not (is_recorded(given[name]) and describe(given[name]) == describe(default)):
+                    found[f"{group}.{name}"] = given[name]
+        return found
 
     def __call__(self, value: float) -> Outcome:
         try:
@@ -166,29 +200,31 @@ class _Job:
                     options.pop("symmetrize", False),
                 )
                 best = optimize(jsa, **options)
-                row: Row = {self.parameter: value}
-                row |= {name: getattr(best, name) for name in RESULT_COLUMNS}
+                row: Row = {name: getattr(best, name) for name in RESULT_COLUMNS}
                 row["bound_method"] = best.bound_method or ""
                 if best.free_eta is not None:
-                    row |= {k: v for k, v in _set_columns(best).items() if k != self.parameter}
+                    row |= _set_columns(best)
                 if best.objective != "overlap":
                     row |= {"objective": best._quantity, "value": best.value}
+                _check_column(self.parameter, "parameter", row)
+                row = {self.parameter: value} | row
                 if self.measure is not None:
-                    row |= self._measured(self.measure(jsa, best))
+                    row |= _measured(self.measure(jsa, best), {*row, *_RESERVED})
         except Exception as error:
             error.add_note(f"The sweep stopped at {self.parameter} = {value}.")
             raise
         row["warnings"] = " ".join(sorted({type(warning).__name__ for warning in caught}))
         return row, caught
 
-    def _measured(self, columns: object) -> Row:
-        if not isinstance(columns, Mapping):
-            raise TypeError(f"measure must return a dict, not {type(columns).__name__}")
-        for name, value in columns.items():
-            _check_column(name, "a key from measure", (self.parameter, *_RESERVED))
-            if not isinstance(value, numbers.Real):
-                raise TypeError(f"measure gave {name} = {value!r}, which is not a real number")
-        return {name: float(value) for name, value in columns.items()}
+
+def _measured(columns: object, taken: Collection[str]) -> Row:
+    if not isinstance(columns, Mapping):
+        raise TypeError(f"measure must return a dict, not {type(columns).__name__}")
+    for name, value in columns.items():
+        _check_column(name, "a key from measure", taken)
+        if not isinstance(value, numbers.Real):
+            raise TypeError(f"measure gave {name} = {value!r}, which is not a real number")
+    return {name: float(value) for name, value in columns.items()}
 
 
 def _set_columns(best: Optimum) -> Row:
@@ -202,7 +238,7 @@ def _set_columns(best: Optimum) -> Row:
     return {name: math.nan if value is None else value for name, value in columns.items()}
 
 
-def _check_column(name: object, what: str, taken: tuple[str, ...]) -> None:
+def _check_column(name: object, what: str, taken: Collection[str]) -> None:
     # An identifier needs no quoting in CSV, and no spreadsheet takes it for a formula.
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError(f"{what} must be a Python identifier, not {name!r}")
@@ -225,8 +261,24 @@ def _as_points(values: Iterable[float]) -> list[float]:
     return points
 
 
-def _check_same_columns(model: Row, row: Row) -> None:
-    """A file that was begun without the columns that later releases added goes on without them."""
-    optional = {name for name in row.keys() - model.keys() if re.fullmatch(_LATER_COLUMNS, name)}
-    if differing := sorted((model.keys() ^ row.keys()) - optional):
-        raise ValueError(f"every point must have the same columns, but only some have {differing}")
+def _change(
+    rows: dict[float, Row], value: float, fresh: Row, share: float, compares_measure: bool
+) -> str | None:
+    """How a point that was solved again differs from its stored row by more than this share."""
+    for name, then in rows[value].items():
+        is_measured = name not in _RESULTS
+        if not isinstance(then, float) or math.isnan(then) or re.fullmatch(_UNCOMPARED, name):
+            continue
+        if is_measured and not compares_measure:
+            continue
+        # A figure that passes through zero is judged by the others of its column.
+        size = max((abs(row[name]) for row in rows.values() if math.isfinite(row[name])), default=0)
+        now = fresh.get(name, math.nan)
+        if not math.isclose(now, then, rel_tol=share, abs_tol=share**2 * size):
+            return (
+                f"{name} was {then:.7g} and is now {now:.7g}. The source, its data, a setting or "
+                "symlo has changed, so choose another file, or delete this one"
+                + f". Only if {name} varies from run to run, pass a key"
+                * is_measured
+            )
+    return None

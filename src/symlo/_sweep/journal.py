@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack
 from typing import Any, TypeAlias
 
@@ -58,10 +58,11 @@ class Journal(ExitStack):
         if self._path.exists() and not self._path.is_file():
             raise ValueError(f"{self._path} is not a regular file, so it cannot hold a sweep")
         self._file = self.enter_context(open(self._path, "a+b"))  # noqa: SIM115
+        self.changed: set[str] = set()  # The settings that some row records otherwise.
         self._readers = {parameter: _number, **RESULT_COLUMNS, "warnings": str, "objective": _name}
 
-    def recover(self) -> list[Row]:
-        """The finished rows. Nothing changes unless all of them belong to this sweep."""
+    def recover(self, plain: Collection[str]) -> list[Row]:
+        """The finished rows. They must have the same settings, and the same values of `plain`."""
         self.enter_context(locked(self._file))
         self._file.seek(0)
         header = self._file.readline(_LONGEST_HEADER)
@@ -80,7 +81,7 @@ class Journal(ExitStack):
             else:
                 end += len(line)
         for row in rows:
-            self._check_settings(row.pop("settings"))
+            self._check_settings(row.pop("settings"), plain)
         self._file.truncate(end if rows else 0)
         if rows and not line.endswith(b"\n"):
             self._write("\n")
@@ -120,12 +121,16 @@ class Journal(ExitStack):
             raise ValueError("the settings are not a JSON object")
         return row
 
-    def _check_settings(self, theirs: Row) -> None:
+    def _check_settings(self, theirs: Row, plain: Collection[str]) -> None:
+        ours = self._settings
+        differing = [name for name in ours | theirs if theirs.get(name, ...) != ours.get(name, ...)]
+        self.changed.update(differing)
         changes = [
             f"{name.rpartition('.')[2]} was {theirs.get(name, 'the default')} "
-            f"and is now {self._settings.get(name, 'the default')}"
-            for name in self._settings | theirs
-            if theirs.get(name, ...) != self._settings.get(name, ...)
+            f"and is now {ours.get(name, 'the default')}"
+            for name in differing
+            if name in plain or name not in theirs or name not in ours
+            if name != "release" and (name != "key" or name in theirs)
         ]
         if changes:
             raise ValueError(

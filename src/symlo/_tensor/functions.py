@@ -15,6 +15,7 @@ from symlo._tensor.packed.indexing import index_tuples, tuple_chunks
 from symlo._tensor.protocol import Axis
 
 _CHUNK = 2**17  # The coordinates of this many entries stay in cache.
+_HARMLESS = 1e-6  # A quadrature inside the function may leave this share of asymmetry.
 _SPOTS = 2048  # Comparing twice this many values adds a few percent to a full chunk.
 
 
@@ -65,8 +66,9 @@ class SampledFunction:
 
     @property
     def fault(self) -> str | None:
-        """What shows that the function is not symmetric, if an exchange costs half its digits."""
-        if (change := self._changes.max()) <= math.sqrt(self._precision) * self._peak:
+        """What shows that the function is not symmetric, beyond the errors of its own digits."""
+        allowed = max(math.sqrt(self._precision), _HARMLESS)
+        if (change := self._changes.max()) <= allowed * self._peak:
             return None
         party = f"within party {self._changes.argmax()}, " * (len(self._axes) > 1)
         return (

@@ -39,6 +39,11 @@ def expect(value: object, kind: type, name: str, description: str) -> None:
         raise TypeError(f"{name} must be {description}, not {type(value).__name__}")
 
 
+def literal(text: object) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
 def abscissa(grid: Grid | None, dim: int) -> tuple[Array, str, str]:
     """The positions of the modes, their name, and their unit in brackets if they have one."""
     if grid is None:
@@ -48,7 +53,7 @@ def abscissa(grid: Grid | None, dim: int) -> tuple[Array, str, str]:
         return scale * grid, "time", f" ({shown})"
     if not pulses.is_laboratory(grid):
         unit = grid.unit
-        return grid, quantity_of(grid), f" ({unit})" if unit else ""
+        return grid, quantity_of(grid), f" ({literal(unit)})" if unit else ""
     if pulses.is_absolute(grid):
         return pulses.nanometres(grid), "wavelength", " (nm)"
     return pulses.terahertz(grid), "detuning", " (THz)"

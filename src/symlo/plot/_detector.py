@@ -16,6 +16,7 @@ from symlo.plot._common import (
     detector_label,
     expect,
     legend_on_top,
+    literal,
     whole_ticks,
 )
 
@@ -56,7 +57,9 @@ def quadrature(
     x = np.linspace(-reach - 2, reach + 2, 401 + 12 * photons + 100 * int(reach))
     density = statistics.quadrature(x, checks.real(phase, "phase"))
     ax = axes_or_new(ax)
-    ax.plot(x, density, color=ACCENT if label is None else None, label=label or "with this LO")
+    ax.plot(
+        x, density, color=ACCENT if label is None else None, label=literal(label or "with this LO")
+    )
     if label is None:
         count = statistics._photons
         ideal = Homodyne(np.eye(count + 1)[count], 0j, 1, 1, None).quadrature(x)

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symlo._solve.optimum import Optimum
-from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, expect, legend, whole_ticks
+from symlo.plot._common import (
+    ACCENT,
+    MAIN,
+    MUTED,
+    axes_or_new,
+    expect,
+    legend,
+    literal,
+    whole_ticks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,13 +34,13 @@ def convergence(best: Optimum, ax: Axes | None = None) -> Axes:
     for run in best.runs:
         etas = [step[key] for step in run.history] or [getattr(run, key)]
         if run is winner:
-            label = f"best start ({run.start})"
+            label = f"best start ({literal(run.start)})"
             ax.plot(etas, ".-", color=ACCENT, label=label, zorder=3)
         else:
             ax.plot(etas, color=MUTED, linewidth=0.8, alpha=0.7, label=others)
             others = "_"
     if best.bound_method is not None:
-        label = f"upper bound ({best.bound_method})"
+        label = f"upper bound ({literal(best.bound_method)})"
         ax.axhline(best.upper_bound, color=MAIN, linestyle="--", linewidth=1.2, label=label)
     ax.set(xlabel="step", ylabel=_LABELS.get(best._quantity, best._quantity))
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -63,7 +72,7 @@ def overlap(table: Any, ax: Axes | None = None, *, label: str | None = None) -> 
     def named(text: str, present: bool) -> str:
         return text if present and label is None else "_"
 
-    (line,) = ax.plot(x, eta, label=label or f"best {quantity}")
+    (line,) = ax.plot(x, eta, label=literal(label or f"best {quantity}"))
     colour = line.get_color()
     dots: dict[str, Any] = {"color": colour, "markersize": 4}
     ax.plot(x[proven], eta[proven], "o", label=named("proven global", bool(proven.any())), **dots)
@@ -75,6 +84,6 @@ def overlap(table: Any, ax: Axes | None = None, *, label: str | None = None) -> 
         ax.fill_between(x, eta, bound, color=colour, alpha=0.15, linewidth=0)
     if x.dtype.kind == "i":
         whole_ticks(ax.xaxis)
-    ax.set(xlabel=str(parameter).replace("_", " "), ylabel=_LABELS.get(quantity, quantity))
+    ax.set(xlabel=literal(parameter).replace("_", " "), ylabel=_LABELS.get(quantity, quantity))
     legend(ax)
     return ax

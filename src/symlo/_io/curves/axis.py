@@ -8,6 +8,7 @@ from symlo._curves.formulas import in_vacuum
 from symlo._curves.spectra import TWO_PI_C
 from symlo._infra import units
 from symlo._infra.checks import Array
+from symlo._io import roles
 from symlo._io.axes import check_override
 from symlo._io.curves.columns import Columns
 from symlo._io.curves.headers import read_settings
@@ -58,10 +59,12 @@ def column_for(table: Columns, values: int, unit: str | None, evenness: float) -
         axes = [k for k in side if set(range(min(k, nearest), max(k, nearest))) <= set(axes)]
     first, *others = (_comparable(table, k, axes)[known] for k in axes)
     if not all(numbers.same_light(first, other, _PRINTED) for other in others):
-        pairs = [f"{table.keyword}={(table.choice(k), table.choice(values))!r}" for k in axes[:2]]
+        each = ["skip"] * len(table.labels)
+        each[values] = "n" if table.keyword == "column" else "value"
+        choices = [roles.advice(each, k, "x", keyword=table.keyword) for k in axes[:2]]
         raise ValueError(
             f"the axis of {table.name(values)} may be {table.listed(axes)}. Say which, as in "
-            + " or ".join(pairs)
+            + " or ".join(choices)
         )
     fitting = [k for k in axes if unit and names.axis_kind(table.labels[k]) == _kind(unit)]
     return (fitting or [k for k in axes if names.unit_of(table.labels[k])] or axes)[0]
@@ -90,7 +93,7 @@ def frequencies(
         check_override(x, stated, unit)
     advice = f"It runs from {x.min():g} to {x.max():g}. Say {_likely_units(x, own)}"
     if (unit := unit or stated) is None:
-        fault = f"{own!r} is not understood" if has_own else "is not given"
+        fault = f"{own!r} is not understood" if has_own else "is not in the header"
         raise ValueError(f"the unit of the axis {fault}. {advice}")
     if not stated and (kind := names.axis_kind(own)) not in (None, _kind(unit)):
         raise ValueError(f"the axis {own!r} is a {kind}, so it is not in {unit}. {advice}")

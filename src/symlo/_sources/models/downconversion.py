@@ -24,6 +24,7 @@ from symlo._sources.rates import rate_of
 from symlo._sources.source import Source
 from symlo._sources.tails import pair_tails
 
+_MOST_PHOTONS = 20_000  # The terms of the state grow with them, and the time as their square.
 _LONGEST = 1e6  # No guide has this many metres.
 _SAMPLES = 513  # Before there is a grid, the checks take this many samples of a window.
 
@@ -139,6 +140,8 @@ def downconversion(
         gamma: The nonlinear coefficient γ of four-wave mixing, in 1/(W·m).
     """
     emitted = Emitted(photons, wavelength)
+    if (count := sum(emitted.photons)) > _MOST_PHOTONS:
+        raise ValueError(f"a guide may emit at most {_MOST_PHOTONS} photons, not {count}")
     given = emitted.each(signal_index, "signal_index"), emitted.each(filter, "filter")
     parties = list(map(_party, emitted.photons, emitted.centres, *given))
     if (length := checks.real(length, "length", positive=True)) > _LONGEST:

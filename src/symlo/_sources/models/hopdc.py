@@ -18,7 +18,6 @@ from symlo._grid.plan import GridPlan
 from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.warnings import caught_warnings
 from symlo._sources.auto import GridOrAuto, Ungridded, sampled
 from symlo._sources.emission.kept import GuideEmission, pair_norm
 from symlo._sources.emission.medium import Medium, Wave
@@ -146,8 +145,8 @@ def _between_samples(grid: Grid, values: Array) -> Callable[[Array], Array]:
         grid.min() - grid.weights[grid.argmin()] / 2,
         grid.max() + grid.weights[grid.argmax()] / 2,
     )
-    with caught_warnings():
-        table = SpectrumTable(np.asarray(grid), values)
+    table = SpectrumTable.__new__(SpectrumTable)
+    table._set_up(np.asarray(grid), values, "filter")  # Samples may have any phases.
     return lambda x: table(np.clip(x, grid.min(), grid.max())) * ((x > ends[0]) & (x < ends[1]))
 
 
