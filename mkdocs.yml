@@ -57,7 +57,6 @@ nav:
   - Gallery: gallery.md
   - Tasks:
       - Laboratory sources: laboratory.md
-      - Measured spectra and index tables: instruments.md
       - Tensors: tensors.md
       - Grids: grids.md
       - Files: files.md

@@ -202,6 +202,7 @@ def test_what_is_left_out_is_said(load, text, words):
             "a second tabulated n",
         ),
         ("nm,n,loss\n" + rows(NM, VALUES, K), {}, "'loss' is a loss, and needs a unit"),
+        ("nm;n;k\n500,5;1,50;1.5e-6\n600,5;1,49;1.5e-6\n", {}, "line 2, column 3"),
         (FILES["plain"], {"mode": 0}, "no column numbers the modes"),
         (entry(formula(1, "0 one")), {}, "line 7: coefficients must be numbers"),
         (entry("  - type: formula 1\n"), {}, "lacks the text 'range'"),
@@ -209,7 +210,7 @@ def test_what_is_left_out_is_said(load, text, words):
         ("DATA:\n " + "[" * 5000, {}, "YAML is damaged"),
         ("DATA:\n  - !!python/object/apply:os.getcwd []\n", {}, "lacks the text 'type'"),
     ],
-    ids=range(26),
+    ids=range(27),
 )
 def test_bad_files(load, text, options, words):
     with pytest.raises(ValueError, match=words):

@@ -66,9 +66,8 @@ class SampledFunction:
 
     @property
     def fault(self) -> str | None:
-        """What shows that the function is not symmetric, beyond the errors of its own digits."""
-        allowed = max(math.sqrt(self._precision), _HARMLESS)
-        if (change := self._changes.max()) <= allowed * self._peak:
+        """What shows that the function is not symmetric, if an exchange costs half its digits."""
+        if (change := self._changes.max()) <= math.sqrt(self._precision) * self._peak:
             return None
         party = f"within party {self._changes.argmax()}, " * (len(self._axes) > 1)
         return (
@@ -77,7 +76,7 @@ class SampledFunction:
         )
 
     def require_symmetry(self) -> None:
-        if self.fault:
+        if self.fault and self._changes.max() > _HARMLESS * self._peak:
             raise ValueError(
                 f"{self.fault}. If the photons can be told apart, give each a party of its own "
                 "with JointTensor.from_function. If they are identical, average fn over the orders "

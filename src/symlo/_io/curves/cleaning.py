@@ -25,9 +25,9 @@ _NOISE_ROWS = 21  # The noise beside a row is judged on so many around it.
 _MOST_SPIKES = 5  # More spikes than this are lines of the spectrum, such as those of a comb.
 _LEAST_ROWS = 20  # Fewer rows are a sketch of a spectrum, with no floor or noise to be judged.
 _PARTS = 16  # The floor is sought in so many parts of the spectrum.
-_FLAT = (
-    0.01  # Two parts of a floor agree to this share of the light's height, unlike those of a wing.
-)
+# Unlike a wing, two parts of a floor agree to these shares of the light and of their level.
+_FLAT, _WING = 0.01, 0.1
+_UNSURE = 0.2  # Noise that may hide a slope of this share of the light leaves a floor unproven.
 _HIGHEST_FLOOR = 0.8  # A flat stretch above this share of the peak is the light itself.
 _NOTICEABLE = 1e-3  # A background with this share of the power moves an overlap by half as much.
 _SMOOTHED = 5  # The light is sought in the mean of so many rows, or of one in a hundred.
@@ -71,14 +71,15 @@ def light(power: Array, where: Where, has_floor: bool) -> Array:
     )
     is_clear = (mean > _SURE * deviation) | (power > _SURE * noise)
     # Where the noise grows, a few rows may outrun the dips around them.
-    is_loud = noise > _DROWNED * (power * (noise <= np.median(noise))).max()
+    is_loud = noise > max(_DROWNED * (power * (noise <= np.median(noise))).max(), 3 * quiet)
     stretches = label((mean > deviation) | is_clear)[0]
     is_lit = np.isin(stretches, stretches[is_clear & ~is_loud])
     peak, beside = (power * is_lit).max(), uniform_filter1d(is_lit * 1.0, 3) > 0.1
     if (power > 0).any() and (peak <= 0 or deviation[beside].max() > _DROWNED * peak):
         rows = np.flatnonzero(beside & (deviation > _DROWNED * peak) if peak > 0 else noise > 0)
         raise ValueError(
-            f"the light cannot be told from the noise in {where(rows)}: average more scans"
+            f"the light cannot be told from the noise in {where(rows)}: average more scans, "
+            "or remove those rows"
         )
     if abs(floor) * len(power) > _NOTICEABLE * (power * is_lit).sum() and abs(floor) > quiet:
         warn(
@@ -135,21 +136,20 @@ def _without_spikes(power: Array, where: Where) -> Array:
 
 
 def _floor(power: Array) -> tuple[float, float]:
-    """The level and the deviation of the darkest two parts side by side, if they are flat."""
+    """The level and the deviation of the darkest parts, if two of them side by side are flat."""
     count = max(len(power) // _PARTS, 3)
-    parts = power[
-        np.linspace(0, len(power) - count, len(power) // count).astype(int)[:, None]
-        + np.arange(count)
-    ]
+    starts = np.linspace(0, len(power) - count, len(power) // count).astype(int)
+    parts = power[starts[:, None] + np.arange(count)]
     levels, variances = parts.mean(axis=1), np.diff(parts).var(axis=1, ddof=1) / 2
-    means, noises = (levels[1:] + levels[:-1]) / 2, np.sqrt((variances[1:] + variances[:-1]) / 2)
-    chances = _SURE * noises / math.sqrt(count)
-    k = np.argmin(means + chances)
-    peak = (power - _SURE * _depth(power - min(means[k], 0))).max()
-    is_flat = (
-        abs(levels[k + 1] - levels[k])
-        <= min(_FLAT * (peak - means[k]), abs(means[k]) / 10) + chances[k]
-    )
-    is_sure = chances[k] < 2 * _DROWNED * (peak - means[k]) or abs(means[k]) < chances[k]
-    is_floor = is_flat and is_sure and means[k] < _HIGHEST_FLOOR * peak
-    return (float(means[k]), float(noises[k])) if is_floor else (0.0, 0.0)
+    ceilings = levels + _SURE * np.sqrt(variances / count)
+    k = np.argmin(ceilings[1:] + ceilings[:-1])
+    # The darkest part may be quiet by luck, so the noise is that of a third of them.
+    noise = math.sqrt(variances[np.argsort(ceilings)[: len(parts) // 3]].mean())
+    noise = min(noise, _SURE * math.sqrt(variances[k : k + 2].mean()))  # Those may hold lines.
+    chance, level = _SURE * noise / math.sqrt(count), levels[k : k + 2].mean()
+    peak = (power - _SURE * _depth(power - min(level, 0))).max()
+    slope = abs(levels[k + 1] - levels[k])
+    is_flat = slope <= min(_FLAT * (peak - level), _WING * abs(level)) + chance
+    is_sure = chance < _UNSURE * (peak - level) or abs(level) < chance
+    is_floor = is_flat and is_sure and level < _HIGHEST_FLOOR * peak
+    return (float(level), noise) if is_floor else (0.0, 0.0)

@@ -91,7 +91,7 @@ def _add_loss(table: Columns, kinds: list[str], each: list[str]) -> None:
 
     marks = list(map(_mark, table.labels))
     rivals = {marks[k] for k, kind in enumerate(kinds) if kind == "n" and k != n}
-    free = [k for k, role in enumerate(each) if role == "skip" and np.nan_to_num(table[k]).any()]
+    free = [k for k, role in enumerate(each) if role == "skip" and (table[k] != 0).any()]
     free = [k for k in free if not _is_wave_number(table[k].real, table[x].real, table[n])]
     for wanted in ["k"], roles.ATTENUATIONS, ["loss"]:
         found = [k for k in free if kinds[k] in wanted]

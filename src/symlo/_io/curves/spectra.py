@@ -81,8 +81,10 @@ def load_spectrum(
 
 
 def _check_ends(omega: Array, power: Array) -> None:
-    end = 0 if power[0] > power[-1] else -1
-    if (share := power[end] / power.max()) > CUT_OFF**2:
+    """Noise may lift one row at an end, but light that is cut off lifts several."""
+    count = min(len(power) // 10 + 1, 3)
+    level, end = max((power[:count].min(), 0), (power[-count:].min(), -1))
+    if (share := level / power.max()) > CUT_OFF**2:
         raise ValueError(
             f"the spectrum is cut off: it ends at {in_nm(omega[end])} with {share:.2g} of its peak "
             "power. Measure a wider span, or subtract its background with a dark column. Only if "

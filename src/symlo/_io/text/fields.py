@@ -39,8 +39,10 @@ _SPACED_GROUP = re.compile(r"(?<=[0-9]) (?=[0-9]{3}(?![0-9]))")
 # Fortran drops the E before an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\.[0-9]{2})([0-9]*+)([+-][1-3][0-9]{2})(?![\w.*])")
 _MISSING = re.compile(r"|n/?a|null|none|-+|#(N/A|[A-Z/0]+[!?]|#+)", re.IGNORECASE)
-# Text that is no remark, because it changes the number before it.
-_SUFFIX = re.compile(r"(?i)db[mcv]?|deg(s|rees?)?|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+")
+# Text that is no remark, because it changes the number before it, or is one in brackets.
+_SUFFIX = re.compile(
+    r"(?i)db[mcv]?|deg(s|rees?)?|rad|counts?|cps|\*?(im|[ij])|[ed][+-]?\d+|\([\d.,]+\)"
+)
 _WORDS_OR_DATE = re.compile(r"[^\d+.-]|\d+ ?[^\W\d_]{2}|\d+([-/:])\d+\1\d|\d+:\d")
 _PAIR = re.compile(r"\( *([-+0-9.eEdD]+) *, *\+?([-+0-9.eEdD]+) *\)")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")

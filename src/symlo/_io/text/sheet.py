@@ -123,7 +123,7 @@ def stray_line(second: Sheet) -> str:
     return f"line {at}: {line.strip()[:40]!r} is not a row of numbers, but lies between such rows"
 
 
-class _Rows:
+class _Cells:
     """The cells of successive rows, end to end, and the lines above them."""
 
     def __init__(self) -> None:
@@ -168,8 +168,8 @@ class _Rows:
         return Sheet(numbers, lines, names, headings, dialect, kinds, places, unused)
 
 
-def _blocks(dialect: Dialect, divides: Callable[[str], bool]) -> Iterator[_Rows]:
-    block, repeated = _Rows(), set[str]()
+def _blocks(dialect: Dialect, divides: Callable[[str], bool]) -> Iterator[_Cells]:
+    block, repeated = _Cells(), set[str]()
     for at, line in enumerate(dialect.lines, 1):
         values = fields.quick_row(line, dialect.delimiter, dialect.decimal)
         if values and (len(values) > 1 or block.lines):
@@ -187,12 +187,12 @@ def _blocks(dialect: Dialect, divides: Callable[[str], bool]) -> Iterator[_Rows]
             continue
         if len(block.lines) == 1:
             # One row before a title is part of the header, such as a line that gives the shape.
-            lone, block = block, _Rows()
+            lone, block = block, _Cells()
             block.headings = lone.headings
             block.headings[lone.lines[0]] = dialect.lines[lone.lines[0] - 1]
         elif block.lines:
             yield block
-            block, repeated = _Rows(), set()
+            block, repeated = _Cells(), set()
         block.headings[at] = line
         repeated.add(line)
     if block.lines:

@@ -39,11 +39,8 @@ def with_roles(sheet: Frame, roles: list[str]) -> Points:
     try:
         points = gather(numbers[:, is_x], parts, lines, labels)
     except ValueError:
-        if (
-            sheet.top is None
-            or fields.kind(sheet.corner) == fields.WORD
-            or len(set(sheet.top)) == 1
-        ):
+        is_title = fields.kind(sheet.corner) == fields.WORD and not any(sheet.labels)
+        if sheet.top is None or is_title or len(set(sheet.top)) == 1:  # Or it gives the shape.
             raise
         raise ValueError(f"{sheet.short_top()}: a value is missing") from None
     return replace(points, labels=dict(zip(roles, sheet.labels, strict=True)), columns=tuple(roles))
