@@ -252,10 +252,11 @@ def test_the_plot_has_the_rows_the_curve_and_the_group_index(load):
     ("text", "advice"),
     [
         ("# nm\n" + rows(NM, VALUES, K), "x,n,k"),
+        ("nm,n,n_i\n" + rows(NM, VALUES, K), "x,n,k"),
         ("nm,n,alpha (1/cm)\n" + rows(NM, VALUES, 4e7 * np.pi * K / NM), "x,n,1/cm"),
         ("nm,n,k measured,k fitted\n" + rows(NM, VALUES, K, 2 * K), "x,n,k,skip"),
     ],
-    ids=["no name", "a coefficient", "two of them"],
+    ids=["no name", "a strange name", "a coefficient", "two of them"],
 )
 def test_a_loss_is_never_passed_over(load, text, advice):
     with pytest.raises(ValueError, match=f"Say column='{advice}'"):

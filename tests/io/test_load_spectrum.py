@@ -101,6 +101,11 @@ LAYOUTS = {
     "pandas": ",lambda_nm,counts\n" + rows(np.arange(241), NM, POWER),
     "minus infinity": "nm,dBm\n979,-inf\n979.5,-Infinity\n" + rows(NM, DBM),
     "a repeated row": "nm,dBm\n" + rows(NM[:121], DBM[:121]) + rows(NM[120:], DBM[120:]),
+    "decimal commas and a calibration": "nm;mW\n"
+    + rows(NM, POWER, between=";", mark=",")
+    + "[Calibration]\n"
+    + "1,5\n" * 300,
+    "names of several words": "Wavelength A (nm) Laser power (mW)\n" + rows(NM, POWER, between=" "),
     "a damaged first row": "nm,mW\nabout 1500,0.0\n" + rows(NM, POWER),
     "a field": "# wavelength (nm)   field (a.u.)\n" + rows(NM, POWER**0.5, between="  "),
 }

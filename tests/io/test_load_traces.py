@@ -321,3 +321,9 @@ def test_mangled_text_gives_finite_numbers_or_a_short_error(tmp_path, seed):
             else:
                 assert np.isfinite(found).all()
     assert len(outcomes) == 6
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_whole_wavelengths_show_that_no_thousands_are_grouped(load, mark):
+    text = "nm;T (%)\n" + "".join(f"{nm};81{mark}000\n" for nm in range(990, 1100, 10))
+    assert load(text)(2 * np.pi * C / 1036e-9) == pytest.approx(0.9)

@@ -77,7 +77,7 @@ class IndexTable:
         self.wavelengths, self.values = np.array(wavelengths), np.array(values)
         self._loss, self._formula, self._name = loss, formula, name
         if formula is None:
-            may_jump = may_jump or self.values.imag.max() > _OPAQUE
+            may_jump = may_jump or (loss[1] if loss else self.values.imag).max() > _OPAQUE
             wavelengths, n, errors = _checked_rows(
                 self.wavelengths, self.values.real, name, may_jump
             )

@@ -73,8 +73,7 @@ def load_index(
             block, at = _rows(block, axis.column_for(block, place, unit, solvers.EVEN), place, unit)
             loss = at, _as_loss(block[place].real)
         values = table[n].real + 1j * _as_loss(k) if k.any() else table[n].real
-        is_material = [label.lower() for label in table.labels[:2]] == ["wl", "n"]
-        return IndexTable._of(wavelengths, values, _NAME, loss, is_material=is_material)
+        return IndexTable._of(wavelengths, values, _NAME, loss)
 
 
 def _heads_loss(comment: str) -> bool:

@@ -51,6 +51,8 @@ def scale_of(table: Columns, trace: Trace, label: str, is_workbook: bool) -> str
         if not is_db:
             raise ask("gives no unit that is understood, and may be in dB", "loss_db", "od")
         return "loss_db"
+    if mark := re.search("‰|ppm", label):
+        raise ValueError(f"the unit {mark[0]!r} is not understood: save a share, or percent")
     if scale == "log":
         raise ask("is logarithmic, and may be in dB", "db", "transmission_db")
     is_power = has_power_unit or names.says("intensity", label)

@@ -13,6 +13,7 @@ from symlo._io.guess import names
 EVEN = 1.0001
 """The steps of a sweep agree to this factor, and those of an index do not."""
 _MOST_K = 0.5  # A column without a name that stays below this is no second index.
+_LEAST_INDEX = 0.01  # Below this, not even one that is named like an index is.
 _LEAST_WAVE_NUMBER = 1e-3  # Even in 1/nm, that of light is larger.
 _CONSTANT = 1e-3  # A wave number follows n/λ to this share, as printed.
 
@@ -58,13 +59,14 @@ def _role(table: Columns, column: int) -> str:
             return "mode"
         if values.real.min() in (0, 1):
             return "skip"
-    return names.index_role(label)
+    role = names.index_role(label)
+    return "" if role == "n" and _is_small(values, _LEAST_INDEX) else role
 
 
 def _index_column(table: Columns, kinds: list[str], x: int | None) -> int:
     axes = axis.candidates(table) if x is None else [x]
     others = [k for k in range(len(kinds)) if k not in axes]
-    unnamed = [k for k in others if not kinds[k] and not _is_small(table[k])]
+    unnamed = [k for k in others if not kinds[k] and not _is_small(table[k], _MOST_K)]
     varying = [k for k in unnamed if np.ptp(table[k].real)]  # Any others are settings of the sweep.
     found = [k for k in others if kinds[k] == "n"] or varying or unnamed
     if not found:
@@ -105,8 +107,9 @@ def _add_loss(table: Columns, kinds: list[str], each: list[str]) -> None:
             each[column] = kinds[column]
             return
     for column in free:
-        if not table.labels[column] and _is_small(table[column]):
-            raise ask(column, "has no name, and may be k", "k")
+        limit = _LEAST_INDEX if table.labels[column] else _MOST_K
+        if not kinds[column] and _is_small(table[column], limit):
+            raise ask(column, "has no name that is understood, and may be k", "k")
 
 
 def _mark(label: str) -> str:
@@ -124,6 +127,6 @@ def _is_wave_number(k: Array, x: Array, n: Array) -> bool:
     return any(np.ptp(shape) < _CONSTANT * shape.mean() for shape in shapes)
 
 
-def _is_small(values: Array) -> bool:
+def _is_small(values: Array, limit: float) -> bool:
     known = np.abs(values[np.isfinite(values)])
-    return bool(known.size == 0 or np.median(known) < _MOST_K)
+    return bool(known.size == 0 or np.median(known) < limit)

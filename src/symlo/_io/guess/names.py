@@ -33,7 +33,7 @@ WORDS = {
     "dark": "dark dunkel background bg",
     "n": "n neff no ne nx ny nz nte ntm index indices refractive brechungsindex brechzahl "
     "ri re real",
-    "k": "k keff ko ke kx ky kz kte ktm kappa κ im imag* ni extinction",
+    "k": "k keff ko ke kx ky kz kte ktm kappa κ im imag* ni nim* extinction",
     "absorption": "loss* attenuation absorption alpha α damp*",
     "solver": "area aeff fraction beta gvd d dn dispersion eps* permittivity temp+ tempera* width "
     "number",
@@ -201,7 +201,7 @@ def index_role(label: str) -> str:
     "loss" stands for one without a unit that is understood.
     """
     label = _KELVIN.sub("", label)
-    per, is_db = per_length(label), scale(label) == "db"
+    per, is_db = per_length(label), "db" in label.lower()
     if is_db or (says("absorption", label) and not has_word("index|k|kappa", label)):
         return f"dB/{per}" if per and is_db else "loss"
     if per or says("group", label) or says("solver", label) or re.search(r"(?i)k_?0\b", label):

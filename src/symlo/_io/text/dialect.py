@@ -10,6 +10,7 @@ from symlo._io.text.fields import DAMAGED, EMPTY, NUMBER, UNCLEAR, WORD
 
 # The dialect is judged on so many lines, spread over the file, and on so much of each.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 1000
+_LEAST_ROWS = 3  # So many rows of numbers are no titles.
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Dialect:
         sample = sample[:: len(sample) // _SAMPLE_LINES + 1]
         sample = [fields.without_comment(line[:_SAMPLE_CHARACTERS]) for line in sample]
         votes = {delimiter: _vote(sample, delimiter) for delimiter in fields.DELIMITERS}
+        if max(votes[each][0] for each in (";", "\t", None)) >= _LEAST_ROWS:
+            # Beside such rows, a line like "1,5" is one number and not two.
+            votes[","] = _vote([line for line in sample if not fields.is_number(line.strip())], ",")
         delimiter = max(votes, key=lambda delimiter: votes[delimiter][0])
         if not (usual := votes[delimiter][1]):
             raise ValueError(_why_no_rows(lines))
@@ -43,6 +47,8 @@ class Dialect:
         # Semicolons go with decimal commas, where 1.234 may be a whole number, but so may 1,234.
         doubtful = "," if delimiter == ";" and "." in "".join(found) else "."
         shown = Counter(filter(None, map(fields.decimal_shown, found))).most_common(1)
+        if not shown and len(usual) == 2:
+            decimal = decimal or _mark_beside_whole_numbers(found)
         mark = decimal or (shown[0][0] if shown else doubtful)
         return cls(lines, delimiter, usual, mark, decimal is not None)
 
@@ -101,6 +107,14 @@ def _vote(sample: list[str], delimiter: str | None) -> tuple[float, tuple[int, .
     weights = {places: plain[places] + noted[places] / 2 for places in plain | noted}
     usual = max(weights, key=lambda places: (weights[places], len(places)), default=())
     return plain.total() + noted[usual] / 2, usual
+
+
+def _mark_beside_whole_numbers(cells: list[str]) -> str | None:
+    """In rows such as "1040;97.000" no thousands are grouped, so the mark is the decimal one."""
+    axis, values = cells[::2], cells[1::2]
+    if all(map(str.isdecimal, axis)) and max(map(len, axis), default=0) > 3:
+        return next((mark for mark in ".," if all(x.count(mark) == 1 for x in values)), None)
+    return None
 
 
 def _why_no_rows(lines: list[str]) -> str:

@@ -60,6 +60,7 @@ def _names(line: str, delimiter: str | None, places: Sequence[int], is_numbered:
         *(fields.cells(line, each) for each in [*own, ";", "\t", ","]),
         re.split(r"\s{2,}", line.strip()),
         re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line),  # A unit stays with its name.
+        re.split(r"(?<=[)\]])\s+", line.strip()),
         line.split(),
     ]
     for k, cells in enumerate(splits):
