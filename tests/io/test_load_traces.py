@@ -327,3 +327,12 @@ def test_mangled_text_gives_finite_numbers_or_a_short_error(tmp_path, seed):
 def test_whole_wavelengths_show_that_no_thousands_are_grouped(load, mark):
     text = "nm;T (%)\n" + "".join(f"{nm};81{mark}000\n" for nm in range(990, 1100, 10))
     assert load(text)(2 * np.pi * C / 1036e-9) == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("form", ["{}", "{:>14}"])
+def test_an_empty_cell_between_spaces_shifts_no_trace(load, form):
+    cells = [line.split(",") for line in rows(NM / 2, POWER, NM, POWER).split()]
+    cells = [row if k < 200 else ["", "", *row[2:]] for k, row in enumerate(cells)]
+    text = "nm A nm B\n" + "".join(" ".join(map(form.format, row)) + "\n" for row in cells)
+    with pytest.raises(ValueError, match="line 202 lacks a value before its last"):
+        load(text, columns="A")

@@ -65,10 +65,8 @@ def light(power: Array, where: Where, has_floor: bool) -> Array:
     floor, quiet = _floor(power) if has_floor else (0.0, 0.0)
     power, width = power - floor, max(_SMOOTHED, len(power) // 100)
     noise = np.maximum(quiet, _depth(power) / 2)
-    mean, deviation = (
-        uniform_filter1d(power, width),
-        uniform_filter1d(noise, width) / math.sqrt(width),
-    )
+    mean = uniform_filter1d(power, width)
+    deviation = uniform_filter1d(noise, width) / math.sqrt(width)
     is_clear = (mean > _SURE * deviation) | (power > _SURE * noise)
     # Where the noise grows, a few rows may outrun the dips around them.
     is_loud = noise > max(_DROWNED * (power * (noise <= np.median(noise))).max(), 3 * quiet)

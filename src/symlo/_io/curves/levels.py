@@ -65,13 +65,9 @@ def scale_of(table: Columns, trace: Trace, label: str, is_workbook: bool) -> str
             )
         return "percent"
     if is_passed:
-        return (
-            "transmission_db"
-            if is_db
-            else "transmission_abs"
-            if is_field or is_modulus
-            else "transmission"
-        )
+        if is_db:
+            return "transmission_db"
+        return "transmission_abs" if is_field or is_modulus else "transmission"
     if is_db and not is_power and _INSERTION_LOSS[0] < peak < _INSERTION_LOSS[1]:
         raise ask(
             "may be a filter's transmission, or the power of a laser", "transmission_db", "db"

@@ -9,13 +9,14 @@ import numpy as np
 from symlo._infra.memory import require_memory
 from symlo._io.arrays.variables import Variables, contents
 from symlo._io.guess import names
-from symlo._io.text.fields import WORD
+from symlo._io.text.fields import EMPTY, WORD
 from symlo._io.text.sheet import MOST_COLUMNS, Sheet, stray_line
 
 _DATA_BEGINS = re.compile(r'(?i)[ "]*(\[(trace[ _])?data\]|>{5}(?!\s*(end|fin)))')
 _OTHER_DATA = r"calibration|coefficients?|dark|reference|background|peaks?"
 _MINOR = 10  # A table of other columns with this many times fewer rows is a summary.
 _MOST_TRACES = 32  # A matrix with more is a field or an image, and not a set of curves.
+_SHIFT = 4  # Between lined-up numbers a gap varies by no more spaces than this.
 _LEAST_POINTS = 6  # Without names, a few lines of fewer numbers are rows of a table.
 
 
@@ -62,6 +63,7 @@ def _without_notes(sheet: Sheet) -> Sheet:
     """Without a last line such as "241 points". A column of notes is named as such."""
     if len(labels := list(sheet.labels)) > MOST_COLUMNS:
         raise ValueError(f"the table has {len(labels)} columns, and the limit is {MOST_COLUMNS}")
+    _check_gaps(sheet)
     is_full = 2 * np.isfinite(sheet.numbers).sum(axis=0) > len(sheet.lines)
     if sheet.kinds is not None and len(sheet.lines) > 2 and WORD in sheet.kinds[-1, is_full]:
         sheet = sheet.rows(slice(-1))
@@ -78,6 +80,22 @@ def _without_notes(sheet: Sheet) -> Sheet:
                 sheet.check([k])
             labels[k] = "note"
     return replace(sheet, labels=labels)
+
+
+def _check_gaps(sheet: Sheet) -> None:
+    """Between spaces an empty cell leaves only a wider gap, and later numbers would shift."""
+    if sheet.dialect is None or sheet.dialect.delimiter or sheet.kinds is None:
+        return
+    counts = (sheet.kinds != EMPTY).sum(axis=1)
+    for row in np.flatnonzero(np.diff(counts)).tolist():
+        short, long = sheet.lines[row + np.argsort(counts[row : row + 2])]
+        gaps = (re.findall(r"(\s*)\S+", sheet.dialect.lines[at - 1]) for at in (short, long))
+        for own, usual in zip(*gaps, strict=False):
+            if len(own) > len(usual) + (_SHIFT if len(usual) > 1 else 0):
+                raise ValueError(
+                    f"line {short} lacks a value before its last, and spaces do not show which: "
+                    "separate the columns by tabs or commas, or write NaN there"
+                )
 
 
 def of_arrays(variables: Variables) -> Sheet:

@@ -95,10 +95,8 @@ def _vote(sample: list[str], delimiter: str | None) -> tuple[float, tuple[int, .
         kinds = list(map(fields.kind, fields.cells(line, delimiter)))
         places = tuple(k for k, kind in enumerate(kinds) if kind == NUMBER)
         # The last cell of a long line was cut for the sample.
-        if (
-            len(places) > 1
-            and DAMAGED not in kinds[: -1 if len(line) == _SAMPLE_CHARACTERS else None]
-        ):
+        whole = kinds[:-1] if len(line) == _SAMPLE_CHARACTERS else kinds
+        if len(places) > 1 and DAMAGED not in whole:
             (noted if WORD in kinds else plain)[places] += 1
     # Rows of one length in varying columns were merely lined up with several tabs.
     if delimiter == "\t" and len(plain) > 1 and len(set(map(len, plain))) == 1:

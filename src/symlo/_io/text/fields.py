@@ -84,9 +84,8 @@ def _on_one_line(quoted: re.Match[str]) -> str:
     before = quoted.string[quoted.start() - 1] if quoted.start() else "\n"
     if not quoted[1] or before not in ",;\t\n" or kind(quoted[0][1:-2].strip()) != WORD:
         return quoted[0]
-    return quoted[0][:-1].replace("\n", " ") + quoted[1] * (
-        quoted[1] != "\n" or quoted[0].count("\n")
-    )
+    ending = "\n" * quoted[0].count("\n") if quoted[1] == "\n" else quoted[1]
+    return quoted[0][:-1].replace("\n", " ") + ending
 
 
 def without_comment(line: str) -> str:
