@@ -53,6 +53,9 @@ endif()
 # The kernels, which know nothing of Python.
 find_package(Threads REQUIRED)
 add_library(symlo_core STATIC
+  cpp/core/bands.cpp
+  cpp/core/chain.cpp
+  cpp/core/chain_polynomial.cpp
   cpp/core/contract.cpp
   cpp/core/density.cpp
   cpp/core/dispatch.cpp

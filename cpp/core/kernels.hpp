@@ -151,6 +151,52 @@ struct Gram {
   std::int64_t stride, side, rows, columns;
 };
 
+// out[to][q] += weights[q]·in[from][q + shift], for begin ≤ q < end. Zeros pad the weights.
+struct Band {
+  const double* weights;
+  int from, to, begin, end;
+};
+
+// `count` operators. Operator k has the bands from first[k] up to first[k + 1], and one shift.
+struct BandsView {
+  const Band* const* first;
+  const int* shifts;
+  std::int64_t imaginary;  // How far behind the real parts the imaginary ones lie, or 0 if none do.
+  int count, inputs, outputs;
+};
+
+// out = Σ_k coefficients[k]·operator_k·in. The coefficients are pairs of doubles. A state's rows
+// are `stride` apart, and its imaginary parts `plane`, which is 0 if it is real.
+struct BondStep {
+  const double *coefficients, *in;
+  double* out;
+  std::int64_t stride, plane;
+};
+
+// σ → Σ coefficients[a][b]·kets_a·σ·bras_b†, on the diagonals that `map_bond` describes.
+struct Sandwich {
+  BandsView kets, bras;
+  const double* coefficients;
+  double* scratch;  // It holds one diagonal for each bra operator, and one more.
+  int* indices;     // There is room for two for each bra operator.
+  std::int64_t levels, stride, plane, scratch_plane;
+  std::int64_t first_in, count_in, first_out, count_out;
+};
+
+struct Stretch {
+  std::int64_t source, target, length;
+};
+
+// to[target + k] += factor·from[source + k] along ascending runs, until the source reaches `size`.
+// The low part of each number lies `from_low` or `to_low` behind its high part.
+struct PreciseSum {
+  const Stretch* runs;
+  const double* from;
+  double* to;
+  std::int64_t from_low, to_low, size;
+  double factor;
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -163,6 +209,13 @@ struct Kernels {
   void (*gram)(const Gram&);
   double (*sum_squares)(const double* values, std::int64_t count, double scale);
   Scaled (*source)(const SourceShape&, const SourceSums&, double* out);
+  void (*bond_step)(const BandsView&, const BondStep&);
+  // Σ left·right, with no conjugate, as a pair of doubles.
+  void (*bond_dot)(const double* left, const double* right, std::int64_t count, std::int64_t plane,
+                   double* out);
+  // Writes `factor` times the result to `out`, and adds it to any `total`.
+  void (*sandwich)(const Sandwich&, const double* in, double* out, double factor, double* total);
+  void (*precise_add)(const PreciseSum&);
 };
 
 // The best set that this processor runs, unless `use_instruction_set` chose another.

@@ -9,6 +9,7 @@
 #include <complex>
 #include <string>
 
+#include "core/chain.hpp"
 #include "core/contract.hpp"
 #include "core/density.hpp"
 #include "core/source.hpp"
@@ -21,7 +22,7 @@ using namespace symlo;
 
 namespace {
 
-using Complex = std::complex<double>;
+using Complexes = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
 using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
 void require(bool condition, const char* message) {
@@ -223,6 +224,78 @@ double fill(const Layout& layout, py::array out, Index begin, const py::array& g
   });
 }
 
+py::array map_operators(const Bands& kets, const Bands& bras, const Complexes& coefficients,
+                        const py::array& operators, Index first_in, Index first_out,
+                        Index count_out, bool backward, Index terms, Index repeats, int threads) {
+  const Values in(operators);
+  const BandsView ket = kets.view(backward), bra = bras.view(backward);
+  require(kets.levels() == bras.levels() && kets.complex() == bras.complex() &&
+              (in.complex || !kets.complex()),
+          "the kets, the bras and the operators differ in kind");
+  require(operators.ndim() == 5 && operators.shape(2) == ket.inputs &&
+              operators.shape(3) == bra.inputs && operators.shape(4) == kets.levels(),
+          "the operators do not fit the bands");
+  const Index count = operators.shape(0), each = Index{ket.count} * bra.count;
+  require(coefficients.size() == each || coefficients.size() == count * each,
+          "expected one coefficient for each pair of a ket and a bra");
+  require(count_out > 0 && terms >= 0 && repeats >= 0, "a count is out of range");
+  require(!terms || (first_in == first_out && count_out == operators.shape(1) &&
+                     ket.inputs == ket.outputs && bra.inputs == bra.outputs),
+          "an exponential needs a map of a space into itself");
+  py::array out =
+      new_array(in.complex, {count, count_out, ket.outputs, bra.outputs, kets.levels()});
+  const BondMap map{
+      kets,  bras,   coefficients.data(), coefficients.size() == each, backward, in.complex,
+      terms, repeats};
+  const Diagonals given{first_in, operators.shape(1)};
+  double* target = writable(out);
+  run(threads, [&](const Context& context) {
+    map_bond(context, map, count, in.data, given, target, {first_out, count_out});
+  });
+  return out;
+}
+
+void bind_chains(py::module_& module) {
+  py::class_<Bands, std::shared_ptr<Bands>>(module, "Bands")
+      .def(py::init([](const py::array& array, const std::vector<int>& drops) {
+        const Values values(array);
+        require(array.ndim() == 4 && values.size > 0 && array.shape(0) == py::ssize_t(drops.size()),
+                "expected an array of four axes, and a drop for each operator");
+        const auto length = [&](int axis) { return static_cast<int>(array.shape(axis)); };
+        return std::make_shared<Bands>(values.data, values.complex, drops, length(1), length(2),
+                                       length(3));
+      }));
+  py::class_<Chain>(module, "Chain")
+      .def(py::init<std::vector<std::shared_ptr<Bands>>, std::vector<Complex>>())
+      .def("contract",
+           [](const Chain& chain, const Complexes& x, int keep, int threads) {
+             const py::ssize_t bins = chain.bins.size();
+             require(x.ndim() == 2 && x.shape(1) == bins && keep >= 0 && keep <= 2,
+                     "expected rows with an entry for each bin, and at most two open indices");
+             std::vector<py::ssize_t> shape(1 + keep, bins);
+             const Index count = shape[0] = x.shape(0);
+             Complexes out(shape);
+             const Complex* rows = x.data();
+             Complex* target = out.mutable_data();
+             run(threads, [&](const Context& context) {
+               contract_chain(context, chain, rows, count, keep, target);
+             });
+             return out;
+           })
+      .def("polynomial", [](const Chain& chain, const Complexes& basis, int threads) {
+        require(basis.ndim() == 2 && basis.shape(0) == py::ssize_t(chain.bins.size()),
+                "expected a row for each bin");
+        const int modes = static_cast<int>(basis.shape(1));
+        Complexes out(Layout(chain.levels - 1, modes).size());
+        const Complex* rows = basis.data();
+        Complex* target = out.mutable_data();
+        run(threads,
+            [&](const Context& context) { chain_polynomial(context, chain, rows, modes, target); });
+        return out;
+      });
+  module.def("map_bond", map_operators);
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -230,6 +303,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("MAX_THREADS") = kMaxThreads;
   module.attr("MAX_SUBSTITUTED_ORDER") = kMaxSubstitutedOrder;
   bind_indexing(module);
+  bind_chains(module);
   py::class_<Contraction>(module, "Contraction")
       .def(py::init([](const Layout& layout, Index begin, Index end, bool complex_amplitudes,
                        bool complex_vectors, Index count, int threads) {

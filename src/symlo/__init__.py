@@ -46,7 +46,9 @@ from symlo._sources import (
     resonator,
     waveguide,
 )
+from symlo._sources.emitters.emitter import emitter
 from symlo._sweep import sweep
+from symlo._tensor.matrix_product.tensor import MatrixProduct
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.parties.mixture import Mixture
@@ -70,6 +72,7 @@ __all__ = [
     "JointHomodyne",
     "JointTensor",
     "Mask",
+    "MatrixProduct",
     "Mixture",
     "Optimum",
     "Party",
@@ -86,6 +89,7 @@ __all__ = [
     "convolution",
     "decompose",
     "downconversion",
+    "emitter",
     "export",
     "from_function",
     "gaussian",

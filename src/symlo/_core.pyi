@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from symlo._infra.checks import Array
 
 MAX_ORDER: int
@@ -24,6 +26,28 @@ class Contraction:
     ) -> None: ...
     def run(self, amplitudes: Array, vectors: Array, threads: int, /) -> Array: ...
 
+class Bands:
+    def __init__(self, values: Array, drops: Sequence[int], /) -> None: ...
+
+class Chain:
+    def __init__(self, bins: Sequence[Bands], start: Sequence[complex], /) -> None: ...
+    def contract(self, x: Array, keep: int, threads: int, /) -> Array: ...
+    def polynomial(self, basis: Array, threads: int, /) -> Array: ...
+
+def map_bond(
+    kets: Bands,
+    bras: Bands,
+    coefficients: Array,
+    operators: Array,
+    first_in: int,
+    first_out: int,
+    count_out: int,
+    backward: bool,
+    terms: int,
+    repeats: int,
+    threads: int,
+    /,
+) -> Array: ...
 def root_multinomials(tuples: Array, /) -> Array: ...
 def norm(values: Array, threads: int, /) -> float: ...
 def segment_squares(values: Array, length: int, scale: float, threads: int, /) -> Array: ...

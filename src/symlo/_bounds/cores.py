@@ -69,6 +69,10 @@ class NestedCores(ABC):
     def core(self, dim: int) -> Any:
         """The amplitudes, with a true bound on the norm that they drop as `dropped`."""
 
+    def can_make(self, dim: int) -> bool:
+        """Whether the state's form allows this core."""
+        return self.size(dim) <= self._proof.state.traits.core_limit
+
     def dropped(self, dim: int) -> float:
         """About that bound, before the core is made."""
         return math.sqrt(self._occupied[dim])
@@ -86,7 +90,7 @@ class NestedCores(ABC):
         budget = self._proof.budget
         for dim in range(1, most + 1):
             size = self.size(dim)
-            if size > self._proof.state.traits.core_limit or size * self.itemsize > budget.memory:
+            if not self.can_make(dim) or size * self.itemsize > budget.memory:
                 return dim - 1
             work, memory = price(dim)
             memory += size * self.itemsize
@@ -129,8 +133,20 @@ class Cores(NestedCores):
     def work(self, dim: int) -> float:
         if self._largest is not None and dim <= self._largest.dim:
             return 0 if dim == self._largest.dim else prices.cut(self.order, dim)
+        if own := self._own_price(dim):
+            return own.work
         source = self._part.state if self._part else self._state
         return prices.core(self.order, source.axes[0].dim, dim, source.cost, self.itemsize)
+
+    def can_make(self, dim: int) -> bool:
+        own = self._own_price(dim)
+        return own.memory <= self._budget.memory if own else super().can_make(dim)
+
+    def _own_price(self, dim: int) -> Price | None:
+        """That of a form which has its own way to a core."""
+        if dim == 1 or not (real := self._state.core_price(dim)):
+            return None
+        return Price(real[0] * (self.itemsize / 8) ** 2, real[1] * self.itemsize / 8)
 
     def core(self, dim: int) -> Core:
         self._budget.work -= self.work(dim)

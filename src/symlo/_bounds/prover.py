@@ -109,6 +109,8 @@ class Prover:
             )
         self._proof = Proof(state, method, budget)
         self._steps = [s for s in STEPS if method in s.methods and isinstance(state, s.serves)]
+        if state.traits.density_cost > self._proof.budget.total:  # Every step starts from ρ.
+            self._steps = []
         self._done: set[Step] = set()
         self._has_candidate = False
         self.needs_candidate = not state.is_matrix and any(s.needs_candidate for s in self._steps)

@@ -52,6 +52,16 @@ def fault_for_jsa(
     return f"{faults}. {advice}".removesuffix(". ")
 
 
+def fault_for_emitter(grid: Grid, lost: float) -> str:
+    """An overlap loses up to half of the probability that an emitter's bins leave out."""
+    if lost / 2 <= TOLERANCE:
+        return ""
+    return (
+        f"its {len(grid)} bins leave out {lost:.2g} of the emission, so an LO on finer bins or over "
+        'a longer time does better. grid="auto" gives such bins'
+    )
+
+
 def _faults(grid: Grid, errors: GridErrors) -> str:
     count, found = len(bands(grid)), []
     window = f"the window from {grid.min():.6g} to {grid.max():.6g}"

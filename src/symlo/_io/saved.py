@@ -1,6 +1,7 @@
 """`save`, and the way back from an archive to the object that was saved."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ from symlo._storage import tensors
 from symlo._storage.archive import Archive, write_archive
 from symlo._storage.atomic import FilePath, as_path
 from symlo._storage.grids import grid_fields, read_grid
+from symlo._tensor.matrix_product.tensor import MatrixProduct
 from symlo._tensor.origin import UNKNOWN
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
@@ -78,14 +80,14 @@ def _packed_fields(tensor: SymmetricTensor) -> Fields:
     return tensors.tensor_fields(tensor.to("cpu").amplitudes, *axes_of(tensor))
 
 
-def _products_fields(tensor: ProductSum) -> Fields:
+def _form_fields(tensor: ProductSum | MatrixProduct) -> Fields:
     return {**tensor._saved_fields(), **grid_fields(*axes_of(tensor)[0][2:])}
 
 
-def _products(archive: Archive) -> ProductSum:
+def _form(form: type[ProductSum | MatrixProduct], archive: Archive) -> Tensor:
     fields = {name: field.read() for name, field in archive.members.items()}
     grid, origin = read_grid(archive, None)
-    return with_origin(ProductSum._from_saved(fields | {"grid": grid}), origin)
+    return with_origin(form._from_saved(fields | {"grid": grid}), origin)
 
 
 def _joint_fields(tensor: JointTensor) -> Fields:
@@ -291,7 +293,8 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     tensors.KIND: _Kind(SymmetricTensor, _packed_fields, tensors.read_tensor),
-    "ProductSum": _Kind(ProductSum, _products_fields, _products),
+    "ProductSum": _Kind(ProductSum, _form_fields, partial(_form, ProductSum)),
+    "MatrixProduct": _Kind(MatrixProduct, _form_fields, partial(_form, MatrixProduct)),
     "JointTensor": _Kind(JointTensor, _joint_fields, _joint),
     "Mixture": _Kind(Mixture, _mixture_fields, _mixture),
     "BestPump": _Kind(BestPump, _pump_fields, _pump),

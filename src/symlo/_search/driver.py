@@ -154,7 +154,7 @@ class Search:
         √w/η, and it loses at most N·w/η.
         """
         problem, state = self.problem, self.problem.state
-        if problem.objective or not self._repays(problem.cost - state.cost):
+        if problem.objective or state.is_guessed or not self._repays(problem.cost - state.cost):
             return None
         axes, error, parties = [], 0.0, state.estimate().parties
         shares = 1 if state.is_matrix else len(parties)  # A pair's photons leave a core together.
@@ -205,7 +205,7 @@ class Search:
         """
         problem = self.problem
         has_family = any(lo_set.initial_point is not None for lo_set in problem.sets)
-        if problem.objective or has_family or all(problem.spheres):
+        if problem.objective or has_family or all(problem.spheres) or problem.state.is_guessed:
             return False
         weights = (np.append(each.weights, 0) for each in problem.state.estimate().parties)
         return all(w[0] - eta**2 <= tuning.CONFINED * (w[0] - w[1]) for w in weights)
@@ -264,7 +264,8 @@ class Search:
         # The values repeat, but they may be those of many different vectors. On a ridge no vector
         # ever repeats, and values are all there is to count.
         seen_once = _seen_once(problem, points_of(climbs))
-        ceiling = min(self.ceiling, *(math.sqrt(each[0]) for each in weights))
+        roots = [] if problem.state.is_guessed else [math.sqrt(each[0]) for each in weights]
+        ceiling = min([self.ceiling, *roots])
         return (
             len(seen_once) <= rare * len(climbs)
             or ceiling <= best * (1 + tuning.NARROW_GAP)

@@ -179,7 +179,7 @@ class Detection:
             most = min(work / axis.photons / source.members, source.traits.core_limit)
             while rank > 1 and axis._replace(dim=rank).size > most:
                 rank -= 1
-            if cost < tuning.CORE_FROM or rank == axis.dim:
+            if cost < tuning.CORE_FROM or rank == axis.dim or source.is_guessed:
                 continue
             if (part := source.leading_part([rank])) and part.bases[0] is not None:
                 detected = applied(part.bases[0].conj().T, self._detected.T).T

@@ -51,7 +51,8 @@ class LightCounter:
     def _add_stored(self, state: State) -> None:
         counter = Counter(state)
         self._models.append(lambda v: _without_vacuum(*counter(v)))
-        self._densities.append(state.order * state.density(0))
+        is_known = not (state.traits.lost or state.is_guessed)
+        self._densities.append(state.order * state.density(0) if is_known else None)
         self.cost += counter.cost
 
     def _add_model(self, count: Count, seen: Array) -> None:

@@ -264,11 +264,14 @@ class _Limits:
         source, (passage,), (peak,) = passed.source, passed.passages, passed.peaks
         self._order, self._efficiency = source.order, efficiency * peak**2
         self._allowance = rounding.of_state(source) + rounding.of_state(passed.state) + passed.error
+        self._weight = 1.0
+        if source.is_guessed:
+            return
         weights, modes = source.schmidt()
         if passed.state is not source:
             roots = applied((modes * np.sqrt(weights)).T, passage.matrix.conj())
             weights = np.linalg.svd(roots, compute_uv=False) ** 2
-        self._weight = float(weights[0]) + self._allowance
+        self._weight = float(weights[0]) + self._allowance + source.traits.lost
 
     def corners(self, overlap: float) -> Array:
         """`overlap` is that behind the transmission, once that is scaled up to a peak of 1."""

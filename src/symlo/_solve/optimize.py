@@ -219,6 +219,8 @@ def _is_converged(solution: Solution) -> bool:
 
 def _fidelity(passed: Passed, modes: list[Array], is_seen: bool) -> float:
     """With the leading Schmidt modes of the part that passes."""
+    if passed.state.is_guessed:
+        return math.nan
     fidelity = 1.0
     for passage, schmidt, f in zip(
         passed.passages, passed.state.estimate().parties, modes, strict=True
@@ -256,6 +258,9 @@ def _check_grids(passed: Passed, solution: Solution) -> None:
     faults = {}
     for party, (photons, _, grid, origin) in enumerate(passed.source.axes):
         if grid is None or passed.source.has_own_grid(party):
+            continue
+        if lost := passed.source.traits.lost:
+            faults[party] = advice.fault_for_emitter(grid, lost)
             continue
         modes, photon = passed.source.estimate().parties[party].modes, passed.arms[party].photon
         free = solution.free or solution

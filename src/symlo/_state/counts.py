@@ -39,7 +39,8 @@ class Counter:
         self.noise = state.traits.rounding + np.finfo(float).eps * (
             3**order if by_moments else order
         )
-        if by_moments and entries <= min(_MOST_TABULATED, order * state.traits.core_limit):
+        most = 0 if state.traits.lost else min(_MOST_TABULATED, order * state.traits.core_limit)
+        if by_moments and entries <= most:
             self._flattening = self._flattened(state.amplitudes([None]), order).reshape(-1, dim)
             self._density = self._flattening.T @ self._flattening.conj()
             self._gathered = state.members * fock_size(max(order - 2, 0), dim) * dim

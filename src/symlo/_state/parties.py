@@ -84,7 +84,7 @@ def _are_copies(first: State, second: State) -> bool:
     if len(tensors) == 2 and abilities.identical(*tensors):
         return True
     size = math.prod(axis.size for axis in first.axes)
-    if size > min(first.traits.core_limit, second.traits.core_limit):
+    if any(size > state.traits.core_limit or state.traits.lost for state in (first, second)):
         return False
     # One contraction tells nearly all states apart, before any is packed or copied.
     probe = [np.exp(1j * np.arange(axis.dim) ** 2)[None] / axis.dim**0.5 for axis in first.axes]
@@ -250,6 +250,9 @@ class MixedState(State):
             cost=sum(traits.cost + _CALL for traits in each),
             core_limit=min(traits.core_limit for traits in each),
             rounding=max(traits.rounding for traits in each),
+            density_cost=sum(traits.density_cost for traits in each),
+            keeps_form=all(traits.keeps_form for traits in each),
+            lost=float(probabilities @ [traits.lost for traits in each]),
         )
         super().__init__(states[0].axes, traits, 1.0, len(states))
 

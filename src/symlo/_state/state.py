@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import singledispatch
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from symlo._grid.check import Photon
+from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases
+from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases, unit
 from symlo._infra.memory import fock_size
 from symlo._state import matrices
 from symlo._tensor import abilities
@@ -20,6 +23,7 @@ from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.products.arithmetic import times_exp
 from symlo._tensor.protocol import JSA, Axis, Tensor, Traits, axes_of, check_norm
+from symlo._tensor.seen import Seen
 
 Modes: TypeAlias = Sequence[Array]
 """For each party, a batch of vectors as rows."""
@@ -34,6 +38,8 @@ _AIMED_LOSS, _MOST_LOSS = 1.5e-5, 4e-5
 _NEGLIGIBLE = 1e-12  # Modes of less weight change nothing that is asked of a grid.
 _SAME_STATE = 1e-4  # Purities this close are of one source, even if ρ comes from a core.
 _SAME_MODE = 1e-15  # Normalising a unit vector again moves it by less, and any step by more.
+_MOST_DENSITY_WORK = 1e10  # A search does without a ρ that takes longer than about ten seconds.
+_GUESSES, _GUESSING_STEPS = 24, 4  # It contracts so many vectors, so often, instead.
 _HEAVY = 0.1  # A mode with this share of the first one's weight may hold the best LO of a set.
 
 
@@ -190,8 +196,30 @@ class State(ABC):
     def estimate(self) -> SchmidtEstimate:
         """The Schmidt modes by the quickest way, which for a large state does not form ρ."""
         if self._estimate is None:
-            self._estimate = self._leading() if self._is_large_matrix else self._estimated()
+            if self.is_guessed:
+                self._estimate = self._guessed()
+            else:
+                self._estimate = self._leading() if self._is_large_matrix else self._estimated()
         return self._estimate
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether ρ is so costly, or unknown, that the estimate is only a source of starts."""
+        return self.traits.density_cost > _MOST_DENSITY_WORK
+
+    def _guessed(self) -> SchmidtEstimate:
+        """The span of some contractions, each of which turns an LO towards a better one."""
+        (axis,), rng = self.axes, np.random.default_rng(0)
+        noise = rng.standard_normal((_GUESSES, 2 * axis.dim)).view(np.complex128)
+        # At high N a random LO may have no overlap at all, so some are nearly flat.
+        rows, found = unit(noise + np.geomspace(1e-2, 10, _GUESSES)[:, None]), []
+        for _ in range(_GUESSING_STEPS):
+            images = self.images([rows])[0]
+            if not (peaks := np.abs(images).max(axis=1)).any():
+                break
+            found.append(rows := unit(images[peaks > 0] / peaks[peaks > 0, None]))
+        _, values, modes = np.linalg.svd(np.vstack(found[-2:] or [rows]), full_matrices=False)
+        return SchmidtEstimate([Schmidt.of(values**2 / (values @ values), modes.T)], None, False)
 
     def estimate_heavy_modes(self) -> None:
         """Extend a large matrix's estimate to all of its modes, if it may lack some heavy ones."""
@@ -243,7 +271,8 @@ class State(ABC):
     def _is_large_matrix(self) -> bool:
         sides = [axis.dim for axis in self.axes for _ in range(min(axis.photons, 2))]
         sides += [self.members] * (self.members > 1)
-        return self.is_matrix and len(sides) == 2 and min(sides) >= matrices.LEAST_SIDE
+        is_whole = not self.traits.lost  # The leading modes are judged by the weight that is left.
+        return self.is_matrix and is_whole and len(sides) == 2 and min(sides) >= matrices.LEAST_SIDE
 
     def _as_matrix(self) -> Array:
         array = self.amplitudes([None] * len(self.axes))
@@ -278,7 +307,12 @@ class TensorState(State):
         self.tensor, self.dim, self.grid = tensor, tensor.dim, tensor.grid
         self._sampler = abilities.sampler(tensor)
         norm = check_norm(self._sampler.norm if self._sampler else tensor.norm())
-        super().__init__(axes_of(given), tensor._traits, norm)
+        traits = tensor._traits
+        # One or two photons are a vector or a matrix, of which the contraction tells everything.
+        self._is_contracted = not traits.keeps_form and tensor.order <= 2
+        if self._is_contracted:
+            traits = replace(traits, density_cost=0.0, core_limit=sys.maxsize)
+        super().__init__(axes_of(given), traits, norm)
         if isinstance(tensor, SymmetricTensor) and tensor.device == "cpu":
             self.packed = tensor.amplitudes
 
@@ -302,27 +336,47 @@ class TensorState(State):
         return self.contract(modes[0], 0)
 
     def density(self, party: int = 0) -> Array:
+        if self._is_contracted:
+            return self._dense @ adjoint(self._dense)
         return self.tensor._density(1 / self.norm)
+
+    @cached_property
+    def _dense(self) -> Array:
+        """A state of one or two photons, with a row for each mode."""
+        return self.contract(np.eye(1, self.dim), self.order)[0].reshape(self.dim, -1)
 
     def core(self, basis: Array) -> SymmetricTensor:
         """The part over the columns of `basis`, packed on the host and not renormalised."""
-        amplitudes = abilities.amplitudes(self.tensor._transform(basis))
-        amplitudes /= self.norm
+        if self._is_contracted:
+            part = adjoint(basis) @ self._dense
+            dense = part @ basis.conj() if self.order == 2 else part[:, 0]
+            return SymmetricTensor.from_dense(dense, symmetrize=True)
+        if basis.shape[1] == 1 and not self.traits.keeps_form:
+            amplitudes = self.contract(basis.T, 0)
+        else:
+            amplitudes = abilities.amplitudes(self.tensor._transform(basis))
+            amplitudes /= self.norm
         return SymmetricTensor._wrap(amplitudes, self.order, basis.shape[1])
 
     def amplitudes(self, bases: Bases) -> Array:
-        if bases[0] is None:
+        if bases[0] is None and not self._is_contracted:
             return abilities.amplitudes(self.tensor)[None] / self.norm
-        return self.core(bases[0]).amplitudes[None]
+        return self.core(np.eye(self.dim) if bases[0] is None else bases[0]).amplitudes[None]
 
     def project(self, bases: Bases) -> Projection | None:
         if (basis := bases[0]) is None:
             return Projection(self, bases, 1.0)
-        if self.axes[0].over(basis).size <= min(_MOST_PACKED, self.traits.core_limit):
+        size = self.axes[0].over(basis).size
+        if size <= min(_MOST_PACKED, self.traits.core_limit) or self._is_contracted:
             return _part(self.core(basis), bases, 1.0)
+        if not self.traits.keeps_form:
+            return _part(Seen(self.tensor, basis), bases, self.norm)
         return _part(self.tensor._transform(basis), bases, self.norm)
 
     def attenuated(self, transmissions: Modes) -> Projection | None:
+        if not abilities.can_scale(self.tensor):
+            seen = Seen(self.tensor, transmissions[0].conj(), self.axes[0].grid)
+            return _part(seen, [None], self.norm)
         # The factors normalise too, so that a faint source does not underflow.
         factors = transmissions[0] * self.norm ** (-1 / self.order)
         return _part(abilities.scaled(self.tensor, factors, self.axes[0].grid), [None], 1.0)
@@ -344,6 +398,12 @@ class TensorState(State):
             self.tensor, f, 1 / self.norm, lambda: self.schmidt().density
         )
 
+    def core_price(self, dim: int) -> tuple[float, float] | None:
+        return abilities.core_price(self.tensor, dim)
+
+    def statistics_price(self) -> tuple[float, float] | None:
+        return abilities.statistics_price(self.tensor)
+
     def counting_cost(self) -> int:
         return abilities.counting_cost(self.tensor)
 
@@ -356,13 +416,14 @@ class TensorState(State):
 
     def _as_matrix(self) -> Array:
         if self.packed is None:
-            return self.contract(np.eye(1, self.dim), 2)[0]
+            return self._dense
         return HOST.flattening(Piece(HOST, self.packed, 2, self.dim), 1 / self.norm, 0, self.dim)
 
     def _eigenpairs(self, party: int) -> tuple[Array, Array]:
         if self.order > 1:
             return super()._eigenpairs(party)
-        return np.ones(1), self.contract(np.eye(1, self.dim)).T
+        size = np.linalg.norm(self._dense) if self.traits.lost else 1.0
+        return np.array([size**2]), self._dense / (size or 1)
 
     def _estimated(self) -> SchmidtEstimate:
         """Take the modes from a sample of ρ, unless the core over them loses too much."""

@@ -3,6 +3,7 @@
 Algorithms reach these through `State`.
 """
 
+import math
 from collections.abc import Callable
 from functools import singledispatch, wraps
 from typing import Any, TypeVar, cast
@@ -11,6 +12,7 @@ import numpy as np
 
 from symlo._grid.points import Grid
 from symlo._infra.checks import Array
+from symlo._infra.memory import fock_size
 from symlo._tensor import counting
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.sampling import Sampler
@@ -40,6 +42,10 @@ def scaled(tensor: Tensor, factors: Array, grid: Grid | None) -> Tensor:
     result = tensor._transform(np.diag(factors.conj()))
     result._grid = grid
     return result
+
+
+def can_scale(tensor: Tensor) -> bool:
+    return tensor._traits.keeps_form or scaled.dispatch(type(tensor)) is not scaled.dispatch(Tensor)
 
 
 @singledispatch
@@ -87,6 +93,23 @@ def apply_density(tensor: Tensor, columns: Array, scale: float) -> Array | None:
 def sampler(tensor: Tensor) -> Sampler | None:
     """What estimates ρ from a sample, or None if no core is cheaper than ρ."""
     return None
+
+
+@singledispatch
+def core_price(tensor: Tensor, dim: int) -> tuple[float, float] | None:
+    """The work and the bytes of a real core over so many modes, if the form has its own method."""
+    return None
+
+
+@singledispatch
+def statistics_price(tensor: Tensor) -> tuple[float, float] | None:
+    """The same for `photon_statistics`. A form that does not keep its form must be packed whole."""
+    traits = tensor._traits
+    if traits.keeps_form:
+        return None
+    size = fock_size(tensor.order, tensor.dim)
+    work = _COUNTING_PASSES * tensor.order * tensor.dim * size
+    return (work + traits.cost, 64.0 * size) if size <= traits.core_limit else (math.inf, math.inf)
 
 
 @singledispatch

@@ -15,6 +15,7 @@ from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import fock_size
+from symlo._tensor import subclasses
 from symlo._tensor.origin import UNKNOWN, Origin
 
 
@@ -41,6 +42,10 @@ class Traits:
         core_limit: The most entries that an algorithm may ask for in a core.
         rounding: The relative error of ‖ψ‖², ρ, cores and contractions, beyond ordinary rounding.
         blas_threads: The most threads that BLAS should keep during many contractions in a row.
+        density_cost: The work of ρ, if that may be far more than a search takes.
+        keeps_form: Whether `_transform` is cheap for any basis. If not, it is only asked for cores.
+        lost: The most that ‖ψ‖² may have outside the modes, as a share. Overlaps, cores and ρ are
+            then those of the part inside, and the photon statistics are those of the whole.
     """
 
     real: bool
@@ -48,6 +53,9 @@ class Traits:
     core_limit: int = sys.maxsize
     rounding: float = 0.0
     blas_threads: int = sys.maxsize
+    density_cost: float = 0.0
+    keeps_form: bool = True
+    lost: float = 0.0
 
 
 class Axis(NamedTuple):
@@ -131,12 +139,23 @@ class Composite(JointSpectrum):
 class Tensor(JointSpectrum):
     """A symmetric tensor ψ of order N (photons) over n modes (grid points), in any form.
 
-    The public methods check their arguments. A form implements the underscored ones, which take
-    and return NumPy arrays of float64 or complex128 on the host.
+    A form of your own calls `__init__` and defines `norm` and `contract`, which is enough for a
+    search. Bounds and Schmidt modes need `density_matrix` too, and proofs and photon statistics need
+    `transform`. symlo calls your `contract` with one vector and no other argument.
+
+    Args:
+        order: The number of photons, N.
+        dim: The number of modes, n.
+        grid: The frequency or the time of each mode.
     """
 
-    def __init__(self, order: int, dim: int, grid: Grid | None, origin: Origin = UNKNOWN) -> None:
-        self._order, self._dim, self._grid, self._origin = order, dim, grid, origin
+    # The public methods check their arguments. A built-in form implements the underscored ones
+    # instead, which take and return NumPy arrays of float64 or complex128 on the host.
+    _origin = UNKNOWN
+
+    def __init__(self, order: int, dim: int, grid: ArrayLike | None = None) -> None:
+        self._order, self._dim = checks.integer(order, "order"), checks.integer(dim, "dim")
+        self._grid = None if grid is None else as_grid(grid, dim)
 
     @property
     def order(self) -> int:
@@ -154,24 +173,44 @@ class Tensor(JointSpectrum):
         return self._grid
 
     @property
-    @abstractmethod
-    def _traits(self) -> Traits: ...
+    def _traits(self) -> Traits:
+        subclasses.check_contraction(self)
+        has_density, has_cores = (_defines(self, name) for name in ("density_matrix", "transform"))
+        return Traits(
+            real=False,
+            cost=subclasses.COST,
+            core_limit=subclasses.MOST_CORE if has_cores else 1,
+            density_cost=0 if has_density else math.inf,
+            keeps_form=False,
+        )
 
-    @abstractmethod
     def _contract(self, batch: Array, keep: int) -> Array:
         """ψ·conj(f)^(N−keep) for each row f, with keep ≤ min(2, N): shape (B,) + (n,)·keep."""
+        _require(self, "contract", "every overlap needs")
+        return np.array([subclasses.contracted(self, f, keep) for f in batch])
 
-    @abstractmethod
     def _reduce(self, f: Array, keep: int) -> Tensor:
         """ψ·conj(f)^(N−keep) for one vector and 2 < keep ≤ N, as a tensor."""
+        reduced = self._transform(np.eye(self.dim))._reduce(f, keep)
+        reduced._grid = self._grid
+        return reduced
 
-    @abstractmethod
     def _density(self, scale: float) -> Array:
         """ρ of scale·ψ. The scale is applied first, because ρ may overflow where ψ does not."""
+        _require(self, "density_matrix", "the Schmidt modes and the bounds need")
+        return scale * (scale * subclasses.density(self))
 
-    @abstractmethod
     def _transform(self, basis: Array) -> Tensor:
         """`transform`, for a checked basis."""
+        _require(self, "transform", "cores and photon statistics need")
+        result = self.transform(basis)
+        if not isinstance(result, Tensor) or _defines(result, "contract"):
+            raise TypeError(
+                f"{type(self).__name__}.transform must return one of symlo's own forms, such as a "
+                f"SymmetricTensor, not {type(result).__name__}"
+            )
+        subclasses.check_transform(self, basis, result)
+        return result
 
     def overlap(self, f: ArrayLike) -> Any:
         """η(f) = Σ ψ[i₁…i_N] conj(f[i₁])…conj(f[i_N]), with neither ψ nor f normalised.
@@ -216,6 +255,15 @@ class Tensor(JointSpectrum):
         if matrix.ndim != 2 or matrix.shape[0] != self._dim or matrix.shape[1] == 0:
             raise ValueError(f"basis must have shape ({self._dim}, r ≥ 1), not {matrix.shape}")
         return with_origin(self._transform(matrix), self._origin.transformed)
+
+
+def _defines(tensor: Tensor, method: str) -> bool:
+    return getattr(type(tensor), method) is not getattr(Tensor, method)
+
+
+def _require(tensor: Tensor, method: str, purpose: str) -> None:
+    if not _defines(tensor, method):
+        raise TypeError(f"{type(tensor).__name__} does not define {method}, which {purpose}")
 
 
 JSA: TypeAlias = Tensor | ArrayLike

@@ -13,21 +13,26 @@ from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.proof import TensorProof
 from symlo._bounds.split import log_factorials
 from symlo._infra.checks import Array
+from symlo._state.state import TensorState
 
 
 def count(proof: TensorProof, quick: bool = False) -> None:
     state, budget = proof.state, proof.budget
-    work, memory = prices.counting(state.order, state.dim, state.cost)
+    work, memory = _price(state)
     if quick and (work > budget.quick_work or proof.reached < tuning.COUNTING_PROVES):
         return
     if work <= budget.work and memory <= budget.memory:
         proof.once(_record)
 
 
+def _price(state: TensorState) -> tuple[float, float]:
+    return state.statistics_price() or prices.counting(state.order, state.dim, state.cost)
+
+
 def _record(proof: TensorProof) -> None:
     state, candidate = proof.state, proof.candidate
     order, (f,) = state.order, candidate.modes
-    proof.budget.work -= prices.counting(order, state.dim, state.cost).work
+    proof.budget.work -= _price(state)[0]
     errors = rounding.of_statistics(order, proof.rounding)
     caps = np.sqrt(np.maximum(state.photon_statistics(f) + errors, 0))[::-1]
     # The first three parts are a number, a vector and a matrix, whose best overlaps are known.

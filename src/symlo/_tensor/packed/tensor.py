@@ -93,7 +93,7 @@ class SymmetricTensor(Tensor):
     ) -> SymmetricTensor:
         """Wrap without checks, and so without a pass over the amplitudes."""
         tensor = cls.__new__(cls)
-        Tensor.__init__(tensor, order, dim, grid, origin)
+        tensor._order, tensor._dim, tensor._grid, tensor._origin = order, dim, grid, origin
         tensor._piece = Piece(_kernels_for(amplitudes), amplitudes, order, dim)
         return tensor
 

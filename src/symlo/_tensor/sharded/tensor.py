@@ -42,7 +42,8 @@ class ShardedTensor(Tensor):
     """
 
     def __init__(self, shard: Shard, grid: Grid | None, origin: Origin = UNKNOWN) -> None:
-        super().__init__(shard.piece.order, shard.piece.dim, grid, origin)
+        super().__init__(shard.piece.order, shard.piece.dim, grid)
+        self._origin = origin
         self._shard = shard
         self._leader: _Leader | None = None  # Rank 0 has one while the others serve it.
         self._label = 0

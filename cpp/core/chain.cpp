@@ -1,0 +1,215 @@
+#include "core/chain.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace symlo {
+namespace {
+
+constexpr double kLarge = 1e100;
+constexpr Index kLeastWork = Index{1} << 15;  // So many numbers repay a second thread.
+
+// exp(−|x|²/2)·x^m/√m! for m < count. The first may underflow where later ones do not.
+void coherent_state(Complex x, int count, const double* roots, Complex* out) {
+  double log_scale = -std::norm(x) / 2, scale = std::exp(log_scale), re = 1, im = 0;
+  for (int m = 0; m < count; ++m) {
+    out[m] = {re * scale, im * scale};
+    const double next = (re * x.real() - im * x.imag()) / roots[m + 1];
+    im = (re * x.imag() + im * x.real()) / roots[m + 1], re = next;
+    if (std::abs(re) + std::abs(im) > kLarge) {
+      re /= kLarge, im /= kLarge, log_scale += std::log(kLarge), scale = std::exp(log_scale);
+    }
+  }
+}
+
+// The sweeps for one x. A state of the bond is a slot of the thread's scratch.
+class Contracting {
+ public:
+  Contracting(const Chain& chain, const Complex* x, int keep)
+      : chain_(chain),
+        x_(x),
+        bins_(chain.bins.size()),
+        stride_(round_up(chain.levels, kBandPadding)),
+        coefficients_(chain.most_operators),
+        roots_(chain.most_operators + 1) {
+    const bool complex =
+        chain.complex || std::any_of(x, x + bins_, [](Complex z) { return z.imag(); });
+    const Index size = chain.most_rows * stride_ + 2 * kBandPadding;
+    plane_ = complex ? size : 0, slot_ = size + plane_;
+    const Index doubles = (kSpare + keep * bins_) * slot_;
+    memory_ = thread_scratch(doubles);
+    // The kernels multiply what lies beside a state by zero, so it must be finite.
+    if (chain.most_rows > 1) std::fill_n(memory_, doubles, 0.0);
+    for (Index at = 0; at < doubles; at += size) {
+      std::fill_n(memory_ + at, kBandPadding, 0.0);
+      std::fill_n(memory_ + at + size - kBandPadding, kBandPadding, 0.0);
+    }
+    for (std::size_t m = 0; m < roots_.size(); ++m) roots_[m] = std::sqrt(m);
+  }
+
+  Complex value() {
+    begin(spare(0));
+    for (Index i = 0; i < bins_; ++i) step(i, 0, false, spare(i % 2), spare(1 - i % 2));
+    return {spare(bins_ % 2)[0], plane_ ? spare(bins_ % 2)[plane_] : 0};
+  }
+
+  void derivatives(int keep, Complex* out) {
+    begin(before(0));
+    for (Index i = 0; i + 1 < bins_; ++i) step(i, 0, false, before(i), before(i + 1));
+    double *after = spare(0), *next = spare(1);
+    std::fill_n(after - kBandPadding, slot_, 0.0);
+    after[0] = 1;
+    for (Index i = bins_ - 1; i >= 0; --i) {
+      step(i, keep, true, after, spare(2));
+      out[keep == 2 ? i * bins_ + i : i] = dot(i, before(i), spare(2));
+      if (keep == 2) step(i, 1, true, after, opened(i));
+      step(i, 0, true, after, next);
+      std::swap(after, next);
+    }
+    for (Index i = 0; keep == 2 && i + 1 < bins_; ++i) {
+      step(i, 1, false, before(i), after);
+      for (Index j = i + 1; j < bins_; ++j) {
+        out[i * bins_ + j] = out[j * bins_ + i] = dot(j, after, opened(j));
+        step(j, 0, false, after, next);
+        std::swap(after, next);
+      }
+    }
+  }
+
+ private:
+  static constexpr Index kSpare = 3;
+
+  double* spare(Index k) const { return memory_ + k * slot_ + kBandPadding; }
+  // All the bins before bin i, and all from it on with one index of bin i left open.
+  double* before(Index i) const { return spare(kSpare + i); }
+  double* opened(Index i) const { return spare(kSpare + bins_ + i); }
+
+  void begin(double* state) const {
+    std::fill_n(state - kBandPadding, slot_, 0.0);
+    for (std::size_t row = 0; row < chain_.start.size(); ++row) {
+      double* entry = state + row * stride_ + chain_.levels - 1;
+      entry[0] = chain_.start[row].real();
+      if (plane_) entry[plane_] = chain_.start[row].imag();
+    }
+  }
+
+  void step(Index bin, int derivative, bool backward, const double* in, double* out) {
+    const BandsView bands = chain_.bins[bin]->view(backward);
+    coherent_state(x_[bin], bands.count, roots_.data(), coefficients_.data());
+    for (; derivative > 0; --derivative) {
+      for (int m = bands.count - 1; m > 0; --m) coefficients_[m] = roots_[m] * coefficients_[m - 1];
+      coefficients_[0] = 0;
+    }
+    const auto* numbers = reinterpret_cast<const double*>(coefficients_.data());
+    kernels().bond_step(bands, {numbers, in, out, stride_, plane_});
+  }
+
+  Complex dot(Index bin, const double* left, const double* right) const {
+    double parts[2];
+    kernels().bond_dot(left, right, chain_.bins[bin]->view(false).inputs * stride_, plane_, parts);
+    return {parts[0], parts[1]};
+  }
+
+  const Chain& chain_;
+  const Complex* x_;
+  const Index bins_, stride_;
+  std::vector<Complex> coefficients_;
+  std::vector<double> roots_;
+  Index plane_, slot_;
+  double* memory_;
+};
+
+}  // namespace
+
+Chain::Chain(std::vector<std::shared_ptr<Bands>> all_bins, std::vector<Complex> first_state)
+    : bins(std::move(all_bins)), start(std::move(first_state)) {
+  if (bins.empty() || std::count(bins.begin(), bins.end(), nullptr)) {
+    throw std::invalid_argument("a chain needs bins");
+  }
+  levels = bins[0]->levels();
+  int rows = most_rows = static_cast<int>(start.size());
+  for (const auto& bin : bins) {
+    const BandsView bands = bin->view(false);
+    bool fits =
+        bands.inputs == rows && bin->levels() == levels && bin->complex() == bins[0]->complex();
+    for (int m = 0; m < bands.count; ++m) fits &= bands.shifts[m] == m;
+    if (!fits) throw std::invalid_argument("the bins of a chain do not fit together");
+    rows = bands.outputs, most_rows = std::max(most_rows, rows);
+    most_operators = std::max(most_operators, bands.count);
+  }
+  complex = bins[0]->complex() ||
+            std::any_of(start.begin(), start.end(), [](Complex z) { return z.imag(); });
+}
+
+void contract_chain(const Context& context, const Chain& chain, const Complex* x, Index count,
+                    int keep, Complex* out) {
+  const Index bins = chain.bins.size();
+  parallel_for(context, count, [&](Index row) {
+    Contracting sweeps(chain, x + row * bins, keep);
+    if (keep == 0) out[row] = sweeps.value();
+    if (keep > 0) sweeps.derivatives(keep, out + row * (keep == 1 ? bins : bins * bins));
+  });
+}
+
+void map_bond(const Context& context, const BondMap& map, Index count, const double* in,
+              Diagonals given, double* out, Diagonals wanted) {
+  const BandsView kets = map.kets.view(map.backward), bras = map.bras.view(map.backward);
+  const Index levels = map.kets.levels(), stride = round_up(levels, kBandPadding);
+  const Index rows_in = given.count * kets.inputs * bras.inputs;
+  const Index rows_out = wanted.count * kets.outputs * bras.outputs, parts = map.complex ? 2 : 1;
+  const Index size = std::max(rows_in, rows_out) * stride + 2 * kBandPadding;
+  const Index scratch = (bras.count + 1) * Index{kets.inputs} * bras.outputs * stride;
+  const Index work = count * size * (kets.count * (map.terms * map.repeats + 1));
+  const Index tasks = work < kLeastWork ? 1
+                      : map.terms       ? count
+                                        : std::min<Index>(count, context.threads);
+  parallel_for(context, tasks, [&](Index task) {
+    const Index states = (map.terms ? 3 : 2) * parts * size;
+    double* memory = thread_scratch(states + parts * scratch);
+    std::fill_n(memory, states, 0.0);
+    std::vector<int> indices(2 * bras.count);
+    const Range mine = share({0, count}, task, tasks);
+    for (Index item = mine.begin; item < mine.end; ++item) {
+      const Complex* coefficients = map.coefficients + !map.shared * item * kets.count * bras.count;
+      const Sandwich job{kets,
+                         bras,
+                         reinterpret_cast<const double*>(coefficients),
+                         memory + states,
+                         indices.data(),
+                         levels,
+                         stride,
+                         (parts - 1) * size,
+                         (parts - 1) * scratch,
+                         given.first,
+                         given.count,
+                         wanted.first,
+                         wanted.count};
+      double *first = memory + kBandPadding, *second = first + parts * size;
+      for (Index row = 0; row < rows_in; ++row) {
+        const double* from = in + (item * rows_in + row) * levels * parts;
+        for (Index part = 0; part < parts; ++part) {
+          double* to = first + part * size + row * stride;
+          for (Index q = 0; q < levels; ++q) to[q] = from[q * parts + part];
+        }
+      }
+      if (!map.terms) kernels().sandwich(job, first, second, 1, nullptr);
+      for (Index repeat = 0; map.terms && repeat < map.repeats; ++repeat) {
+        double *term = second, *next = second + parts * size;
+        std::copy_n(first - kBandPadding, parts * size, term - kBandPadding);
+        for (Index k = 1; k <= map.terms; ++k, std::swap(term, next)) {
+          kernels().sandwich(job, term, next, 1.0 / k, first);
+        }
+      }
+      for (Index row = 0; row < rows_out; ++row) {
+        double* to = out + (item * rows_out + row) * levels * parts;
+        for (Index part = 0; part < parts; ++part) {
+          const double* from = (map.terms ? first : second) + part * size + row * stride;
+          for (Index q = 0; q < levels; ++q) to[q * parts + part] = from[q];
+        }
+      }
+    }
+  });
+}
+
+}  // namespace symlo

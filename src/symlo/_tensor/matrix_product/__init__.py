@@ -1,0 +1,1 @@
+"""Matrix product states of N photons, over bins of time or any other modes."""

@@ -1,0 +1,131 @@
+"""The bins of a matrix product, and the sweeps over them that take no LO."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from symlo import _core
+from symlo._infra.cached import cached_property
+from symlo._infra.checks import Array
+from symlo._infra.linalg import adjoint
+from symlo._infra.memory import require_memory
+from symlo._infra.threads import blas_at_most
+from symlo._tensor.matrix_product.bonds import Operators, first_sigma, weights_of
+
+# The earlier bins' open indices span few dimensions. They are cut back to those after so many bins.
+_GROWTH, _NEGLIGIBLE = 24, 1e-14
+USUAL_OPEN = 40  # About so many are carried along.
+
+
+class BinChain:
+    """Σ start·Π_i factors_i^m_i·bins_i[m_i], which ends in the first row with no photon left."""
+
+    def __init__(self, bins: Sequence[Operators], start: Array, factors: Array) -> None:
+        self.bins, self.start, self.factors, self.levels = bins, start, factors, bins[0].levels
+        self.dtype = np.result_type(bins[0].values, start, factors)
+
+    @cached_property
+    def kernel(self) -> _core.Chain:
+        """It knows nothing of the factors."""
+        return _core.Chain([own.bands for own in self.bins], self.start.tolist())
+
+    @cached_property
+    def work(self) -> float:
+        """That of one sweep of a state."""
+        return sum(own.work for own in self.bins)
+
+    @cached_property
+    def sigma_work(self) -> float:
+        """That of one sweep of one diagonal of σ."""
+        return sum(own.work * (1 + own.rows + own.columns) for own in self.bins)
+
+    def with_factors(self, i: int, coefficients: Array) -> Array:
+        """Coefficients [m of the ket, m of the bra] for bin i, times the powers of its factor."""
+        if self.factors[i] == 1:
+            return coefficients
+        powers = self.factors[i] ** np.arange(self.bins[i].count)
+        return coefficients * np.outer(powers, powers.conj())
+
+    def _mapped(
+        self,
+        i: int,
+        sigma: Array,
+        excess: tuple[int, int] = (0, 0),
+        weights: Callable[[Array], Array] = np.ones_like,
+        backward: bool = False,
+    ) -> Array:
+        """Through bin i, with a weight for each number of photons, or for the larger of two."""
+        lag = (excess[1] - excess[0]) * (-1 if backward else 1)
+        matrix = np.diag(weights(np.arange(abs(lag), self.bins[i].count, dtype=float)), lag)
+        return self.bins[i].mapped(
+            self.with_factors(i, matrix), sigma, excess=excess, backward=backward
+        )
+
+    def _sigmas(self) -> Iterator[Array]:
+        """Before each bin, and after the last."""
+        yield (sigma := first_sigma(self.start, self.levels))
+        for i in range(len(self.bins)):
+            yield (sigma := self._mapped(i, sigma))
+
+    @cached_property
+    def squared_norm(self) -> float:
+        for sigma in self._sigmas():
+            total = weights_of(sigma)[0, 0]
+        return float(total)
+
+    @cached_property
+    def lowerings(self) -> Array:
+        """⟨a_j†·a_i⟩ at [i, j], which is N·ρ."""
+        return self._correlations(-1, np.sqrt, lambda m: m)
+
+    def coincidences(self) -> Array:
+        """⟨a_i†·a_j†·a_j·a_i⟩."""
+        return self._correlations(0, lambda m: m, lambda m: m * (m - 1)).real
+
+    def _correlations(
+        self, excess: int, each: Callable[[Array], Array], both: Callable[[Array], Array]
+    ) -> Array:
+        """The mean of an operator in bin i times its adjoint in bin j.
+
+        Args:
+            excess: That which the operator gives the ket.
+            each: Its matrix elements, from the larger number of photons.
+            both: Those of the product, within one bin.
+        """
+        count, entries = len(self.bins), sum(own.columns**2 for own in self.bins) * self.levels
+        require_memory(
+            self.dtype.itemsize * (entries + 3 * count**2), f"the correlations of {count} bins"
+        )
+        last = self.bins[-1].columns
+        later = [np.zeros((1, 1, last, last, self.levels))]  # What the bins from i + 1 on make of σ
+        later[0][0, 0, 0, 0, 0] = 1
+        for i in range(count - 1, 0, -1):
+            later.append(self._mapped(i, later[-1], backward=True))
+        result = np.zeros((count, count), self.dtype)
+        # Row i of `mixing` makes the σ with the operator in bin i out of those in `opened`.
+        rows = len(self.start)
+        opened = np.zeros((0, 1, rows, rows, self.levels), self.dtype)
+        mixing = np.zeros((count, 0), self.dtype)
+        with blas_at_most(1):
+            for i, sigma in zip(range(count), self._sigmas(), strict=False):
+                after = later.pop()
+                closing = self._mapped(i, after, (0, excess), each, backward=True)
+                result[:i, i] = mixing[:i] @ (opened.reshape(-1, closing.size) @ closing.ravel())
+                result[i, i] = (self._mapped(i, sigma, weights=both) * after).sum().real / 2
+                new = self._mapped(i, sigma, (0, excess), each)
+                opened = np.concatenate([self._mapped(i, opened, (excess, excess)), new])
+                mixing = np.hstack([mixing, np.eye(count, 1, -i)])
+                if i % _GROWTH == _GROWTH - 1:
+                    basis = _needed(opened, after, excess)
+                    opened, mixing = np.tensordot(adjoint(basis), opened, 1), mixing @ basis
+        return result + adjoint(result)
+
+
+def _needed(opened: Array, after: Array, excess: int) -> Array:
+    """Orthonormal columns that span the open indices, as far as the later bins can tell them apart."""
+    roots = np.sqrt(np.maximum(weights_of(after), 0))
+    seen = opened[:, 0] * (np.roll(roots, -excess, axis=1)[:, None] * roots)
+    triangle = np.linalg.qr(seen.reshape(len(seen), -1).T, mode="r")
+    basis, values, _ = np.linalg.svd(triangle.T, full_matrices=False)
+    return basis[:, values > _NEGLIGIBLE * values[0] / math.sqrt(len(values))]

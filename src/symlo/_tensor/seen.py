@@ -1,0 +1,55 @@
+"""A tensor as other modes see it, for a form that cannot change its basis cheaply."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from symlo._grid.points import Grid
+from symlo._infra.checks import Array
+from symlo._infra.linalg import adjoint, applied
+from symlo._tensor import abilities
+from symlo._tensor.protocol import Tensor, Traits
+
+
+class Seen(Tensor):
+    """`whole.transform(matrix)`, for a matrix of norm at most 1, or the diagonal of one.
+
+    The norm of that part is not known. So its norm and its ρ are those of the whole state behind the
+    matrix, which count the photons that it takes as lost. Every bound stays true with those.
+    """
+
+    def __init__(self, whole: Tensor, matrix: Array, grid: Grid | None = None) -> None:
+        super().__init__(whole.order, matrix.shape[-1], grid)
+        self._whole, self._matrix = whole, matrix
+
+    def norm(self) -> float:
+        return self._whole.norm()
+
+    @property
+    def _traits(self) -> Traits:
+        whole = self._whole._traits
+        is_real = whole.real and np.isrealobj(self._matrix)
+        return replace(whole, real=is_real, cost=whole.cost + self._matrix.size, lost=1.0)
+
+    def _contract(self, batch: Array, keep: int) -> Array:
+        values = self._whole._contract(applied(batch, self._matrix.T), keep)
+        for _ in range(keep):
+            values = applied(values, self._matrix.conj()).swapaxes(1, -1)
+        return values
+
+    def _density(self, scale: float) -> Array:
+        return applied(adjoint(applied(self._whole._density(scale), self._matrix)), self._matrix)
+
+    def _transform(self, basis: Array) -> Tensor:
+        return self._whole._transform(applied(basis.T, self._matrix.T).T)
+
+
+@abilities.core_price.register
+def _core_price(tensor: Seen, dim: int) -> tuple[float, float] | None:
+    return abilities.core_price(tensor._whole, dim)
+
+
+@abilities.statistics_price.register
+def _statistics_price(tensor: Seen) -> tuple[float, float]:
+    return math.inf, math.inf
