@@ -1,13 +1,14 @@
 #include "core/bands.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <stdexcept>
 
 namespace symlo {
 
 Bands::Bands(const double* values, bool complex, const std::vector<int>& drops, int levels,
              int rows, int columns)
-    : levels_(levels), rows_(rows), columns_(columns) {
+    : peaks_(drops.size()), levels_(levels), rows_(rows), columns_(columns) {
   const int count = static_cast<int>(drops.size()), parts = complex ? 2 : 1;
   // A band's pointer is that of its lane 0, which the room at the front keeps inside the array.
   std::vector<double> planes[2];
@@ -30,7 +31,10 @@ Bands::Bands(const double* values, bool complex, const std::vector<int>& drops, 
         backward_.bands.push_back({nullptr, to, from, begin, end});
         forward_.bands.push_back({nullptr, from, to, begin - drops[k], end - drops[k]});
         for (int part = 0; part < parts; ++part) {
-          for (Index q = begin; q < end; ++q) planes[part].push_back(at(q)[part]);
+          for (Index q = begin; q < end; ++q) {
+            planes[part].push_back(at(q)[part]);
+            peaks_[k] = std::max(peaks_[k], std::abs(at(q)[part]));
+          }
           planes[part].resize(planes[part].size() + kBandPadding);
         }
       }
@@ -57,6 +61,7 @@ BandsView Bands::view(bool backward) const {
   const Direction& direction = backward ? backward_ : forward_;
   return {direction.first.data(),
           direction.shifts.data(),
+          peaks_.data(),
           imaginary_,
           static_cast<int>(direction.shifts.size()),
           backward ? columns_ : rows_,

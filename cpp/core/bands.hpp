@@ -34,7 +34,7 @@ class Bands {
     std::vector<int> shifts;
   };
 
-  std::vector<double> weights_;
+  std::vector<double> weights_, peaks_;
   Index imaginary_;
   int levels_, rows_, columns_;
   Direction forward_, backward_;

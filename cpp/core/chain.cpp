@@ -8,6 +8,8 @@ namespace symlo {
 namespace {
 
 constexpr double kLarge = 1e100;
+constexpr double kLastTerm = 1e-15;  // A series ends at a term of this norm. σ has at most 1.
+constexpr Index kMostTerms = 60;     // The series of a map with a norm of 8 has ended by then.
 constexpr Index kLeastWork = Index{1} << 15;  // So many numbers repay a second thread.
 
 // exp(−|x|²/2)·x^m/√m! for m < count. The first may underflow where later ones do not.
@@ -15,8 +17,9 @@ void coherent_state(Complex x, int count, const double* roots, Complex* out) {
   double log_scale = -std::norm(x) / 2, scale = std::exp(log_scale), re = 1, im = 0;
   for (int m = 0; m < count; ++m) {
     out[m] = {re * scale, im * scale};
-    const double next = (re * x.real() - im * x.imag()) / roots[m + 1];
-    im = (re * x.imag() + im * x.real()) / roots[m + 1], re = next;
+    const Complex ratio = x * (1 / roots[m + 1]);
+    const double next = re * ratio.real() - im * ratio.imag();
+    im = re * ratio.imag() + im * ratio.real(), re = next;
     if (std::abs(re) + std::abs(im) > kLarge) {
       re /= kLarge, im /= kLarge, log_scale += std::log(kLarge), scale = std::exp(log_scale);
     }
@@ -28,17 +31,17 @@ class Contracting {
  public:
   Contracting(const Chain& chain, const Complex* x, int keep)
       : chain_(chain),
-        x_(x),
         bins_(chain.bins.size()),
         stride_(round_up(chain.levels, kBandPadding)),
-        coefficients_(chain.most_operators),
+        slopes_(chain.most_operators),
         roots_(chain.most_operators + 1) {
     const bool complex =
         chain.complex || std::any_of(x, x + bins_, [](Complex z) { return z.imag(); });
     const Index size = chain.most_rows * stride_ + 2 * kBandPadding;
     plane_ = complex ? size : 0, slot_ = size + plane_;
     const Index doubles = (kSpare + keep * bins_) * slot_;
-    memory_ = thread_scratch(doubles);
+    memory_ = thread_scratch(doubles + 2 * bins_ * chain.most_operators);
+    coefficients_ = reinterpret_cast<Complex*>(memory_ + doubles);
     // The kernels multiply what lies beside a state by zero, so it must be finite.
     if (chain.most_rows > 1) std::fill_n(memory_, doubles, 0.0);
     for (Index at = 0; at < doubles; at += size) {
@@ -46,32 +49,35 @@ class Contracting {
       std::fill_n(memory_ + at + size - kBandPadding, kBandPadding, 0.0);
     }
     for (std::size_t m = 0; m < roots_.size(); ++m) roots_[m] = std::sqrt(m);
+    for (Index i = 0; i < bins_; ++i) {
+      const int count = chain.bins[i]->view(false).count;
+      coherent_state(x[i], count, roots_.data(), coefficients_ + i * chain.most_operators);
+    }
   }
 
   Complex value() {
     begin(spare(0));
-    for (Index i = 0; i < bins_; ++i) step(i, 0, false, spare(i % 2), spare(1 - i % 2));
+    for (Index i = 0; i < bins_; ++i) step(i, false, spare(i % 2), spare(1 - i % 2));
     return {spare(bins_ % 2)[0], plane_ ? spare(bins_ % 2)[plane_] : 0};
   }
 
   void derivatives(int keep, Complex* out) {
     begin(before(0));
-    for (Index i = 0; i + 1 < bins_; ++i) step(i, 0, false, before(i), before(i + 1));
+    for (Index i = 0; i + 1 < bins_; ++i) step(i, false, before(i), before(i + 1));
     double *after = spare(0), *next = spare(1);
     std::fill_n(after - kBandPadding, slot_, 0.0);
     after[0] = 1;
     for (Index i = bins_ - 1; i >= 0; --i) {
-      step(i, keep, true, after, spare(2));
+      if (keep == 2) step(i, true, after, next, 1, opened(i));
+      step(i, true, after, next, keep, spare(2));
       out[keep == 2 ? i * bins_ + i : i] = dot(i, before(i), spare(2));
-      if (keep == 2) step(i, 1, true, after, opened(i));
-      step(i, 0, true, after, next);
       std::swap(after, next);
     }
     for (Index i = 0; keep == 2 && i + 1 < bins_; ++i) {
-      step(i, 1, false, before(i), after);
+      step(i, false, before(i), next, 1, after);
       for (Index j = i + 1; j < bins_; ++j) {
         out[i * bins_ + j] = out[j * bins_ + i] = dot(j, after, opened(j));
-        step(j, 0, false, after, next);
+        step(j, false, after, next);
         std::swap(after, next);
       }
     }
@@ -94,15 +100,17 @@ class Contracting {
     }
   }
 
-  void step(Index bin, int derivative, bool backward, const double* in, double* out) {
+  // Takes a state through a bin. Any `derived` gets the same, with the powers of x differentiated.
+  void step(Index bin, bool backward, const double* in, double* out, int derivatives = 0,
+            double* derived = nullptr) {
     const BandsView bands = chain_.bins[bin]->view(backward);
-    coherent_state(x_[bin], bands.count, roots_.data(), coefficients_.data());
-    for (; derivative > 0; --derivative) {
-      for (int m = bands.count - 1; m > 0; --m) coefficients_[m] = roots_[m] * coefficients_[m - 1];
-      coefficients_[0] = 0;
+    const Complex* own = coefficients_ + bin * chain_.most_operators;
+    for (const Complex* from = own; derivatives > 0; --derivatives, from = slopes_.data()) {
+      for (int m = bands.count - 1; m > 0; --m) slopes_[m] = roots_[m] * from[m - 1];
     }
-    const auto* numbers = reinterpret_cast<const double*>(coefficients_.data());
-    kernels().bond_step(bands, {numbers, in, out, stride_, plane_});
+    const auto pairs = [](const Complex* z) { return reinterpret_cast<const double*>(z); };
+    kernels().bond_step(bands,
+                        {{pairs(own), pairs(slopes_.data())}, in, {out, derived}, stride_, plane_});
   }
 
   Complex dot(Index bin, const double* left, const double* right) const {
@@ -112,12 +120,12 @@ class Contracting {
   }
 
   const Chain& chain_;
-  const Complex* x_;
   const Index bins_, stride_;
-  std::vector<Complex> coefficients_;
+  std::vector<Complex> slopes_;
   std::vector<double> roots_;
   Index plane_, slot_;
   double* memory_;
+  Complex* coefficients_;
 };
 
 }  // namespace
@@ -160,31 +168,33 @@ void map_bond(const Context& context, const BondMap& map, Index count, const dou
   const Index rows_out = wanted.count * kets.outputs * bras.outputs, parts = map.complex ? 2 : 1;
   const Index size = std::max(rows_in, rows_out) * stride + 2 * kBandPadding;
   const Index scratch = (bras.count + 1) * Index{kets.inputs} * bras.outputs * stride;
-  const Index work = count * size * (kets.count * (map.terms * map.repeats + 1));
+  const Index work = count * size * (kets.count * (kMostTerms * map.stages + 1));
   const Index tasks = work < kLeastWork ? 1
-                      : map.terms       ? count
+                      : map.stages      ? count
                                         : std::min<Index>(count, context.threads);
   parallel_for(context, tasks, [&](Index task) {
-    const Index states = (map.terms ? 3 : 2) * parts * size;
+    const Index states = (map.stages ? 3 : 2) * parts * size;
     double* memory = thread_scratch(states + parts * scratch);
     std::fill_n(memory, states, 0.0);
     std::vector<int> indices(2 * bras.count);
     const Range mine = share({0, count}, task, tasks);
     for (Index item = mine.begin; item < mine.end; ++item) {
-      const Complex* coefficients = map.coefficients + !map.shared * item * kets.count * bras.count;
-      const Sandwich job{kets,
-                         bras,
-                         reinterpret_cast<const double*>(coefficients),
-                         memory + states,
-                         indices.data(),
-                         levels,
-                         stride,
-                         (parts - 1) * size,
-                         (parts - 1) * scratch,
-                         given.first,
-                         given.count,
-                         wanted.first,
-                         wanted.count};
+      const Index pairs = Index{kets.count} * bras.count;
+      const Complex* coefficients =
+          map.coefficients + !map.shared * item * pairs * std::max<Index>(map.stages, 1);
+      Sandwich job{kets,
+                   bras,
+                   reinterpret_cast<const double*>(coefficients),
+                   memory + states,
+                   indices.data(),
+                   levels,
+                   stride,
+                   (parts - 1) * size,
+                   (parts - 1) * scratch,
+                   given.first,
+                   given.count,
+                   wanted.first,
+                   wanted.count};
       double *first = memory + kBandPadding, *second = first + parts * size;
       for (Index row = 0; row < rows_in; ++row) {
         const double* from = in + (item * rows_in + row) * levels * parts;
@@ -193,18 +203,19 @@ void map_bond(const Context& context, const BondMap& map, Index count, const dou
           for (Index q = 0; q < levels; ++q) to[q] = from[q * parts + part];
         }
       }
-      if (!map.terms) kernels().sandwich(job, first, second, 1, nullptr);
-      for (Index repeat = 0; map.terms && repeat < map.repeats; ++repeat) {
+      if (!map.stages) kernels().sandwich(job, first, second, 1, nullptr);
+      for (Index stage = 0; stage < map.stages; ++stage, job.coefficients += 2 * pairs) {
         double *term = second, *next = second + parts * size;
-        std::copy_n(first - kBandPadding, parts * size, term - kBandPadding);
-        for (Index k = 1; k <= map.terms; ++k, std::swap(term, next)) {
-          kernels().sandwich(job, term, next, 1.0 / k, first);
+        for (Index k = 1; k <= kMostTerms; ++k, std::swap(term, next)) {
+          const double square =
+              kernels().sandwich(job, k == 1 ? first : term, next, 1.0 / k, first);
+          if (square < kLastTerm * kLastTerm) break;
         }
       }
       for (Index row = 0; row < rows_out; ++row) {
         double* to = out + (item * rows_out + row) * levels * parts;
         for (Index part = 0; part < parts; ++part) {
-          const double* from = (map.terms ? first : second) + part * size + row * stride;
+          const double* from = (map.stages ? first : second) + part * size + row * stride;
           for (Index q = 0; q < levels; ++q) to[q * parts + part] = from[q];
         }
       }

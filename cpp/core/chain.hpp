@@ -31,9 +31,10 @@ void contract_chain(const Context& context, const Chain& chain, const Complex* x
 
 // The coefficients, in packed order, of the polynomial in y that the amplitudes give when they meet
 // Π (Σ_j basis[i][j]·y_j)^m_i/√m_i!. Rounding errors can grow by 2^(N/2) in this sum, so it is
-// taken in twice the precision.
+// taken in twice the precision. Only the first coefficients are computed: those whose degree in all
+// but y_0 is at most `outside`.
 void chain_polynomial(const Context& context, const Chain& chain, const Complex* basis, int modes,
-                      Complex* out);
+                      int outside, Complex* out);
 
 // Some operators on a bond. Each has a few of its diagonals: those on which the ket has from
 // `first` to `first + count − 1` more photons to come than the bra. The axes are (operator,
@@ -42,14 +43,14 @@ struct Diagonals {
   Index first, count;
 };
 
-// Takes each σ to Σ c[a][b]·ket_a·σ·bra_b†. With `terms` > 0 it applies the exponential of that
-// map, `repeats` times, as a series of so many terms. `coefficients` holds one c for each σ, or one
-// for all. The values are real unless `complex`.
+// Takes each σ to Σ c[a][b]·ket_a·σ·bra_b†. With `stages`, it applies the exponentials of that many
+// such maps in turn, whose norms must be at most 8. `coefficients` holds the c for each σ, or
+// `shared` ones. The values are real unless `complex`.
 struct BondMap {
   const Bands &kets, &bras;
   const Complex* coefficients;
   bool shared, backward, complex;
-  Index terms, repeats;
+  Index stages;
 };
 
 void map_bond(const Context& context, const BondMap& map, Index count, const double* in,

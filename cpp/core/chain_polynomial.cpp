@@ -13,7 +13,7 @@ namespace {
 
 constexpr Index kEnd = std::numeric_limits<Index>::max();
 
-// For each mode j, the runs along which y_j moves the coefficients of a degree under N.
+// For each mode j, the runs along which y_j moves the coefficients of a degree under the order.
 std::vector<std::vector<Stretch>> raising_runs(Sizes sizes) {
   std::vector<std::vector<Stretch>> runs(sizes.dim);
   std::vector<int> occupation(sizes.dim);
@@ -66,12 +66,12 @@ void tidy(Polynomial polynomial, int planes) {
 }  // namespace
 
 void chain_polynomial(const Context& context, const Chain& chain, const Complex* basis, int modes,
-                      Complex* out) {
+                      int outside, Complex* out) {
   const int order = chain.levels - 1, rows = chain.most_rows;
   const Index bins = chain.bins.size();
-  const Layout layout(order, modes);
-  const Sizes sizes = layout.sizes();
-  const auto runs = raising_runs(sizes);
+  const Layout layout(outside, modes);
+  const auto sizes = [&](int degree) { return layout.sizes()(modes, std::min(degree, outside)); };
+  const auto runs = raising_runs(layout.sizes());
   const Stretch in_place[] = {{0, 0, kEnd}, {kEnd, 0, 0}};
   const bool complex =
       chain.complex || std::any_of(basis, basis + bins * modes, [](Complex z) { return z.imag(); });
@@ -79,7 +79,7 @@ void chain_polynomial(const Context& context, const Chain& chain, const Complex*
   std::vector<Index> places{0};
   std::vector<double> inverse_roots{1};
   for (int q = 0; q <= order; ++q) {
-    places.push_back(places.back() + rows * planes * (sizes(modes, order - q) + kBandPadding));
+    places.push_back(places.back() + rows * planes * (sizes(order - q) + kBandPadding));
     inverse_roots.push_back(inverse_roots.back() / std::sqrt(q + 1));
   }
   struct Bond {
@@ -88,7 +88,7 @@ void chain_polynomial(const Context& context, const Chain& chain, const Complex*
   } before{std::vector<double>(places.back()), std::vector<char>(chain.levels * rows)},
       after = before;
   const auto at = [&](Bond& bond, int q, int row) {
-    const Index size = sizes(modes, order - q);
+    const Index size = sizes(order - q);
     return Polynomial{bond.values.data() + places[q] + row * planes * (size + kBandPadding), size};
   };
   for (int row = 0; row < static_cast<int>(chain.start.size()); ++row) {
@@ -111,12 +111,12 @@ void chain_polynomial(const Context& context, const Chain& chain, const Complex*
       for (int m = std::min(bands.count - 1, order - q); m >= 0; --m) {
         const Polynomial higher = sum;
         const auto begin = [&] {
-          sum = {m % 2 ? scratch : result.values, sizes(modes, order - q - m)};
+          sum = {m % 2 ? scratch : result.values, sizes(order - q - m)};
           std::fill_n(sum.values, planes * sum.plane(), 0.0);
         };
         if (higher.values) begin();
         for (int j = 0; higher.values && j < modes; ++j) {
-          add(sum, basis[bin * modes + j], higher, runs[j].data(), complex);
+          add(sum, basis[bin * modes + j], higher, j ? runs[j].data() : in_place, complex);
         }
         const Band* band = std::partition_point(bands.first[m], bands.first[m + 1],
                                                 [&](const Band& b) { return b.to < row; });

@@ -161,6 +161,7 @@ struct Band {
 struct BandsView {
   const Band* const* first;
   const int* shifts;
+  const double* peaks;     // About the largest weight of each operator.
   std::int64_t imaginary;  // How far behind the real parts the imaginary ones lie, or 0 if none do.
   int count, inputs, outputs;
 };
@@ -168,8 +169,8 @@ struct BandsView {
 // out = Σ_k coefficients[k]·operator_k·in. The coefficients are pairs of doubles. A state's rows
 // are `stride` apart, and its imaginary parts `plane`, which is 0 if it is real.
 struct BondStep {
-  const double *coefficients, *in;
-  double* out;
+  const double *coefficients[2], *in;
+  double* out[2];  // A second result, unless this is null, has its own coefficients.
   std::int64_t stride, plane;
 };
 
@@ -213,8 +214,9 @@ struct Kernels {
   // Σ left·right, with no conjugate, as a pair of doubles.
   void (*bond_dot)(const double* left, const double* right, std::int64_t count, std::int64_t plane,
                    double* out);
-  // Writes `factor` times the result to `out`, and adds it to any `total`.
-  void (*sandwich)(const Sandwich&, const double* in, double* out, double factor, double* total);
+  // Writes `factor` times the result to `out`, and adds it to any `total`. It then returns the
+  // squared norm of what it added.
+  double (*sandwich)(const Sandwich&, const double* in, double* out, double factor, double* total);
   void (*precise_add)(const PreciseSum&);
 };
 

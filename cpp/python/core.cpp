@@ -226,7 +226,7 @@ double fill(const Layout& layout, py::array out, Index begin, const py::array& g
 
 py::array map_operators(const Bands& kets, const Bands& bras, const Complexes& coefficients,
                         const py::array& operators, Index first_in, Index first_out,
-                        Index count_out, bool backward, Index terms, Index repeats, int threads) {
+                        Index count_out, bool backward, Index stages, int threads) {
   const Values in(operators);
   const BandsView ket = kets.view(backward), bra = bras.view(backward);
   require(kets.levels() == bras.levels() && kets.complex() == bras.complex() &&
@@ -235,18 +235,17 @@ py::array map_operators(const Bands& kets, const Bands& bras, const Complexes& c
   require(operators.ndim() == 5 && operators.shape(2) == ket.inputs &&
               operators.shape(3) == bra.inputs && operators.shape(4) == kets.levels(),
           "the operators do not fit the bands");
-  const Index count = operators.shape(0), each = Index{ket.count} * bra.count;
+  const Index count = operators.shape(0), each = std::max<Index>(stages, 1) * ket.count * bra.count;
   require(coefficients.size() == each || coefficients.size() == count * each,
           "expected one coefficient for each pair of a ket and a bra");
-  require(count_out > 0 && terms >= 0 && repeats >= 0, "a count is out of range");
-  require(!terms || (first_in == first_out && count_out == operators.shape(1) &&
-                     ket.inputs == ket.outputs && bra.inputs == bra.outputs),
+  require(count_out > 0 && stages >= 0, "a count is out of range");
+  require(!stages || (first_in == first_out && count_out == operators.shape(1) &&
+                      ket.inputs == ket.outputs && bra.inputs == bra.outputs),
           "an exponential needs a map of a space into itself");
   py::array out =
       new_array(in.complex, {count, count_out, ket.outputs, bra.outputs, kets.levels()});
-  const BondMap map{
-      kets,  bras,   coefficients.data(), coefficients.size() == each, backward, in.complex,
-      terms, repeats};
+  const BondMap map{kets,       bras,  coefficients.data(), coefficients.size() == each, backward,
+                    in.complex, stages};
   const Diagonals given{first_in, operators.shape(1)};
   double* target = writable(out);
   run(threads, [&](const Context& context) {
@@ -282,15 +281,17 @@ void bind_chains(py::module_& module) {
              });
              return out;
            })
-      .def("polynomial", [](const Chain& chain, const Complexes& basis, int threads) {
+      .def("polynomial", [](const Chain& chain, const Complexes& basis, int outside, int threads) {
         require(basis.ndim() == 2 && basis.shape(0) == py::ssize_t(chain.bins.size()),
                 "expected a row for each bin");
+        require(outside > 0 && outside < chain.levels, "the degree is out of range");
         const int modes = static_cast<int>(basis.shape(1));
-        Complexes out(Layout(chain.levels - 1, modes).size());
+        Complexes out(Layout(outside, modes).size());
         const Complex* rows = basis.data();
         Complex* target = out.mutable_data();
-        run(threads,
-            [&](const Context& context) { chain_polynomial(context, chain, rows, modes, target); });
+        run(threads, [&](const Context& context) {
+          chain_polynomial(context, chain, rows, modes, outside, target);
+        });
         return out;
       });
   module.def("map_bond", map_operators);

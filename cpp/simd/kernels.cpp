@@ -6,6 +6,7 @@
 #include "simd/lower.hpp"
 #include "simd/precise.hpp"
 #include "simd/products.hpp"
+#include "simd/sandwich.hpp"
 #include "simd/source.hpp"
 #include "simd/sweep.hpp"
 

@@ -32,7 +32,7 @@ class Bands:
 class Chain:
     def __init__(self, bins: Sequence[Bands], start: Sequence[complex], /) -> None: ...
     def contract(self, x: Array, keep: int, threads: int, /) -> Array: ...
-    def polynomial(self, basis: Array, threads: int, /) -> Array: ...
+    def polynomial(self, basis: Array, outside: int, threads: int, /) -> Array: ...
 
 def map_bond(
     kets: Bands,
@@ -43,8 +43,7 @@ def map_bond(
     first_out: int,
     count_out: int,
     backward: bool,
-    terms: int,
-    repeats: int,
+    stages: int,
     threads: int,
     /,
 ) -> Array: ...

@@ -133,18 +133,18 @@ class Cores(NestedCores):
     def work(self, dim: int) -> float:
         if self._largest is not None and dim <= self._largest.dim:
             return 0 if dim == self._largest.dim else prices.cut(self.order, dim)
-        if own := self._own_price(dim):
+        if own := self.own_price(dim, self.order):
             return own.work
         source = self._part.state if self._part else self._state
         return prices.core(self.order, source.axes[0].dim, dim, source.cost, self.itemsize)
 
     def can_make(self, dim: int) -> bool:
-        own = self._own_price(dim)
+        own = self.own_price(dim, self.order)
         return own.memory <= self._budget.memory if own else super().can_make(dim)
 
-    def _own_price(self, dim: int) -> Price | None:
-        """That of a form which has its own way to a core."""
-        if dim == 1 or not (real := self._state.core_price(dim)):
+    def own_price(self, dim: int, outside: int) -> Price | None:
+        """That of `near`, for a form which has its own way to a core."""
+        if dim == 1 or not (real := self._state.core_price(dim, outside)):
             return None
         return Price(real[0] * (self.itemsize / 8) ** 2, real[1] * self.itemsize / 8)
 
@@ -154,6 +154,10 @@ class Cores(NestedCores):
             self._largest = None
             self._largest = self._over(np.ascontiguousarray(self._basis[:, :dim]))
         return self._with_dropped(_leading_amplitudes(self._largest, dim), dim)
+
+    def near(self, dim: int, outside: int) -> Array:
+        """The amplitudes that have at most so many photons outside the first mode."""
+        return self._state.near_core(np.ascontiguousarray(self._basis[:, :dim]), outside)
 
     def turned(self, unitary: Array) -> Core:
         """The core over the first modes times this matrix. It spans as much, and drops as much."""

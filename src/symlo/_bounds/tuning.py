@@ -110,6 +110,11 @@ SETTLED = 0.05  # A trial ends once its spread is this small beside the way that
 TRIAL_WINDOW = 8  # A trial must make PROGRESS within this many steps.
 PROOF_WINDOW = 40  # A proof, or a trial with squares, has this many.
 
+# Shells of k photons outside the candidate.
+SHELL_STEP = 0.01  # The cells of t are this many photons wide, which loosens a bound by half of it.
+SHELL_SHARES = 200  # So many cells of τ, even in its root, loosen it about as much.
+FAR_SHARE = 0.005  # The shells that a core leaves out may add this share of η to an overlap.
+
 # Counting, and number states.
 COUNTING_PROVES = 0.65  # It proved no overlap under 0.66, so under this the search goes first.
 COUNTING_ACCURACY = 1e-3  # The bound is refined to this share of the gap that it leaves.

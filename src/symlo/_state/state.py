@@ -18,12 +18,12 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases, unit
 from symlo._infra.memory import fock_size
 from symlo._state import matrices
+from symlo._state.seen import Seen
 from symlo._tensor import abilities
 from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.products.arithmetic import times_exp
 from symlo._tensor.protocol import JSA, Axis, Tensor, Traits, axes_of, check_norm
-from symlo._tensor.seen import Seen
 
 Modes: TypeAlias = Sequence[Array]
 """For each party, a batch of vectors as rows."""
@@ -398,8 +398,11 @@ class TensorState(State):
             self.tensor, f, 1 / self.norm, lambda: self.schmidt().density
         )
 
-    def core_price(self, dim: int) -> tuple[float, float] | None:
-        return abilities.core_price(self.tensor, dim)
+    def near_core(self, basis: Array, outside: int) -> Array:
+        return abilities.near_core(self.tensor, basis, outside) / self.norm
+
+    def core_price(self, dim: int, outside: int) -> tuple[float, float] | None:
+        return abilities.core_price(self.tensor, dim, outside)
 
     def statistics_price(self) -> tuple[float, float] | None:
         return abilities.statistics_price(self.tensor)

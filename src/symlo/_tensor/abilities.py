@@ -96,8 +96,14 @@ def sampler(tensor: Tensor) -> Sampler | None:
 
 
 @singledispatch
-def core_price(tensor: Tensor, dim: int) -> tuple[float, float] | None:
-    """The work and the bytes of a real core over so many modes, if the form has its own method."""
+def near_core(tensor: Tensor, basis: Array, outside: int) -> Array:
+    """The first amplitudes of a core: those with at most so many photons outside its first mode."""
+    return amplitudes(tensor._transform(basis))[: fock_size(outside, basis.shape[1])]
+
+
+@singledispatch
+def core_price(tensor: Tensor, dim: int, outside: int) -> tuple[float, float] | None:
+    """The work and the bytes of a real `near_core`, if the form has its own method."""
     return None
 
 

@@ -18,29 +18,43 @@ from symlo._state.state import TensorState
 
 def count(proof: TensorProof, quick: bool = False) -> None:
     state, budget = proof.state, proof.budget
-    work, memory = _price(state)
+    work, memory = price(state)
     if quick and (work > budget.quick_work or proof.reached < tuning.COUNTING_PROVES):
         return
     if work <= budget.work and memory <= budget.memory:
         proof.once(_record)
 
 
-def _price(state: TensorState) -> tuple[float, float]:
+def price(state: TensorState) -> tuple[float, float]:
     return state.statistics_price() or prices.counting(state.order, state.dim, state.cost)
 
 
+def chances(proof: TensorProof) -> Array:
+    """Upper bounds on the chances of 0…N photons outside the candidate."""
+    state, (f,) = proof.state, proof.candidate.modes
+    proof.budget.work -= price(state)[0]
+    errors = rounding.of_statistics(state.order, proof.rounding)
+    return np.maximum(state.photon_statistics(f) + errors, 0)[::-1]
+
+
+def curvature(proof: TensorProof) -> float:
+    """The best overlap of ψ·conj(f)^(N−2) with two photons in a mode across the candidate f."""
+    (f,) = proof.candidate.modes
+    matrix = proof.state.contract(f[None], 2)[0]
+    matrix = matrix - np.outer(f, f.conj() @ matrix)
+    return float(np.linalg.norm(matrix - np.outer(matrix @ f.conj(), f), 2))
+
+
+def caps(proof: TensorProof) -> Array:
+    """The a_k. The first three parts are a number, a vector and a matrix, so theirs are known."""
+    order, candidate, found = proof.state.order, proof.candidate, np.sqrt(proof.once(chances))
+    known = np.array([candidate.eta, candidate.residual, proof.once(curvature)]) + proof.rounding
+    found[:3] = np.minimum(found[:3], known * np.sqrt([1, order, math.comb(order, 2)]))
+    return found
+
+
 def _record(proof: TensorProof) -> None:
-    state, candidate = proof.state, proof.candidate
-    order, (f,) = state.order, candidate.modes
-    proof.budget.work -= _price(state)[0]
-    errors = rounding.of_statistics(order, proof.rounding)
-    caps = np.sqrt(np.maximum(state.photon_statistics(f) + errors, 0))[::-1]
-    # The first three parts are a number, a vector and a matrix, whose best overlaps are known.
-    across = np.eye(state.dim) - np.outer(f, f.conj())
-    takagi = np.linalg.norm(across @ state.contract(f[None], 2)[0] @ across.T, 2)
-    known = np.array([candidate.eta, candidate.residual, takagi]) + proof.rounding
-    caps[:3] = np.minimum(caps[:3], known * np.sqrt([1, order, math.comb(order, 2)]))
-    proof.record(highest(caps, proof.goal), "counting")
+    proof.record(highest(caps(proof), proof.goal), "counting")
 
 
 def highest(caps: Array, goal: float) -> float:
@@ -64,9 +78,9 @@ def highest(caps: Array, goal: float) -> float:
     lefts, rights, settled, seen = ends[:2], ends[1:], 0.0, 0.0
     while True:
         nearest = np.clip(0, starts, starts + width)
-        curvature = order / 8 / np.cosh(nearest / 2) ** 2
+        bending = order / 8 / np.cosh(nearest / 2) ** 2
         heights = np.maximum(lefts, rights)
-        ceilings = np.exp(np.minimum(np.log(heights) + curvature * width**2 / 8, 1))
+        ceilings = np.exp(np.minimum(np.log(heights) + bending * width**2 / 8, 1))
         seen = max(seen, float(heights.max()))
         alive = ceilings > max(goal, seen + tuning.COUNTING_ACCURACY * abs(seen - goal))
         if not 0 < alive.sum() <= tuning.MOST_INTERVALS or width < rounding.EPSILON:

@@ -49,7 +49,7 @@ class Operators:
         *,
         excess: tuple[int, int] = (0, 0),
         backward: bool = False,
-        series: tuple[int, int] = (0, 0),
+        stages: int = 0,
         kets: "Operators | None" = None,
     ) -> Array:
         """Σ coefficients[a, b]·A_a·σ·A_b†, for each σ. They may each have their own coefficients.
@@ -57,13 +57,14 @@ class Operators:
         Args:
             excess: That of the first diagonal, in σ and in the result. Both have as many.
             backward: Whether to apply the transposes, which go against the chain.
-            series: A number of terms and of repeats, to apply the map's exponential instead.
+            stages: If not 0, the exponentials of so many maps are applied in turn. Their
+                coefficients have one more axis, and their norms are at most 8.
             kets: Other operators for the left of σ.
         """
         sigma = np.ascontiguousarray(sigma, np.result_type(sigma, coefficients, self.values))
         bands, diagonals = ((kets or self).bands, self.bands), (*excess, sigma.shape[1])
         return _core.map_bond(
-            *bands, coefficients, sigma, *diagonals, backward, *series, get_threads()
+            *bands, coefficients, sigma, *diagonals, backward, stages, get_threads()
         )
 
 

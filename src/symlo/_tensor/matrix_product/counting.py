@@ -5,8 +5,10 @@ grows. It is Σ P_m·ℓ_m(α²), with the Laguerre functions ℓ_m(s) = exp(−
 orthonormal, so N + 1 values of α give each P_m with no loss of digits.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,9 +23,9 @@ from symlo._tensor.matrix_product.chain import BinChain
 MOST_PHOTONS = 300  # Beyond, ℓ_m underflows at the last α.
 _MOST_WORK = 3e11  # This takes a few minutes.
 _CALL = 50_000  # Python's work for one bin equals reading this many entries.
-_STRIDE = 6  # A series takes a step of this norm, in which it loses two digits at the most.
-_LAST_TERM = 1e-16
-_TERMS_AT_ONCE = 500  # The kernel returns after about so many, so that Ctrl-C is seen.
+_IN_REGISTERS = 0.75  # A bond of one row needs no temporaries, and saves this share of the work.
+_STRIDE = 6  # A series takes steps of this norm, in which it loses two digits at the most.
+_STAGES_AT_ONCE = 256  # The kernel returns after so many steps, so that Ctrl-C is seen.
 
 
 class Displacing(ABC):
@@ -48,6 +50,12 @@ class Displacing(ABC):
     @abstractmethod
     def _end(self) -> Array:
         """What follows the last bin makes this of each σ[a, a], with the axes (row, q)."""
+
+    def _through_all(self, shifts: Array) -> Array:
+        sigma = self._first()
+        for i, own in enumerate(shifts):
+            sigma = self._through(i, sigma, own)
+        return sigma
 
     def _first(self) -> Array:
         return self._on_all_diagonals(first_sigma(self._start, self.levels)[0, 0])
@@ -74,10 +82,8 @@ class Displacing(ABC):
     def statistics(self, f: Array, rows: int) -> Array:
         """P₀…P_N in the unit mode f, times the squared norm. No bond has more `rows`."""
         self._check(4, rows)
-        (sizes, inversion), sigma = _nodes(self.levels), self._first()
-        for i, amplitude in enumerate(f):
-            sigma = self._through(i, sigma, sizes * amplitude)
-        return inversion @ _paired(sigma, self._last()).real
+        sizes, inversion = _nodes(self.levels)
+        return inversion @ _paired(self._through_all(np.outer(f, sizes)), self._last()).real
 
     def images(self, f: Array, rows: int) -> Array:
         """The rows ρ_m·f of `abilities.counted_images`, from the gradient of each P_m."""
@@ -190,21 +196,26 @@ class DisplacedEmitter(Displacing):
         drive = 4 * math.sqrt(self.levels * self._durations.sum()) * self._jump_norm
         norm = self._decay(self._durations.sum()) + drive
         terms = 6 * norm + 12 * len(self._widths)
-        each = self._terms.work * (2 * self._terms.rows + 2) * self.levels**2
+        each = self._terms.work * (self._terms.rows - _IN_REGISTERS) * 2 * self.levels**2
         return terms * each + _CALL * len(self._widths)
 
     def _decay(self, duration: float) -> float:
         return duration * (2 * self._drift_norm + self._jump_norm**2)
 
     def _first(self) -> Array:
-        return self._evolved(super()._first(), self._durations[0], np.zeros(self.levels))
+        waiting = self._steps(self._durations[0], np.zeros(self.levels), 1.0)
+        return self._evolved(super()._first(), waiting)
 
     def _through(self, i: int, sigma: Array, shifts: Array, backward: bool = False) -> Array:
-        return self._in_bin(i, sigma, shifts, backward)
+        return self._evolved(sigma, self._steps_in(i, shifts), backward)
+
+    def _through_all(self, shifts: Array) -> Array:
+        each = itertools.starmap(self._steps_in, enumerate(shifts))
+        return self._evolved(self._first(), itertools.chain.from_iterable(each))
 
     def _lowered(self, i: int, sigma: Array, shifts: Array) -> Array:
-        # The ket gets a second set of rows, to which one jump of its own leads.
-        both = self._in_bin(i, np.concatenate([sigma, 0 * sigma], axis=2), shifts)
+        # The ket gets a second set of rows, to which a jump of the ket alone leads.
+        both = self._through(i, np.concatenate([sigma, 0 * sigma], axis=2), shifts)
         return both[:, :, sigma.shape[2] :] * (self._durations[i + 1] / math.sqrt(self._widths[i]))
 
     @cached_property
@@ -213,33 +224,30 @@ class DisplacedEmitter(Displacing):
         leading = np.kron(np.eye(2, k=1), self._terms.values[2:])
         return Operators(np.concatenate([values, leading]), [0, 0, 1, 1])
 
-    def _in_bin(self, i: int, sigma: Array, shifts: Array, backward: bool = False) -> Array:
-        duration, half = self._durations[i + 1], np.exp(-(np.abs(shifts) ** 2) / 4)
-        half = half[:, None, None, None, None]
-        drives = shifts * (duration / math.sqrt(self._widths[i]))
-        return half * self._evolved(half * sigma, duration, drives, backward)
+    def _steps_in(self, i: int, shifts: Array) -> Iterator[Array]:
+        return self._steps(self._durations[i + 1], shifts, self._widths[i])
 
-    def _evolved(
-        self, sigma: Array, duration: float, drives: Array, backward: bool = False
-    ) -> Array:
-        is_doubled = sigma.shape[2] > sigma.shape[3]
-        coefficients = np.zeros((len(drives), 3 + is_doubled, 3), drives.dtype)
+    def _steps(self, duration: float, shifts: Array, width: float) -> Iterator[Array]:
+        """The coefficients of each, between 1, K and L. A fourth ket serves `_lowered`."""
+        drives, fading = shifts * (duration / math.sqrt(width)), np.abs(shifts) ** 2 / 2
+        coefficients = np.zeros((len(shifts), 4, 3), shifts.dtype)
         coefficients[:, [0, 1, 2], [1, 0, 2]] = duration
         coefficients[:, 2, 0], coefficients[:, 0, 2] = -drives.conj(), drives
-        coefficients[:, 3:, 0] = 1
-        norm = self._decay(duration) + 2 * float(np.abs(drives).max()) * self._jump_norm
-        steps, terms, size = math.ceil(norm / _STRIDE), 1, 1.0
-        while steps and (size := size * norm / steps / terms) > _LAST_TERM:
-            terms += 1
-        at_once = _TERMS_AT_ONCE // terms
-        for done in range(0, steps, at_once):
+        coefficients[:, 0, 0], coefficients[:, 3, 0] = -fading, 1
+        norm = self._decay(duration) + 2 * np.abs(drives).max() * self._jump_norm + fading.max()
+        count = math.ceil(norm / _STRIDE)
+        return itertools.repeat(coefficients / max(count, 1), count)
+
+    def _evolved(self, sigma: Array, steps: Iterator[Array], backward: bool = False) -> Array:
+        kets = self._doubled if sigma.shape[2] > sigma.shape[3] else self._terms
+        while some := list(itertools.islice(steps, _STAGES_AT_ONCE)):
             sigma = self._terms.mapped(
-                coefficients / steps,
+                np.stack(some, axis=1)[:, :, : kets.count],
                 sigma,
                 excess=(1 - self.levels, 1 - self.levels),
                 backward=backward,
-                series=(terms, min(at_once, steps - done)),
-                kets=self._doubled if is_doubled else None,
+                stages=len(some),
+                kets=kets,
             )
         return sigma
 

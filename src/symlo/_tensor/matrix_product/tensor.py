@@ -116,7 +116,7 @@ class MatrixProduct(Tensor):
     @cached_property
     def _traits(self) -> Traits:
         chain, rank = self._chain, 1
-        while rank < self.dim and self._core_price(rank + 1)[0] <= _CORE_WORK:
+        while rank < self.dim and self._core_price(rank + 1, self.order)[0] <= _CORE_WORK:
             rank += 1
         # Each bin rounds a state of norm 1 a few times. An emitter's bins come from many squarings.
         steps = self.dim * (2 * math.pi * self.order) ** 0.25
@@ -124,7 +124,7 @@ class MatrixProduct(Tensor):
             steps += 4 * np.abs(dynamics.drift).max() * dynamics.durations.sum()
         return Traits(
             real=self._is_real,
-            cost=int(3 * chain.work + _BIN_WORK * self.dim),
+            cost=int(6 * chain.work + _BIN_WORK * self.dim),
             core_limit=fock_size(self.order, rank),
             rounding=2 * float(steps) * math.ulp(1.0),
             blas_threads=1,
@@ -153,30 +153,32 @@ class MatrixProduct(Tensor):
         log_scale = 2 * (self._log_scale + math.log(scale))
         return times_exp(self._chain.lowerings / self.order, log_scale)
 
-    def _core_price(self, dim: int) -> tuple[float, float]:
-        """The work and the bytes of a real core."""
+    def _core_price(self, dim: int, outside: int) -> tuple[float, float]:
         if self.order > MOST_TRANSFORMED or dim > 200:
             return math.inf, math.inf
         # Each state of a bond has a polynomial, which is raised once for each photon in a bin.
-        size, rows = fock_size(self.order, dim + 1), max(own.columns for own in self._chain.bins)
+        size = fock_size(outside, dim + 1) + (self.order - outside) * fock_size(outside, dim)
         passes = sum(own.count * own.columns * (dim + own.rows) for own in self._chain.bins)
-        shortness = 1 + 8 * dim / self.order  # Short runs leave the vectors' lanes empty.
-        return _PRECISE_WORK * passes * size * shortness, 32.0 * rows * size
+        shortness = 1 + 8 * dim / outside  # Short runs leave the vectors' lanes empty.
+        return _PRECISE_WORK * passes * size * shortness, 32.0 * self._chain.most_rows * size
 
     def _transform(self, basis: Array) -> SymmetricTensor:
+        return SymmetricTensor._wrap(self._near_core(basis, self.order), self.order, basis.shape[1])
+
+    def _near_core(self, basis: Array, outside: int) -> Array:
         order, dim = self.order, basis.shape[1]
         if order > MOST_TRANSFORMED:
             raise ValueError(
                 f"a change of basis would lose its digits at {order} photons: for a matrix product "
                 f"the limit is {MOST_TRANSFORMED}"
             )
-        rows = max(own.columns for own in self._chain.bins)
+        size = packed_size(outside, dim + 1) + (order - outside) * packed_size(outside, dim)
         require_memory(
-            64 * rows * packed_size(order, dim + 1), f"a tensor of {order} photons on {dim} modes"
+            64 * self._chain.most_rows * size, f"a tensor of {order} photons on {dim} modes"
         )
         columns = basis.conj() * self._chain.factors[:, None]
         columns = columns / (gain := float(np.linalg.norm(columns, 2)) or 1)
-        amplitudes = self._chain.kernel.polynomial(columns, get_threads())
+        amplitudes = self._chain.kernel.polynomial(columns, outside, get_threads())
         if self._is_real and np.isrealobj(basis):
             amplitudes = amplitudes.real.copy()
         log_scale = math.lgamma(order + 1) / 2 + order * math.log(gain) + self._log_scale
@@ -185,7 +187,7 @@ class MatrixProduct(Tensor):
             amplitudes[part] = times_exp(
                 amplitudes[part] / indexing.root_multinomials(tuples), log_scale
             )
-        return SymmetricTensor._wrap(amplitudes, order, dim)
+        return amplitudes
 
     @cached_property
     def _displacing(self) -> Displacing:
@@ -239,6 +241,7 @@ class MatrixProduct(Tensor):
 
 
 abilities.core_price.register(MatrixProduct, MatrixProduct._core_price)
+abilities.near_core.register(MatrixProduct, MatrixProduct._near_core)
 
 
 @abilities.rescaled.register
@@ -256,18 +259,14 @@ def _scaled(tensor: MatrixProduct, factors: Array, grid: Grid | None) -> MatrixP
     return MatrixProduct._of(chain, grid, tensor._log_scale + tensor.order * math.log(peak))
 
 
-def _most_rows(tensor: MatrixProduct) -> int:
-    return max(own.rows for own in tensor._chain.bins)
-
-
 @abilities.photon_statistics.register
 def _photon_statistics(tensor: MatrixProduct, f: Array) -> Array:
-    return tensor._displacing.statistics(f, _most_rows(tensor)) / tensor._squared_norm
+    return tensor._displacing.statistics(f, tensor._chain.most_rows) / tensor._squared_norm
 
 
 @abilities.counted_images.register
 def _counted_images(tensor: MatrixProduct, f: Array, scale: float, density: Any) -> Array:
-    return tensor._displacing.images(f, _most_rows(tensor)) / tensor._squared_norm
+    return tensor._displacing.images(f, tensor._chain.most_rows) / tensor._squared_norm
 
 
 @abilities.counting_cost.register
@@ -279,7 +278,7 @@ def _counting_cost(tensor: MatrixProduct) -> int:
 def _statistics_price(tensor: MatrixProduct) -> tuple[float, float]:
     if tensor.order > counting.MOST_PHOTONS:
         return math.inf, math.inf
-    return tensor._displacing.work, 128.0 * (tensor.order + 1) ** 3 * _most_rows(tensor) ** 2
+    return tensor._displacing.work, 128.0 * (tensor.order + 1) ** 3 * tensor._chain.most_rows**2
 
 
 @abilities.pair_probabilities.register

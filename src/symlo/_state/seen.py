@@ -1,6 +1,5 @@
 """A tensor as other modes see it, for a form that cannot change its basis cheaply."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from symlo._grid.points import Grid
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, applied
+from symlo._state.number_states import after_loss
 from symlo._tensor import abilities
 from symlo._tensor.protocol import Tensor, Traits
 
@@ -42,14 +42,29 @@ class Seen(Tensor):
         return applied(adjoint(applied(self._whole._density(scale), self._matrix)), self._matrix)
 
     def _transform(self, basis: Array) -> Tensor:
-        return self._whole._transform(applied(basis.T, self._matrix.T).T)
+        return self._whole._transform(self._in_whole(basis))
+
+    def _in_whole(self, columns: Array) -> Array:
+        return applied(columns.T, self._matrix.T).T
 
 
 @abilities.core_price.register
-def _core_price(tensor: Seen, dim: int) -> tuple[float, float] | None:
-    return abilities.core_price(tensor._whole, dim)
+def _core_price(tensor: Seen, dim: int, outside: int) -> tuple[float, float] | None:
+    return abilities.core_price(tensor._whole, dim, outside)
+
+
+@abilities.near_core.register
+def _near_core(tensor: Seen, basis: Array, outside: int) -> Array:
+    return abilities.near_core(tensor._whole, tensor._in_whole(basis), outside)
 
 
 @abilities.statistics_price.register
-def _statistics_price(tensor: Seen) -> tuple[float, float]:
-    return math.inf, math.inf
+def _statistics_price(tensor: Seen) -> tuple[float, float] | None:
+    return abilities.statistics_price(tensor._whole)
+
+
+@abilities.photon_statistics.register
+def _photon_statistics(tensor: Seen, f: Array) -> Array:
+    size = float(np.linalg.norm(mode := tensor._in_whole(f[:, None])[:, 0]))
+    own = abilities.photon_statistics(tensor._whole, mode / size if size else np.eye(len(mode))[0])
+    return after_loss(own, min(size**2, 1))
