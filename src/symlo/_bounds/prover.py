@@ -111,11 +111,11 @@ class Prover:
             )
         self._proof = Proof(state, method, budget)
         self._steps = [s for s in STEPS if method in s.methods and isinstance(state, s.serves)]
-        if state.traits.density_cost > self._proof.budget.total:  # Every step starts from ρ.
-            self._steps = []
         self._done: set[Step] = set()
         self._has_candidate = False
         self.needs_candidate = not state.is_matrix and any(s.needs_candidate for s in self._steps)
+        # Every step starts from ρ, which a form may lack, or which may cost more than the budget.
+        self.can_start = state.traits.density_cost <= self._proof.budget.total
 
     def bound(self, candidate: Sequence[Array] | None, *, quick: bool = False) -> Bound:
         """The least bound so far, which is true whatever the candidate is: one LO for each party.

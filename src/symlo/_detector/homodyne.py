@@ -168,9 +168,13 @@ class _Detector:
     def _deferred(
         self, result: Any, known: dict[str, Any], read: Callable[[], dict[str, Any]]
     ) -> Any:
-        # Only a source's model may be asked later: a tensor may change, or need all its MPI ranks.
+        return result._deferred(known, read, self._may_wait)
+
+    @property
+    def _may_wait(self) -> bool:
+        """Only a source's model may be asked later: a tensor may change, or need its MPI ranks."""
         is_slow = any(part.origins[0].emission for part in self._light.parts)
-        return result._deferred(known, read, is_slow and not self._light.is_stored)
+        return is_slow and not self._light.is_stored
 
     def joint(self) -> JointHomodyne:
         def read() -> dict[str, Any]:
@@ -213,20 +217,26 @@ class _Detector:
         is_weak = (
             light.epsilon is not None and not self._is_heralded and self._is_weak(_FIRST_ORDER)
         )
-        stored = [
-            self._stored(members, party)
-            if is_weak or (part.holds_statistics(part.parties[party]) and not light.is_gaussian)
-            else None
-            for part, members in zip(light.parts, self._members, strict=True)
-        ]
+
+        @cache
+        def stored() -> list[Array | None]:
+            return [
+                self._stored(members, party)
+                if is_weak or (part.holds_statistics(part.parties[party]) and not light.is_gaussian)
+                else None
+                for part, members in zip(light.parts, self._members, strict=True)
+            ]
+
+        if is_weak or self._may_wait:
+            stored()
         if is_weak:
-            known["_beside_fringe"] = self._beside_fringe(stored, party)
+            known["_beside_fringe"] = self._beside_fringe(stored(), party)
             known["_is_gaussian"] = light.is_gaussian
             known["_is_only_fringe"] = all((gain or 0) <= _ONLY_FRINGE for gain in light.gains)
 
         def read() -> dict[str, Any]:
             if not light.is_gaussian:
-                return self._listed(self._chances(party, stored), party) | self._fringe()
+                return self._listed(self._chances(party, stored()), party) | self._fringe()
             shares, means, links = self._moments()
             mode = GaussianMode(shares, means[:, party], links * self._is_whole)
             noise = math.sqrt(2 * shares @ (1 + 2 * mode.means) ** 2)

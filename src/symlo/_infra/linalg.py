@@ -97,3 +97,8 @@ def _dot(a: Array, b: Array) -> Array:
 def applied(rows: Array, matrix: Array) -> Array:
     """rows·matrix, for a matrix that may be given by its diagonal."""
     return rows * matrix if matrix.ndim == 1 else rows @ matrix
+
+
+def eigenvalue_work(size: int, itemsize: int) -> float:
+    """That of all eigenpairs of a Hermitian matrix, in nanoseconds of a core."""
+    return size**3 * (itemsize / 8) ** 2 / 10

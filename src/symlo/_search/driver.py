@@ -293,7 +293,8 @@ class Search:
             return climbs
         few = optima(problem, climbs, best * (1 - tuning.CONTENDING))[: tuning.MOST_REFINED]
         short = [climb for climb in few if climb.residual > tuning.POLISHED_RESIDUAL]
-        if problem.tensor and problem.order > 1:
+        # A state that has too many modes for ρ has too many for a Hessian too.
+        if problem.tensor and problem.order > 1 and not problem.state.is_guessed:
             return [newton.climb_ridge(problem, c) if c in short else c for c in climbs]
         return self._polished(climbs, [c for c in short if not c.converged], tuning.LONG_CLIMB)
 

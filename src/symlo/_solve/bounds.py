@@ -39,7 +39,9 @@ def upper_bound(
         return optimize(jsa, starts=1).upper_bound  # Its η is no overlap of a tensor.
     state = state_of(jsa)
     starts = None if mode is None else [f[None] for f in _unit_vectors(mode, state)]
-    if not (prover := Prover(state, method, budget)).needs_candidate:
+    if not (prover := Prover(state, method, budget)).can_start:
+        return 1.0
+    if not prover.needs_candidate:
         return prover.bound(None).value
     options = SolveOptions(np.random.default_rng(0), starts=starts, bound=method, budget=budget)
     bound = solve(state, None, options).bound

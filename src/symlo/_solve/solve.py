@@ -215,6 +215,7 @@ def _search_freely(
     """`warm_starts` are climbed last, unless the user chose the starts or the best is proven."""
     _check_method(options.method, problem.tensor is not None)
     prover = Prover(problem.state, options.bound, options.budget) if options.bound else None
+    prover = prover if prover and prover.can_start else None
 
     def is_proven(climb: Climb) -> bool:
         bound = prover.bound(_modes_of(problem, climb), quick=True).value if prover else 1.0

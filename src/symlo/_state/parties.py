@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._infra.linalg import leading_eigenpairs, times
+from symlo._infra.linalg import eigenvalue_work, leading_eigenpairs, times
 from symlo._state.state import (
     LEAST_NORM,
     Bases,
@@ -254,6 +254,9 @@ class MixedState(State):
             keeps_form=all(traits.keeps_form for traits in each),
             lost=float(probabilities @ [traits.lost for traits in each]),
         )
+        if not traits.keeps_form:  # A single photon needs no ρ, but a mixture of them does.
+            least = eigenvalue_work(states[0].axes[0].dim, 16)
+            traits = replace(traits, density_cost=max(traits.density_cost, least))
         super().__init__(states[0].axes, traits, 1.0, len(states))
 
     def images(self, modes: Modes) -> list[Array]:

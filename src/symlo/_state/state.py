@@ -40,6 +40,7 @@ _SAME_STATE = 1e-4  # Purities this close are of one source, even if ρ comes fr
 _SAME_MODE = 1e-15  # Normalising a unit vector again moves it by less, and any step by more.
 _MOST_DENSITY_WORK = 1e10  # A search does without a ρ that takes longer than about ten seconds.
 _GUESSES, _GUESSING_STEPS = 24, 4  # It contracts so many vectors, so often, instead.
+_MOST_MATRIX = 3000  # The eigenpairs of a pair on so many modes take about that long.
 _HEAVY = 0.1  # A mode with this share of the first one's weight may hold the best LO of a set.
 
 
@@ -309,7 +310,9 @@ class TensorState(State):
         norm = check_norm(self._sampler.norm if self._sampler else tensor.norm())
         traits = tensor._traits
         # One or two photons are a vector or a matrix, of which the contraction tells everything.
-        self._is_contracted = not traits.keeps_form and tensor.order <= 2
+        self._is_contracted = not traits.keeps_form and (
+            tensor.order == 1 or (tensor.order == 2 and tensor.dim <= _MOST_MATRIX)
+        )
         if self._is_contracted:
             traits = replace(traits, density_cost=0.0, core_limit=sys.maxsize)
         super().__init__(axes_of(given), traits, norm)

@@ -18,7 +18,7 @@ from symlo._state.state import State
 
 def from_leading_modes(proof: Proof[State]) -> None:
     parties, core, exact = proof.state.estimate()
-    if exact or core or proof.closed:
+    if exact or core or proof.closed or proof.state.is_guessed:
         return
     # The short side's modes are those that the Krylov steps have made accurate.
     party = min(range(len(parties)), key=lambda k: len(parties[k].modes))

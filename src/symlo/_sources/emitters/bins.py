@@ -23,7 +23,7 @@ _BITS = 40  # Widths that agree to so many bits share their tensor, as those of 
 _LOST, _LATE = 2.5e-4, 2e-5
 _FIRST_LOSS = 1e-4  # A first, coarse choice lets each bin lose this much.
 _RUN = 8  # So many bins in a row are equally wide.
-MOST_BINS = 6000  # The Schmidt modes of more would take minutes.
+_MOST_BINS = 60_000  # A search over so many takes minutes.
 
 
 class BinTensors:
@@ -103,7 +103,7 @@ def automatic_widths(each: Sequence[BinTensors]) -> Array:
             return widths
         # The loss of a bin grows as the cube of its width. The aim is a little under the limit.
         allowed, width = allowed * (0.9 * _LOST / lost) ** 1.5, widths[0]
-        if len(widths) * math.sqrt(lost / _LOST) > 1.5 * MOST_BINS:
+        if len(widths) * math.sqrt(lost / _LOST) > 1.5 * _MOST_BINS:
             raise _too_many()
 
 
@@ -128,7 +128,7 @@ def _marched(each: Sequence[BinTensors], width: float, allowed: float) -> tuple[
         # A first width that is far too narrow is not kept.
         if not (is_first := is_first and 64 * loss <= allowed and left[1:].sum() > 0.5):
             sigmas, weights, widths = trials, left, widths + [width] * _RUN
-        if len(widths) > MOST_BINS:
+        if len(widths) > _MOST_BINS:
             raise _too_many()
         width *= 2 if 8 * loss <= allowed else 1
     return np.array(widths), float(whole - weights.sum())
@@ -136,7 +136,7 @@ def _marched(each: Sequence[BinTensors], width: float, allowed: float) -> tuple[
 
 def _too_many() -> ValueError:
     return ValueError(
-        f"the light needs more than {MOST_BINS} bins of time, because it oscillates far more "
-        "quickly than it decays. If hamiltonian holds the carrier's frequency, take that out, as in "
-        "a rotating frame"
+        f"the light needs more than {_MOST_BINS:,} bins of time, because it changes far more quickly "
+        "than it fades. If hamiltonian holds the carrier's frequency, take that out, as in a "
+        "rotating frame. Otherwise give your own bins as grid, for the best LO that is constant on each"
     )

@@ -15,6 +15,7 @@ from symlo._tensor.matrix_product.bonds import Operators, first_sigma, weights_o
 
 # The earlier bins' open indices span few dimensions. They are cut back to those after so many bins.
 _GROWTH, _NEGLIGIBLE = 24, 1e-14
+_IN_CACHE = 3  # A product of operators that stay in cache is this much quicker than reading them.
 USUAL_OPEN = 40  # About so many are carried along.
 
 
@@ -39,7 +40,7 @@ class BinChain:
     @cached_property
     def sigma_work(self) -> float:
         """That of one sweep of one diagonal of σ."""
-        return sum(own.work * (1 + own.rows + own.columns) for own in self.bins)
+        return sum(own.work * (own.rows + own.columns) for own in self.bins) / _IN_CACHE
 
     def with_factors(self, i: int, coefficients: Array) -> Array:
         """Coefficients [m of the ket, m of the bra] for bin i, times the powers of its factor."""
@@ -69,6 +70,19 @@ class BinChain:
         for i in range(len(self.bins)):
             yield (sigma := self._mapped(i, sigma))
 
+    def _laters(self) -> list[Array]:
+        """What the bins after each one make of σ, from the last bin back."""
+        entries = sum(own.columns**2 for own in self.bins) * self.levels
+        require_memory(
+            2 * self.dtype.itemsize * entries, f"a sweep back over {len(self.bins)} bins"
+        )
+        last = self.bins[-1].columns
+        laters = [np.zeros((1, 1, last, last, self.levels))]
+        laters[0][0, 0, 0, 0, 0] = 1
+        for i in range(len(self.bins) - 1, 0, -1):
+            laters.append(self._mapped(i, laters[-1], backward=True))
+        return laters
+
     @cached_property
     def squared_norm(self) -> float:
         for sigma in self._sigmas():
@@ -79,6 +93,25 @@ class BinChain:
     def lowerings(self) -> Array:
         """⟨a_j†·a_i⟩ at [i, j], which is N·ρ."""
         return self._correlations(-1, np.sqrt, lambda m: m)
+
+    def lowerings_times(self, columns: Array) -> Array:
+        """`lowerings` @ columns, in a time that grows only as the number of bins."""
+        laters, sigmas = self._laters()[::-1], list(self._sigmas())
+        result = np.zeros(columns.shape, np.result_type(columns, self.dtype))
+        for i, (sigma, after) in enumerate(zip(sigmas, laters, strict=False)):
+            result[i] = (self._mapped(i, sigma, weights=np.asarray) * after).sum().real * columns[i]
+        # One sweep gathers the photons that are lowered before each bin, and one those after it.
+        for backward, own, others in ((False, sigmas, laters), (True, laters, sigmas)):
+            excess = -1 if backward else 1
+            order = range(len(self.bins))[::excess]
+            opened = np.zeros((columns.shape[1], *own[order[0]].shape[1:]))
+            for i in order:
+                closing = self._mapped(i, others[i], (0, excess), np.sqrt, not backward)
+                result[i] += opened.reshape(len(opened), -1) @ closing.ravel()
+                new = self._mapped(i, own[i], (0, excess), np.sqrt, backward)
+                opened = self._mapped(i, opened, (excess, excess), backward=backward)
+                opened = opened + np.multiply.outer(columns[i], new[0])
+        return result
 
     def coincidences(self) -> Array:
         """⟨a_i†·a_j†·a_j·a_i⟩."""
@@ -94,15 +127,9 @@ class BinChain:
             each: Its matrix elements, from the larger number of photons.
             both: Those of the product, within one bin.
         """
-        count, entries = len(self.bins), sum(own.columns**2 for own in self.bins) * self.levels
-        require_memory(
-            self.dtype.itemsize * (entries + 3 * count**2), f"the correlations of {count} bins"
-        )
-        last = self.bins[-1].columns
-        later = [np.zeros((1, 1, last, last, self.levels))]  # What the bins from i + 1 on make of σ
-        later[0][0, 0, 0, 0, 0] = 1
-        for i in range(count - 1, 0, -1):
-            later.append(self._mapped(i, later[-1], backward=True))
+        count = len(self.bins)
+        require_memory(3 * self.dtype.itemsize * count**2, f"the correlations of {count} bins")
+        later = self._laters()
         result = np.zeros((count, count), self.dtype)
         # Row i of `mixing` makes the σ with the operator in bin i out of those in `opened`.
         rows = len(self.start)

@@ -13,6 +13,7 @@ from symlo._grid.points import Grid, as_grid
 from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
+from symlo._infra.linalg import eigenvalue_work
 from symlo._infra.memory import fock_size, packed_size, require_memory, slices
 from symlo._infra.threads import get_threads
 from symlo._tensor import abilities
@@ -33,6 +34,7 @@ MOST_TRANSFORMED = 110
 _CORE_WORK = 5e8  # A search may ask for a core that takes about half a second.
 _PRECISE_WORK = 0.1  # One product in twice the precision takes as long as so many entries read.
 _BIN_WORK = 150  # Each bin of a contraction adds this much, for its coefficients.
+_MANY_BINS = 5000  # On fewer, all of ρ takes less time than the sweeps of a Krylov method.
 _PANEL = 2**18  # So many amplitudes at a time get their factorials.
 _IN_RANGE = 200  # Under exp(±200), a norm's square is a double too.
 
@@ -128,7 +130,8 @@ class MatrixProduct(Tensor):
             core_limit=fock_size(self.order, rank),
             rounding=2 * float(steps) * math.ulp(1.0),
             blas_threads=1,
-            density_cost=USUAL_OPEN * chain.sigma_work,
+            density_cost=USUAL_OPEN * chain.sigma_work
+            + eigenvalue_work(self.dim, chain.dtype.itemsize),
             keeps_form=False,
             lost=max(1 - chain.squared_norm, math.ulp(1.0)) if dynamics else 0.0,
         )
@@ -146,7 +149,7 @@ class MatrixProduct(Tensor):
             values *= factors if keep == 1 else np.outer(factors, factors)
         logs = power * np.log(np.where(peaks, peaks, 1) * norms) + self.order / 2 * (peaks > 0)
         logs += math.lgamma(power + 1) - math.lgamma(self.order + 1) / 2 + self._log_scale
-        values = values.real if self._is_real and np.isrealobj(batch) else values
+        values = values.real if self._is_real and (np.isrealobj(batch) or not power) else values
         return times_exp(values, logs.reshape(-1, *[1] * keep))
 
     def _density(self, scale: float) -> Array:
@@ -257,6 +260,14 @@ def _scaled(tensor: MatrixProduct, factors: Array, grid: Grid | None) -> MatrixP
     chain, peak = tensor._chain, float(np.abs(factors).max()) or 1.0
     chain = BinChain(chain.bins, chain.start, chain.factors * (factors / peak))
     return MatrixProduct._of(chain, grid, tensor._log_scale + tensor.order * math.log(peak))
+
+
+@abilities.apply_density.register
+def _apply_density(tensor: MatrixProduct, columns: Array, scale: float) -> Array | None:
+    if tensor.dim < _MANY_BINS:
+        return None
+    log_scale = 2 * (tensor._log_scale + math.log(scale))
+    return times_exp(tensor._chain.lowerings_times(columns) / tensor.order, log_scale)
 
 
 @abilities.photon_statistics.register
