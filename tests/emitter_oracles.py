@@ -115,7 +115,7 @@ def dense_of(tensors, photons):
 
 def ladder_tensors(system, width, count, most):
     """The dense tensors of a ladder on even bins, with up to `most` photons in each."""
-    hamiltonian, jump, initial = system
+    hamiltonian, jump, _ = system
     whole = expm(drift_of(hamiltonian, jump) * width + width**0.5 * jump)
     tensor = np.stack(
         [math.factorial(m) ** 0.5 * np.diag(np.diag(whole, m), -m) for m in range(most + 1)], 1

@@ -129,7 +129,7 @@ def test_what_needs_frequencies_is_refused(tmp_path):
     for call, words in (
         (lambda: symlo.best_pump(jsa), "needs frequencies"),
         (lambda: symlo.optimize(jsa, within=shaper), "needs frequencies"),
-        (lambda: symlo.optimize(jsa, transmission=symlo.bandpass(1e-6, 1e-9)), "grid of times"),
+        (lambda: symlo.optimize(jsa, transmission=symlo.bandpass(1e-6, 1e-9)), "from the carrier"),
         (lambda: symlo.export(tmp_path / "lo.csv", best), "needs frequencies.*grid of times"),
     ):
         with pytest.raises(ValueError, match=words):

@@ -1,5 +1,6 @@
 """The matrix product form, against dense arrays and closed forms."""
 
+import itertools
 import math
 import pickle
 
@@ -26,9 +27,7 @@ SIZES = [(1, 1, 1, 2), (1, 4, 2, 2), (2, 5, 3, 3), (3, 4, 1, 4), (4, 5, 3, 3), (
 
 def random_tensors(rng, dim, bond, count, is_complex):
     bonds = [1, *[bond] * (dim - 1), 1]
-    return [
-        random_array(rng, (a, count, b), is_complex) for a, b in zip(bonds, bonds[1:], strict=False)
-    ]
+    return [random_array(rng, (a, count, b), is_complex) for a, b in itertools.pairwise(bonds)]
 
 
 def in_one_mode(mode, photons):
@@ -126,7 +125,7 @@ def test_a_hundred_photons_in_one_mode(rng, is_complex):
 
 
 def test_a_core_keeps_its_digits_at_a_hundred_photons(instruction_set):
-    """In single precision of a double, the two halves of this beam splitter lose all of them."""
+    """With plain doubles, the two halves of this beam splitter would lose all of them."""
     tensors = [np.eye(51)[None, 50, :, None]] * 2
     core = MatrixProduct(tensors, 100).transform(np.array([[1, 1], [1, -1]]) / 2**0.5)
     expected = np.zeros(101)

@@ -15,7 +15,13 @@ from symlo._infra.checks import Array
 from symlo._optics.arms import Arm
 from symlo._optics.light import Light, summed
 from symlo._optics.outlets import detected, is_missed
-from symlo._solve.arguments import arms_for, local_oscillators, remembered, seen_modes
+from symlo._solve.arguments import (
+    arms_for,
+    behind_time_filter,
+    local_oscillators,
+    remembered,
+    seen_modes,
+)
 from symlo._state.number_states import after_loss
 from symlo._state.parties import single_photon
 from symlo._state.state import State, state_of
@@ -69,7 +75,8 @@ def homodyne(
         A `Homodyne`. Several parties without `party` have a detector each, and give a
         `JointHomodyne`.
     """
-    axes = axes_of(jsa := as_jsa(jsa))
+    jsa, transmission = behind_time_filter(as_jsa(jsa), mode, transmission)
+    axes = axes_of(jsa)
     arms = arms_for(mode, axes, cache(lambda: state_of(jsa)), transmission)
     efficiencies, epsilon = remembered(mode, efficiency, epsilon, len(axes))
     light, is_joint = Light(jsa, epsilon, conditional), party is None and len(axes) > 1

@@ -13,7 +13,7 @@ from symlo._grid.points import is_time
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
-from symlo._solve.arguments import arms_for, local_oscillators, seen_of
+from symlo._solve.arguments import arms_for, behind_time_filter, local_oscillators, seen_of
 from symlo._solve.counted import state_for_overlaps
 from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
@@ -59,7 +59,8 @@ def tolerances(
     """
     if not 0 < (drop := checks.real(drop, "drop")) < 1:
         raise ValueError(f"drop must be a fraction strictly between 0 and 1, not {drop:g}")
-    state = state_for_overlaps(as_jsa(jsa), best)
+    jsa, transmission = behind_time_filter(as_jsa(jsa), best, transmission)
+    state = state_for_overlaps(jsa, best)
     arms, everyone = arms_for(best, state.axes, lambda: state, transmission), range(len(state.axes))
     los = local_oscillators(best, arms, everyone, "best")
     erring = everyone if party is None else [party_index(party, len(arms))]

@@ -57,8 +57,8 @@ def fault_for_emitter(grid: Grid, lost: float) -> str:
     if lost / 2 <= TOLERANCE:
         return ""
     return (
-        f"its {len(grid)} bins leave out {lost:.2g} of the emission, so an LO on finer bins or over "
-        'a longer time does better. grid="auto" gives such bins'
+        f"its {len(grid)} bins leave out {lost:.2g} of the emission, so an LO on finer bins or "
+        'over a longer time does better. grid="auto" gives such bins'
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symlo._curves.curve import Curve
-from symlo._curves.given import Given, samples
+from symlo._curves.given import Given, is_function, samples
 from symlo._curves.rows import is_table
 from symlo._curves.spectra import WAVELENGTHS
 from symlo._grid.frequencies import omega_grid
@@ -40,6 +40,11 @@ def for_each_party(given: Any, axes: Sequence[Axis]) -> Sequence[Any]:
     )
 
 
+def is_time_filter(given: Any, axes: Sequence[Axis]) -> bool:
+    """Whether it is a filter's spectrum, for one party on bins of time."""
+    return len(axes) == 1 and is_time(axes[0].grid) and is_function(for_each_party(given, axes)[0])
+
+
 def _is_table(given: Any, axes: Sequence[Axis]) -> bool:
     """Two parties' samples also make two columns, but their first is no axis of a spectrum."""
     if not is_table(given) or len(axes) != 2:
@@ -55,7 +60,7 @@ def sampled_transmission(given: Any, dim: int) -> Array:
     """From None, a number, or one for each mode."""
     if given is None:
         return np.ones(dim)
-    _check_modulus(values := samples(given, "transmission", dim))
+    check_modulus(values := samples(given, "transmission", dim))
     return without_gain(values)
 
 
@@ -67,8 +72,8 @@ def transmission_curve(given: Any, grid: Grid | None) -> Curve:
         )
     if is_time(grid):
         raise ValueError(
-            "a filter needs a grid of frequencies. On a grid of times, transmission must be a "
-            "number, or one for each bin as a shutter has"
+            "on bins of time, a filter's spectrum serves only a state of one party. With several, "
+            "transmission must be a number, or one for each bin as a shutter has"
         )
     points = np.sort(np.asarray(omega_grid(grid)))
     function = Given(given, "transmission", points)
@@ -79,7 +84,7 @@ def transmission_curve(given: Any, grid: Grid | None) -> Curve:
         places = np.arange(per_cell * (len(x) - 1) + 1) / per_cell
         inner = function.scan(np.interp(places, np.arange(len(x)), x))
         # A peak may lie between a table's rows, but gain is no part of a transmission.
-        _check_modulus(function.table.amplitudes if function.table else function(inner))
+        check_modulus(function.table.amplitudes if function.table else function(inner))
         below = function.defined(np.linspace(x[0], low, _MARGIN_POINTS))
         above = function.defined(np.linspace(x[-1], high, _MARGIN_POINTS))
         parts += [below, inner, above]
@@ -120,7 +125,7 @@ def without_gain(values: Array) -> Array:
     return values / np.maximum(np.abs(values), 1)
 
 
-def _check_modulus(values: Array) -> None:
+def check_modulus(values: Array) -> None:
     if (peak := np.abs(values).max()) > _ROUNDED_ONE:
         raise ValueError(
             f"transmission reaches {peak:.13g} in modulus, but above 1 it would be gain. It is an "

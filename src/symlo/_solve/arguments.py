@@ -17,14 +17,33 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._optics.arms import Arm, arms_of
 from symlo._optics.shaper import whole_lo
-from symlo._optics.transmission import checked_efficiencies, reach, within
+from symlo._optics.time_filters import filtered
+from symlo._optics.transmission import checked_efficiencies, is_time_filter, reach, within
 from symlo._solve.optimum import Optimum, Party
 from symlo._state.state import State
 from symlo._tensor.origin import check_time_zeros
-from symlo._tensor.protocol import Axis
+from symlo._tensor.protocol import Axis, axes_of
 
 _SAME_CURVE = 1e-6  # A function and the table that was made of it agree this well.
 _UNKNOWN = 5e-4  # So much of an overlap may come from where a result did not keep its transmission.
+
+
+def behind_time_filter(jsa: Any, lo: Any, given: Any) -> tuple[Any, Any]:
+    """The state and the transmission that is left, once the state has taken in a filter over time.
+
+    That is the `given` one, or else the one which a result was found behind.
+    """
+    if isinstance(lo, list | tuple) and len(lo) == 1:
+        (lo,) = lo
+    is_result = isinstance(lo, Optimum)
+    found = lo._parties[0]._transmission if is_result and given is None else given
+    if not is_time_filter(found, axes_of(jsa)):
+        return jsa, given
+    if is_result:
+        on_own_bins = _is_on(lo._parties[0], axes_of(jsa)[0])
+    else:
+        on_own_bins = not is_function(lo) and np.shape(lo) == jsa.dims
+    return filtered(jsa, found, on_own_bins).jsa, 1
 
 
 def arms_for(lo: Any, axes: Sequence[Axis], state: Callable[[], State], given: Any) -> list[Arm]:
@@ -121,6 +140,15 @@ def starting_modes(starts: Any, arms: Sequence[Arm]) -> list[Array]:
     )
     each = [rough_modes(lo, arms, "starts") for lo in ([starts] if is_one_lo else starts)]
     return [np.array(rows) for rows in zip(*each, strict=True)]
+
+
+def starting_functions(starts: Any, state: State) -> Any:
+    """Starts that are vectors on the grid of a state of one party, for a search on another grid."""
+    is_listed = isinstance(starts, np.ndarray | list | tuple)
+    if not is_listed or np.asarray(starts, object).shape[-1:] != (state.axes[0].dim,):
+        return starts
+    (arm,) = arms_of(state.axes, lambda: state, None)
+    return list(map(arm.basis.curve, starting_modes(starts, [arm])[0]))
 
 
 def rough_modes(lo: Any, arms: Sequence[Arm], name: str) -> list[Array]:

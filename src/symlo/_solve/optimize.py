@@ -21,11 +21,12 @@ from symlo._optics.arms import Arm, arms_of
 from symlo._optics.light import Light, checked_epsilon
 from symlo._optics.offers import Offer
 from symlo._optics.passed import Passed
-from symlo._optics.sets import offers_of
-from symlo._optics.transmission import checked_efficiencies
+from symlo._optics.sets import is_vectors, offers_of, sets_of
+from symlo._optics.time_filters import filtered
+from symlo._optics.transmission import checked_efficiencies, is_time_filter
 from symlo._search.methods import METHODS
 from symlo._search.tuning import CONVERGED_RESIDUAL
-from symlo._solve.arguments import seen_modes, starting_modes
+from symlo._solve.arguments import seen_modes, starting_functions, starting_modes
 from symlo._solve.delay_lines import solve_with_delay_lines
 from symlo._solve.objectives import Aim, Goal, checked_objective, solve_for
 from symlo._solve.optimum import Optimum
@@ -38,7 +39,7 @@ from symlo._tensor.abilities import collective
 from symlo._tensor.origin import Origin
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.parties.mixture import Mixture
-from symlo._tensor.protocol import AnyJSA
+from symlo._tensor.protocol import AnyJSA, axes_of
 
 _BYTES_PER_POINT, _BYTES_PER_HISTORY = 500, 20_000  # Each start takes these, with its L-BFGS pairs.
 
@@ -96,7 +97,12 @@ def optimize(
     if bound is not None:
         checks.choice(bound, "bound method", prover.METHODS)
     checks.real(budget, "budget", positive=True)
-    rng, source = checks.generator(seed), state_of(jsa := as_jsa(jsa, grid, symmetrize))
+    jsa, unfiltered, time_filter = as_jsa(jsa, grid, symmetrize), None, None
+    if is_time_filter(transmission, axes_of(jsa)):
+        unfiltered, on_own_bins = state_of(jsa), is_vectors(sets_of(within, 1)[0], jsa.dims[0])
+        starts = starting_functions(starts, unfiltered)
+        (jsa, time_filter), transmission = filtered(jsa, transmission, on_own_bins), None
+    rng, source = checks.generator(seed), state_of(jsa)
     efficiencies = checked_efficiencies(efficiency, len(source.axes))
     epsilon = None if epsilon is None else checked_epsilon(epsilon)
     aim = Aim(checked_objective(objective, jsa.photons), efficiencies)
@@ -121,7 +127,11 @@ def optimize(
             if not aim.light or aim.is_wide or not meets_tails(best, aim.light, source):
                 break
             aim = aim._replace(is_wide=True)
-    if stage is source:
+    if unfiltered:
+        _check_grids(Passed.of(unfiltered, arms_of(unfiltered.axes, lambda: unfiltered, None)))
+        parties = (replace(best._parties[0], _transmission=time_filter),)
+        best = replace(best, _parties=parties, parties=best.parties and parties)
+    elif stage is source:
         _check_grids(passed, solution)
     elif aim.goal == "squeezing":
         best = _with_own_overlaps(best, jsa, source, transmission)
@@ -250,7 +260,7 @@ def _given_starts(
     return count
 
 
-def _check_grids(passed: Passed, solution: Solution) -> None:
+def _check_grids(passed: Passed, solution: Solution | None = None) -> None:
     """Warn of a grid that does not hold the JSA with its free LO.
 
     Behind a transmission the grid must still hold the whole source, whose norm enters η.
@@ -263,9 +273,9 @@ def _check_grids(passed: Passed, solution: Solution) -> None:
             faults[party] = advice.fault_for_emitter(grid, lost)
             continue
         modes, photon = passed.source.estimate().parties[party].modes, passed.arms[party].photon
-        free = solution.free or solution
-        is_matched = passed.state is passed.source and free.best.value is None
-        lo = free.modes[party] if is_matched else modes[:, 0]
+        lo, free = modes[:, 0], solution and (solution.free or solution)
+        if free and passed.state is passed.source and free.best.value is None:
+            lo = free.modes[party]
         errors = check.grid_errors(grid, photons, lo, photon)
         if max(errors) > check.TOLERANCE:
             plan = source_plan(origin)

@@ -140,8 +140,8 @@ class Tensor(JointSpectrum):
     """A symmetric tensor ψ of order N (photons) over n modes (grid points), in any form.
 
     A form of your own calls `__init__` and defines `norm` and `contract`, which is enough for a
-    search. Bounds and Schmidt modes need `density_matrix` too, and proofs and photon statistics need
-    `transform`. symlo calls your `contract` with one vector and no other argument.
+    search. Bounds and Schmidt modes need `density_matrix` too, and proofs and photon statistics
+    need `transform`. symlo calls your `contract` with one vector and no other argument.
 
     Args:
         order: The number of photons, N.
@@ -204,7 +204,7 @@ class Tensor(JointSpectrum):
         """`transform`, for a checked basis."""
         _require(self, "transform", "cores and photon statistics need")
         result = self.transform(basis)
-        if not isinstance(result, Tensor) or _defines(result, "contract"):
+        if not isinstance(result, Tensor) or not _defines(result, "_contract"):
             raise TypeError(
                 f"{type(self).__name__}.transform must return one of symlo's own forms, such as a "
                 f"SymmetricTensor, not {type(result).__name__}"
@@ -217,7 +217,8 @@ class Tensor(JointSpectrum):
 
         A vector of shape (n,) gives a scalar, and a batch of shape (B, n) gives shape (B,).
         """
-        return self.contract(f, keep=0)
+        is_built_in = _defines(self, "_contract")  # A user's `contract` need not know of `keep`.
+        return self.contract(f, keep=0) if is_built_in else Tensor.contract(self, f, keep=0)
 
     def contract(self, f: ArrayLike, keep: int = 1) -> Any:
         """ψ·conj(f)^(N−keep): a scalar, a vector, a matrix, or for keep > 2 a tensor.
@@ -263,7 +264,8 @@ def _defines(tensor: Tensor, method: str) -> bool:
 
 def _require(tensor: Tensor, method: str, purpose: str) -> None:
     if not _defines(tensor, method):
-        raise TypeError(f"{type(tensor).__name__} does not define {method}, which {purpose}")
+        kind = TypeError if method == "contract" else ValueError  # The others are optional.
+        raise kind(f"{type(tensor).__name__} does not define {method}, which {purpose}")
 
 
 JSA: TypeAlias = Tensor | ArrayLike

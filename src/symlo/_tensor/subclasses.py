@@ -18,7 +18,7 @@ _TURNS = 3  # So many contractions turn a probe into an LO that has some overlap
 _FORMULA = "Σ ψ[i, j…k]·conj(f[j])…conj(f[k]), with N − 1 factors and no normalisation"
 
 
-def contracted(tensor: Any, f: Array, keep: int) -> Array:
+def contracted(tensor: Any, f: Array, keep: int) -> Any:
     if keep == 2:
         return np.array([_slope(tensor, f, axis) for axis in np.eye(tensor.dim)])
     name = f"the result of {type(tensor).__name__}.contract"
@@ -99,6 +99,6 @@ def check_transform(tensor: Any, basis: Array, result: Any) -> None:
         ):
             return
     raise ValueError(
-        f"{type(tensor).__name__}.transform does not fit its contraction: the result's overlap with "
-        "any g must be that of this tensor with basis @ g"
+        f"{type(tensor).__name__}.transform does not fit its contraction: the result's overlap "
+        "with any g must be that of this tensor with basis @ g"
     )

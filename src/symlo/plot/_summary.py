@@ -11,6 +11,7 @@ import numpy as np
 
 from symlo._detector.detected import Homodyne
 from symlo._detector.homodyne import homodyne
+from symlo._grid.points import is_time
 from symlo._grid.pulses import is_laboratory
 from symlo._solve.optimize import optimize
 from symlo._solve.optimum import Optimum
@@ -43,6 +44,7 @@ def summary(jsa: AnyJSA, best: Optimum | None = None, axes: Any = None) -> Any:
     expect(best, Optimum, "best", "the result of optimize")
     theirs, mine = _sizes(best), _described(zip(tensor.photons, tensor.dims, strict=True))
     is_widened = best.objective == "squeezing" or isinstance(tensor, Mixture)
+    is_widened |= is_time(best.grids[0]) and best._parties[0]._transmission is not None
     if theirs != mine and not (
         is_widened
         and tuple(p.photons for p in best._parties) == tensor.photons

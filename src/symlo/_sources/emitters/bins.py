@@ -110,17 +110,17 @@ def automatic_widths(each: Sequence[BinTensors]) -> Array:
 def _marched(each: Sequence[BinTensors], width: float, allowed: float) -> tuple[Array, float]:
     """The widest bins that lose no more than `allowed`, and their loss in all."""
     sigmas = [
-        sum(first_sigma(row, len(tensors.ladder.drift)) for row in tensors.ladder.initials)
-        for tensors in each
+        np.sum([first_sigma(row, len(own.ladder.drift)) for row in own.ladder.initials], axis=0)
+        for own in each
     ]
-    widths, weights = list[float](), sum(weights_of(sigma).sum(axis=0) for sigma in sigmas)
+    widths, weights = list[float](), _chances(sigmas)
     whole, is_first = weights.sum(), True
     while weights[1:].sum() > _LATE:
         trials = list(sigmas)
         for k, own in enumerate(tensors(width) for tensors in each):
             for _ in range(_RUN):
                 trials[k] = own.mapped(np.eye(own.count), trials[k])
-        left = sum(weights_of(sigma).sum(axis=0) for sigma in trials)
+        left = _chances(trials)
         loss = (weights.sum() - left.sum()) / _RUN
         if loss > allowed:
             width, is_first = width / 2, False
@@ -134,9 +134,15 @@ def _marched(each: Sequence[BinTensors], width: float, allowed: float) -> tuple[
     return np.array(widths), float(whole - weights.sum())
 
 
+def _chances(sigmas: Sequence[Array]) -> Array:
+    """That 0…N photons are still to come, and that the bins have held all the others."""
+    return np.sum([weights_of(sigma).sum(axis=0) for sigma in sigmas], axis=0)
+
+
 def _too_many() -> ValueError:
     return ValueError(
-        f"the light needs more than {_MOST_BINS:,} bins of time, because it changes far more quickly "
-        "than it fades. If hamiltonian holds the carrier's frequency, take that out, as in a "
-        "rotating frame. Otherwise give your own bins as grid, for the best LO that is constant on each"
+        f"the light needs more than {_MOST_BINS:,} bins of time, because it changes far more "
+        "quickly than it fades. If hamiltonian holds the carrier's frequency, take that out, as in "
+        "a rotating frame. Otherwise give your own bins as grid, for the best LO that is constant "
+        "on each of them"
     )

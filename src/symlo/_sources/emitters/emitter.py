@@ -24,8 +24,8 @@ _LEAST_HELD = 1e-100  # Bins that hold less of the emission have missed it altog
 def emitter(hamiltonian: Any, jump: Any, initial: Any, grid: Any = "auto") -> Any:
     """The photons that a system sends into one guide, from the time 0 on, over bins of time.
 
-    The state has the norm of the whole emission, which is 1. So an overlap is that of an LO which is
-    constant on each bin with all of the light, and the photon statistics are exact for that LO.
+    The state has the norm of the whole emission, which is 1. So an overlap is that of an LO which
+    is constant on each bin with all of the light, and the photon statistics are exact for that LO.
 
     >>> rates = np.arange(1, 101) * np.arange(100, 0, -1)  # 100 atoms that decay together
     >>> light = symlo.emitter(0, np.diag(np.sqrt(rates), 1), np.eye(101)[100])

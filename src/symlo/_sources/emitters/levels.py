@@ -1,8 +1,8 @@
 """The states that an emitter passes through, sorted by the photons that it has sent.
 
 With K = −iH − L†L/2, let X_k be the density matrix after k photons, integrated over all time. It
-solves K·X_k + X_k·K† = −L·X_(k−1)·L†. So the photons are followed one by one, in any basis, until the
-system is dark. Only the states that X_k occupies are kept.
+solves K·X_k + X_k·K† = −L·X_(k−1)·L†. So the photons are followed one by one, in any basis, until
+the system is dark. Only the states that X_k occupies are kept.
 """
 
 from collections.abc import Iterator
@@ -175,7 +175,7 @@ def _ladder(rungs: list[_Rung], energy: float, is_one_of_several: bool) -> Ladde
 
 
 def _conditioned(rungs: list[_Rung]) -> list[_Rung]:
-    """The emitter that always ends in this final state, and emits as the real one does if it ends so.
+    """An emitter that always ends in this state, and emits as the real one does if it ends so.
 
     The chance of that end is F†F on each rung, and F is the change of basis.
     """

@@ -2,8 +2,8 @@
 
 A state of a bond has a number q of photons that are still to come, and a row. σ is an operator on
 those states, such as the density matrix that the earlier bins leave there. An array of them has the
-axes (operator, diagonal, row of the ket, row of the bra, q of the bra). A diagonal holds the entries
-whose ket has a given excess of photons over its bra.
+axes (operator, diagonal, row of the ket, row of the bra, q of the bra). A diagonal holds the
+entries whose ket has a given excess of photons over its bra.
 """
 
 from collections.abc import Sequence

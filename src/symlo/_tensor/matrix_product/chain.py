@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -151,9 +152,9 @@ class BinChain:
 
 
 def _needed(opened: Array, after: Array, excess: int) -> Array:
-    """Orthonormal columns that span the open indices, as far as the later bins can tell them apart."""
+    """Orthonormal columns that span the open indices, as far as later bins tell them apart."""
     roots = np.sqrt(np.maximum(weights_of(after), 0))
     seen = opened[:, 0] * (np.roll(roots, -excess, axis=1)[:, None] * roots)
-    triangle = np.linalg.qr(seen.reshape(len(seen), -1).T, mode="r")
+    triangle: Any = np.linalg.qr(seen.reshape(len(seen), -1).T, mode="r")
     basis, values, _ = np.linalg.svd(triangle.T, full_matrices=False)
     return basis[:, values > _NEGLIGIBLE * values[0] / math.sqrt(len(values))]

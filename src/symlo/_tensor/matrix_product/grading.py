@@ -1,8 +1,8 @@
 """From the dense tensors of a matrix product state to bands, for its part of N photons.
 
-Each bond is split by the number of photons that have left before it. One sweep finds what the earlier
-bins put there. A sweep back keeps the Schmidt vectors of each number, so the bonds come out as small
-as they can be, and the later bins are orthonormal.
+Each bond is split by the number of photons that have left before it. One sweep finds what the
+earlier bins put there. A sweep back keeps the Schmidt vectors of each number, so the bonds come out
+as small as they can be, and the later bins are orthonormal.
 """
 
 import math
@@ -138,7 +138,7 @@ class _Bond(NamedTuple):
         bond = _Bond(states.copy(), np.take_along_axis(reached, states, axis=1), np.empty(0))
         parts = self.factors @ self.blocks(site, bond)
         stacked = np.concatenate([_shifted(x, m + 1, -1)[m] for m, x in enumerate(parts)], axis=1)
-        factors = np.linalg.qr(stacked, mode="r")
+        factors: Any = np.linalg.qr(stacked, mode="r")
         return bond._replace(factors=factors / (np.abs(factors).max() or 1))
 
     def blocks(self, site: _Site, right: "_Bond") -> Array:

@@ -1,0 +1,142 @@
+"""Every function takes an emitter's light, and none packs the whole of it."""
+
+import math
+
+import numpy as np
+import pytest
+from emitter_oracles import dicke, dicke_bins, kerr_cavity, ladder_overlap
+
+import symlo
+from symlo._bounds.methods import shells
+from symlo._bounds.proof import Candidate, Proof
+from symlo._state.state import TensorState
+
+N = 16
+
+
+@pytest.fixture(scope="module")
+def light():
+    return symlo.emitter(*dicke(N))
+
+
+@pytest.fixture(scope="module")
+def best(light):
+    return symlo.optimize(light)
+
+
+def integrated(lo):
+    """The overlap of a function with the whole emission, on fine bins of the oracle's own."""
+    t = dicke_bins(N, 1500)
+    return abs(ladder_overlap(dicke(N), np.full(len(t), 2 * t[0]), lo(t) * (2 * t[0]) ** 0.5))
+
+
+def laser(t):
+    return np.exp(-(((t - 0.17) / 0.25) ** 2) / 2)
+
+
+def pulse(t, centre, width):
+    return 1 / np.cosh(np.clip((t - centre) / width, -300, 300))
+
+
+@pytest.mark.parametrize(
+    "within",
+    [
+        None,
+        "gaussian",
+        symlo.Shaper(laser, np.linspace(0, 0.8, 81)),
+        symlo.Shaper(laser, np.linspace(0, 0.6, 16), phase_only=True),
+        symlo.Family(pulse, [0.2, 0.1]),
+    ],
+)
+def test_the_real_lo_of_each_set_has_its_overlap(light, best, within):
+    found = symlo.optimize(light, within=within)
+    assert 0 < found.eta <= found.upper_bound <= best.upper_bound + 1e-8
+    assert integrated(found.lo) == pytest.approx(found.eta, abs=1e-3)
+    assert abs(symlo.homodyne(light, found).overlap) == pytest.approx(found.eta, abs=1e-8)
+
+
+def test_a_span_and_a_shutter(light, best):
+    modes = symlo.hosvd(light, 12).modes
+    within = symlo.optimize(light, within=modes)
+    assert (within.eta, within.proven) == (pytest.approx(best.eta, abs=1e-6), True)
+    shutter = np.exp(-np.asarray(light.grid) / 4) * (light.grid < 0.4)
+    found = symlo.optimize(light, transmission=shutter)
+    expected = ladder_overlap(dicke(N), light.grid.weights, found.mode * shutter)
+    assert (found.eta, found.proven) == (pytest.approx(expected, abs=1e-11), True)
+    assert symlo.optimize(light, transmission=0.9).eta == pytest.approx(0.9**N * best.eta)
+
+
+@pytest.mark.parametrize("method", ["sphere", "homotopy"])
+def test_other_searches(light, best, method):
+    assert symlo.optimize(light, method=method, starts=2).eta == pytest.approx(best.eta, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", ["flattening", "knapsack", "certificate"])
+def test_each_bound_is_true(light, best, method):
+    assert best.eta <= symlo.upper_bound(light, method, budget=0.05) < 0.9
+
+
+def test_tolerances_lose_what_they_say():
+    light = symlo.emitter(*kerr_cavity(N, 0))
+    found = symlo.tolerances(light, symlo.optimize(light))
+    assert found.detuning == pytest.approx((0.9 ** (-1 / N) - 1) ** 0.5, rel=1e-3)
+    assert found.delay == pytest.approx(-math.log(0.9) / N, rel=0.02)
+
+
+def test_expansions_and_sweeps(light, best, tmp_path):
+    terms = symlo.decompose(light, 2)
+    assert terms.coefficients[0] == pytest.approx(best.eta)
+    assert terms.residual_norms[0] == pytest.approx((1 - best.eta**2) ** 0.5)
+    assert symlo.truncation_error(light, best)[0] == pytest.approx(
+        symlo.hosvd(light, 1).singular_values[0]
+    )
+    assert symlo.hosvd(light, 3).core().overlap(np.eye(3)[0]) == pytest.approx(
+        light.overlap(symlo.hosvd(light, 1).modes[:, 0])
+    )
+    rows = symlo.sweep(lambda n: symlo.emitter(*dicke(n)), "n", [2, N], file=tmp_path / "rows.csv")
+    assert rows["eta"][1] == pytest.approx(best.eta)
+
+
+@pytest.mark.parametrize("transmission", [None, lambda w: 1 / (1 - 1j * w / 300)])
+def test_the_plots(light, transmission):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("agg")
+    axes = symlo.plot.summary(light, symlo.optimize(light, transmission=transmission))
+    mesh, widths = axes.flat[0].collections[0].get_array(), light.grid.weights
+    assert widths @ mesh @ widths == pytest.approx(1, abs=1e-3)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("atoms", [40, 61])
+@pytest.mark.parametrize("shift", [0, 1, 12])
+def test_the_shells_bound_the_best_lo_from_any_candidate(atoms, shift):
+    state = TensorState(light := symlo.emitter(*dicke(atoms), dicke_bins(atoms, 120)))
+    with pytest.warns(symlo.GridWarning):
+        best = symlo.optimize(light, starts=1, bound=None)
+    proof = Proof(state, "best", 0.3)
+    proof.turn_to(Candidate(state, [np.roll(best.mode, 1) * shift / 10 + best.mode]))
+    proof.reached = proof.candidate.eta
+    shells.prove(proof)
+    assert best.eta <= proof.bound.value < (1 if shift else best.eta + 1e-8)
+
+
+@pytest.mark.parametrize("angle", [0.15, 0.25, 0.4])
+def test_the_shells_do_not_prove_the_lesser_of_two_pulses(angle):
+    """The other pulse lies in the first shells, and partly beyond a small core."""
+    counts, modes = (
+        np.arange(41),
+        np.array([[1, 0, 0], [np.cos(angle), *[np.sin(angle) / 2**0.5] * 2]]),
+    )
+    roots = np.sqrt([float(math.factorial(m)) for m in counts])
+    tensors = [np.einsum("ab,am->amb", np.eye(2), x[:, None] ** counts / roots) for x in modes.T]
+    tensors[0] = np.einsum("a,amb->mb", [1, -1.05], tensors[0])[None]
+    tensors[-1] = tensors[-1].sum(axis=2, keepdims=True)
+    light = symlo.MatrixProduct(tensors, 40, project=True)
+    best, lesser = (
+        symlo.optimize(light, starts=x, bound=None) for x in (modes[1], modes[0] - modes[1] / 5)
+    )
+    proof = Proof(state := TensorState(light), "best", 0.1)
+    proof.turn_to(Candidate(state, [lesser.mode]))
+    proof.reached = lesser.eta
+    shells.prove(proof)
+    assert lesser.eta + 1e-4 < best.eta <= proof.bound.value < 1
