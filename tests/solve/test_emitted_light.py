@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from emitter_oracles import dicke, dicke_bins, kerr_cavity, ladder_overlap
+from scipy.stats import binom
 
 import symlo
 from symlo._bounds.methods import shells
@@ -83,6 +84,19 @@ def test_tolerances_lose_what_they_say():
     assert found.delay == pytest.approx(-math.log(0.9) / N, rel=0.02)
 
 
+def test_finer_bins_still_begin_with_the_emission():
+    found = symlo.grid_convergence(lambda x: symlo.emitter(*dicke(20), x), dicke_bins(20, 200))
+    assert 0 < found.step_change < 0.752964 - found.eta
+
+
+def test_a_search_without_the_schmidt_modes(monkeypatch):
+    """A Kerr cavity chirps its light, which has many local optima."""
+    light = symlo.emitter(*kerr_cavity(6, 1.0))
+    expected = symlo.optimize(light, bound=None)
+    monkeypatch.setattr(TensorState, "is_guessed", True)
+    assert symlo.optimize(light, bound=None).eta == pytest.approx(expected.eta, abs=1e-10)
+
+
 def test_expansions_and_sweeps(light, best, tmp_path):
     terms = symlo.decompose(light, 2)
     assert terms.coefficients[0] == pytest.approx(best.eta)
@@ -140,3 +154,22 @@ def test_the_shells_do_not_prove_the_lesser_of_two_pulses(angle):
     proof.reached = lesser.eta
     shells.prove(proof)
     assert lesser.eta + 1e-4 < best.eta <= proof.bound.value < 1
+
+
+@pytest.mark.parametrize("photons", [40, 75])
+@pytest.mark.parametrize(
+    ("first", "last", "known"), [(2, 3, 8), (4, 9, 12), (6, 20, 8), (12, 30, 5)]
+)
+def test_the_shells_count_all_that_a_core_leaves_out(photons, first, last, known):
+    """The state has pairs in a mode of the core, and these shells in a mode beyond it."""
+    eta, pairs, k = 0.3, 0.2, np.arange(photons + 1)
+    beyond = 0.25 * ((k >= first) & (k <= last))
+    t, share = np.linspace(0, 1, 801)[:, None], np.linspace(0, 1, 101)
+    amplitudes = np.sqrt(binom.pmf(k, photons, t))
+    overlaps = eta * amplitudes[:, :1] + pairs * amplitudes[:, 2:3] * (1 - share)
+    overlaps = overlaps + (amplitudes * beyond) @ share ** (k[:, None] / 2)
+    left, right = photons // 2, photons - photons // 2
+    block = pairs * (photons * (photons - 1) / (2 * left * right)) ** 0.5
+    caps = np.r_[eta, 0, beyond[2:] + pairs * (k[2:] == 2)]
+    bound = shells._Shells(photons, caps, eta).bound(block, beyond[:known])
+    assert eta < overlaps.max() <= bound < 1.5 * overlaps.max()

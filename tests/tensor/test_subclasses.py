@@ -138,7 +138,9 @@ def test_a_mistake_in_a_method_is_named(method, mistake, message):
     form = type("Mistaken", (Complete,), {method: mistake})
     chirped = dense_transform(symlo.gaussian(3, X, 0.5).to_dense(), np.diag(np.exp(0.3j * X**2)))
     with pytest.raises((ValueError, TypeError), match=message):
-        symlo.optimize(form(chirped), within=np.exp(np.outer(1j * X, [0, 1]) - X[:, None] ** 2 / 2))
+        symlo.optimize(
+            form(chirped), within=np.exp(np.outer(1j * X**2, [0, 1]) - X[:, None] ** 2 / 2)
+        )
 
 
 def test_a_missing_contraction_is_named():

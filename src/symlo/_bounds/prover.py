@@ -22,7 +22,7 @@ from symlo._bounds.methods import (
     triplets,
 )
 from symlo._bounds.proof import Bound, Candidate, Proof, TensorProof
-from symlo._bounds.tuning import MINOR_FRACTION
+from symlo._bounds.tuning import DENSITY_FRACTION, MINOR_FRACTION
 from symlo._infra.checks import Array
 from symlo._state.parties import ArrayState, MixedState
 from symlo._state.state import State, TensorState
@@ -114,8 +114,8 @@ class Prover:
         self._done: set[Step] = set()
         self._has_candidate = False
         self.needs_candidate = not state.is_matrix and any(s.needs_candidate for s in self._steps)
-        # Every step starts from ρ, which a form may lack, or which may cost more than the budget.
-        self.can_start = state.traits.density_cost <= self._proof.budget.total
+        # Every step starts from ρ, which a form may lack, or which may cost too much.
+        self.can_start = state.traits.density_cost <= DENSITY_FRACTION * self._proof.budget.total
 
     def bound(self, candidate: Sequence[Array] | None, *, quick: bool = False) -> Bound:
         """The least bound so far, which is true whatever the candidate is: one LO for each party.

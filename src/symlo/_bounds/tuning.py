@@ -16,6 +16,7 @@ WORK = 3e10  # This is half a minute of one core, or as long as a user waits wit
 CONTRACTIONS = 1000  # This many are allowed on top, so that a large tensor can pay for its cores.
 MEMORY = 250e6  # Any laptop can spare this many bytes of workspace.
 MINOR_FRACTION = 0.04  # A step that is not expected to close the gap gets this, or about a second.
+DENSITY_FRACTION = 1 / 3  # ρ may take this, since the modes around a candidate take as long again.
 MATRIX_FRACTION = 1 / 6  # One matrix of several parties gets this, since a few may be needed.
 QUICK_WORK, QUICK_CONTRACTIONS = 2e8, 200  # A quick proof saves a search of about this cost.
 PANEL = 2**19  # A temporary of this many entries hides Python's overhead, and fits in cache.

@@ -101,4 +101,4 @@ def applied(rows: Array, matrix: Array) -> Array:
 
 def eigenvalue_work(size: int, itemsize: int) -> float:
     """That of all eigenpairs of a Hermitian matrix, in nanoseconds of a core."""
-    return size**3 * (itemsize / 8) ** 2 / 10
+    return size**3 * (itemsize / 8) ** 3 / 10

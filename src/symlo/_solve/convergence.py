@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo._grid import times
-from symlo._grid.points import Grid, as_grid, bands, default_weights, even_step
+from symlo._grid.points import Grid, as_grid, bands, changed, default_weights, even_step, is_time
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
@@ -86,6 +86,10 @@ def grid_convergence(
     if np.ndim(options.get("starts", 1)):
         raise ValueError("starts must be a count here: vectors fit only one of the three grids")
     options.setdefault("bound", None)
+    if not is_each and grids[0].unit is None and times.starts_at_zero(changed(grids[0], unit="s")):
+        # An emitter takes plain points for bins of time, which must go on starting at 0.
+        own = getattr(source(np.array(grids[0])), "grids", [None])[0]
+        grids = (changed(grids[0], unit=own.unit),) if own is not None and is_time(own) else grids
 
     def solve(on: tuple[Array, ...]) -> Optimum:
         copies = tuple(x if isinstance(x, Grid) else np.array(x) for x in on)

@@ -23,7 +23,6 @@ from symlo._tensor.matrix_product.chain import BinChain
 MOST_PHOTONS = 300  # Beyond, ℓ_m underflows at the last α.
 _MOST_WORK = 3e11  # This takes a few minutes.
 _CALL = 50_000  # Python's work for one bin equals reading this many entries.
-_IN_REGISTERS = 0.75  # A bond of one row needs no temporaries, and saves this share of the work.
 _STRIDE = 6  # A series takes steps of this norm, in which it loses two digits at the most.
 _STAGES_AT_ONCE = 256  # The kernel returns after so many steps, so that Ctrl-C is seen.
 
@@ -196,7 +195,7 @@ class DisplacedEmitter(Displacing):
         drive = 4 * math.sqrt(self.levels * self._durations.sum()) * self._jump_norm
         norm = self._decay(self._durations.sum()) + drive
         terms = 6 * norm + 12 * len(self._widths)
-        each = self._terms.work * (self._terms.rows - _IN_REGISTERS) * 2 * self.levels**2
+        each = self._terms.work * (self._terms.rows + 1) / 4 * self.levels**2
         return terms * each + _CALL * len(self._widths)
 
     def _decay(self, duration: float) -> float:
