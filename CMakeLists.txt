@@ -54,6 +54,7 @@ endif()
 find_package(Threads REQUIRED)
 add_library(symlo_core STATIC
   cpp/core/bands.cpp
+  cpp/core/bond_map.cpp
   cpp/core/chain.cpp
   cpp/core/chain_polynomial.cpp
   cpp/core/contract.cpp

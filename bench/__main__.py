@@ -13,12 +13,23 @@ for _name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 from threadpoolctl import threadpool_limits  # noqa: E402
 
 import symlo  # noqa: E402
-from bench import everyday, gain, growth, kernels, parties, proofs, report, solves, sources  # noqa: E402
+from bench import (  # noqa: E402
+    emitters,
+    everyday,
+    gain,
+    growth,
+    kernels,
+    parties,
+    proofs,
+    report,
+    solves,
+    sources,
+)
 from bench.timing import Row  # noqa: E402
 from symlo import _core  # noqa: E402
 
 PARTS = "kernels", "peers", "solves", "everyday", "hard", "proofs", "sources", "parties"
-PARTS += "gain", "largest", "growth"
+PARTS += "gain", "emitters", "largest", "growth"
 _MOST_DENSE_ENTRIES = 10**8
 
 
@@ -50,6 +61,8 @@ def measure(
         yield from parties.rows((rounds + 2) // 3)
     if "gain" in parts and not size:
         yield from gain.rows((rounds + 2) // 3)
+    if "emitters" in parts and not size:
+        yield from emitters.rows((rounds + 2) // 3)
     if "largest" in parts and not size:
         yield from growth.largest()
 

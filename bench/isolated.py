@@ -13,6 +13,7 @@ import numpy as np
 import symlo
 from bench import baselines, hard
 from symlo import _core
+from tests.emitter_oracles import dicke
 
 
 def peak_bytes() -> int:
@@ -34,6 +35,15 @@ def gaussian(form: str, order: int, grid: list[Any], r: float, **options: Any) -
     return {"seconds": seconds, "bytes": peak_bytes(), "eta": eta, "proven": proven}
 
 
+def superradiance(atoms: int, **options: Any) -> dict[str, Any]:
+    import scipy.linalg  # noqa: F401 - A solve would otherwise pay for the import.
+
+    start = time.perf_counter()
+    best = symlo.optimize(symlo.emitter(*dicke(atoms)), **options)
+    found = {"seconds": time.perf_counter() - start, "bytes": peak_bytes()}
+    return found | {"eta": best.eta, "proven": best.proven, "dim": len(best.mode)}
+
+
 def hard_case(name: str) -> dict[str, Any]:
     import scipy.linalg  # noqa: F401 - A solve would otherwise pay for the import.
 
@@ -46,5 +56,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", symlo.GridWarning)
     _, instruction_set, job, options = sys.argv
     _core.use_instruction_set(instruction_set)
-    outcome = {"gaussian": gaussian, "hard_case": hard_case}[job](**json.loads(options))
+    jobs = {"gaussian": gaussian, "superradiance": superradiance, "hard_case": hard_case}
+    outcome = jobs[job](**json.loads(options))
     print(json.dumps(outcome | {"package": symlo.__file__}))

@@ -4,7 +4,6 @@ import itertools
 import math
 
 import numpy as np
-from oracles import multinomial
 from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
@@ -99,6 +98,13 @@ def statistics_from(moments):
     )
 
 
+def distinct_orders(indices):
+    if len(set(indices)) == 1:
+        return [indices]
+    firsts = {indices[k]: indices[:k] + indices[k + 1 :] for k in range(len(indices))}
+    return [(first, *others) for first, rest in firsts.items() for others in distinct_orders(rest)]
+
+
 def dense_of(tensors, photons):
     """The part of so many photons of a matrix product state, as a symmetric array."""
     dense = np.zeros((len(tensors),) * photons, np.result_type(*tensors))
@@ -108,8 +114,8 @@ def dense_of(tensors, photons):
             tensors, np.bincount(indices, minlength=len(tensors)), strict=True
         ):
             row = row @ tensor[:, count] if count < tensor.shape[1] else 0 * tensor[0, 0]
-        for order in set(itertools.permutations(indices)):
-            dense[order] = row[0] / multinomial(indices) ** 0.5
+        places = np.transpose(list(orders := distinct_orders(indices)))
+        dense[tuple(places)] = row[0] / len(orders) ** 0.5
     return dense
 
 

@@ -4,12 +4,15 @@
 // lowers q by a fixed number, so each pair of rows is one band, which is a vector over q.
 #pragma once
 
+#include <complex>
 #include <vector>
 
 #include "core/index.hpp"
 #include "core/kernels.hpp"
 
 namespace symlo {
+
+using Complex = std::complex<double>;
 
 // The kernels work on whole vectors, and so touch up to this many doubles beside a band.
 constexpr Index kBandPadding = 8;

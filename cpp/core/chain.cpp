@@ -8,9 +8,6 @@ namespace symlo {
 namespace {
 
 constexpr double kLarge = 1e100;
-constexpr double kLastTerm = 1e-15;  // A series ends at a term of this norm. σ has at most 1.
-constexpr Index kMostTerms = 60;     // The series of a map with a norm of 8 has ended by then.
-constexpr Index kLeastWork = Index{1} << 15;  // So many numbers repay a second thread.
 
 // exp(−|x|²/2)·x^m/√m! for m < count. The first may underflow where later ones do not.
 void coherent_state(Complex x, int count, const double* roots, Complex* out) {
@@ -157,69 +154,6 @@ void contract_chain(const Context& context, const Chain& chain, const Complex* x
     Contracting sweeps(chain, x + row * bins, keep);
     if (keep == 0) out[row] = sweeps.value();
     if (keep > 0) sweeps.derivatives(keep, out + row * (keep == 1 ? bins : bins * bins));
-  });
-}
-
-void map_bond(const Context& context, const BondMap& map, Index count, const double* in,
-              Diagonals given, double* out, Diagonals wanted) {
-  const BandsView kets = map.kets.view(map.backward), bras = map.bras.view(map.backward);
-  const Index levels = map.kets.levels(), stride = round_up(levels, kBandPadding);
-  const Index rows_in = given.count * kets.inputs * bras.inputs;
-  const Index rows_out = wanted.count * kets.outputs * bras.outputs, parts = map.complex ? 2 : 1;
-  const Index size = std::max(rows_in, rows_out) * stride + 2 * kBandPadding;
-  const Index scratch = (bras.count + 1) * Index{kets.inputs} * bras.outputs * stride;
-  const Index work = count * size * (kets.count * (kMostTerms * map.stages + 1));
-  const Index tasks = work < kLeastWork ? 1
-                      : map.stages      ? count
-                                        : std::min<Index>(count, context.threads);
-  parallel_for(context, tasks, [&](Index task) {
-    const Index states = (map.stages ? 3 : 2) * parts * size;
-    double* memory = thread_scratch(states + parts * scratch);
-    std::fill_n(memory, states, 0.0);
-    std::vector<int> indices(2 * bras.count);
-    const Range mine = share({0, count}, task, tasks);
-    for (Index item = mine.begin; item < mine.end; ++item) {
-      const Index pairs = Index{kets.count} * bras.count;
-      const Complex* coefficients =
-          map.coefficients + !map.shared * item * pairs * std::max<Index>(map.stages, 1);
-      Sandwich job{kets,
-                   bras,
-                   reinterpret_cast<const double*>(coefficients),
-                   memory + states,
-                   indices.data(),
-                   levels,
-                   stride,
-                   (parts - 1) * size,
-                   (parts - 1) * scratch,
-                   given.first,
-                   given.count,
-                   wanted.first,
-                   wanted.count};
-      double *first = memory + kBandPadding, *second = first + parts * size;
-      for (Index row = 0; row < rows_in; ++row) {
-        const double* from = in + (item * rows_in + row) * levels * parts;
-        for (Index part = 0; part < parts; ++part) {
-          double* to = first + part * size + row * stride;
-          for (Index q = 0; q < levels; ++q) to[q] = from[q * parts + part];
-        }
-      }
-      if (!map.stages) kernels().sandwich(job, first, second, 1, nullptr);
-      for (Index stage = 0; stage < map.stages; ++stage, job.coefficients += 2 * pairs) {
-        double *term = second, *next = second + parts * size;
-        for (Index k = 1; k <= kMostTerms; ++k, std::swap(term, next)) {
-          const double square =
-              kernels().sandwich(job, k == 1 ? first : term, next, 1.0 / k, first);
-          if (square < kLastTerm * kLastTerm) break;
-        }
-      }
-      for (Index row = 0; row < rows_out; ++row) {
-        double* to = out + (item * rows_out + row) * levels * parts;
-        for (Index part = 0; part < parts; ++part) {
-          const double* from = (map.stages ? first : second) + part * size + row * stride;
-          for (Index q = 0; q < levels; ++q) to[q * parts + part] = from[q];
-        }
-      }
-    }
   });
 }
 

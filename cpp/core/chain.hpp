@@ -1,7 +1,6 @@
 // Sweeps over the bins of a matrix product of N photons.
 #pragma once
 
-#include <complex>
 #include <memory>
 #include <vector>
 
@@ -9,8 +8,6 @@
 #include "core/parallel.hpp"
 
 namespace symlo {
-
-using Complex = std::complex<double>;
 
 // Operator m of a bin holds the Fock amplitudes of m photons. The chain begins in `start`, which
 // has an entry for each row at q = N, and ends in row 0 at q = 0.
@@ -35,25 +32,5 @@ void contract_chain(const Context& context, const Chain& chain, const Complex* x
 // but y_0 is at most `outside`.
 void chain_polynomial(const Context& context, const Chain& chain, const Complex* basis, int modes,
                       int outside, Complex* out);
-
-// Some operators on a bond. Each has a few of its diagonals: those on which the ket has from
-// `first` to `first + count − 1` more photons to come than the bra. The axes are (operator,
-// diagonal, row of the ket, row of the bra, photons of the bra).
-struct Diagonals {
-  Index first, count;
-};
-
-// Takes each σ to Σ c[a][b]·ket_a·σ·bra_b†. With `stages`, it applies the exponentials of that many
-// such maps in turn, whose norms must be at most 8. `coefficients` holds the c for each σ, or
-// `shared` ones. The values are real unless `complex`.
-struct BondMap {
-  const Bands &kets, &bras;
-  const Complex* coefficients;
-  bool shared, backward, complex;
-  Index stages;
-};
-
-void map_bond(const Context& context, const BondMap& map, Index count, const double* in,
-              Diagonals given, double* out, Diagonals wanted);
 
 }  // namespace symlo

@@ -174,12 +174,18 @@ struct BondStep {
   std::int64_t stride, plane;
 };
 
-// σ → Σ coefficients[a][b]·kets_a·σ·bras_b†, on the diagonals that `map_bond` describes.
+// An operator on each side of σ, both with bands, and their complex coefficient.
+struct Pairing {
+  int ket, bra;
+  double coefficient[2];
+};
+
+// σ → Σ coefficient·ket·σ·bra†, on the diagonals that `map_bond` describes.
 struct Sandwich {
   BandsView kets, bras;
-  const double* coefficients;
-  double* scratch;  // It holds one diagonal for each bra operator, and one more.
-  int* indices;     // There is room for two for each bra operator.
+  const Pairing *pairs, *pairs_end;  // Those of one ket are together.
+  double* scratch;                   // It holds one diagonal for each bra operator, and one more.
+  bool* is_applied;                  // There is room for one for each bra operator.
   std::int64_t levels, stride, plane, scratch_plane;
   std::int64_t first_in, count_in, first_out, count_out;
 };

@@ -9,6 +9,7 @@
 #include <complex>
 #include <string>
 
+#include "core/bond_map.hpp"
 #include "core/chain.hpp"
 #include "core/contract.hpp"
 #include "core/density.hpp"

@@ -8,7 +8,7 @@
 namespace symlo {
 namespace {
 
-constexpr int kMostPairs = 64;
+constexpr int kMostPairs = 64;  // With more, it is quicker to apply each bra operator only once.
 
 // One application of a `Sandwich`, from `in` to `out`.
 template <class Weight, class Value>
@@ -58,17 +58,23 @@ struct Sandwiching {
     }
   }
 
+  // Whether a bra operator takes any diagonal of the input to this excess.
+  bool is_met(int b, Int excess) const {
+    const Int diagonal = excess - job.bras.shifts[b] - job.first_in;
+    return diagonal >= 0 && diagonal < job.count_in;
+  }
+
   // The sum of those products, each times its coefficient with one ket operator.
-  void mix(const int* chosen, int count, const double* coefficients, Int excess,
-           double factor) const {
+  void mix(const Pairing* first, const Pairing* last, Int excess, double factor) const {
     const Int begin = first_lane(excess), end = end_lane(excess);
     for (Int row = 0; row < block; row += stride) {
       for (Int q = row + begin; q < row + end; q += kLanes) {
         Value total{};
-        for (int k = 0; k < count; ++k) {
+        for (const Pairing* pair = first; pair != last; ++pair) {
+          if (!job.is_applied[pair->bra]) continue;
           Value coefficient, value;
-          spread(coefficient, coefficients + 2 * chosen[k]);
-          read(value, job.scratch + chosen[k] * block + q, scratch_plane);
+          spread(coefficient, pair->coefficient);
+          read(value, job.scratch + pair->bra * block + q, scratch_plane);
           total = multiply_add(coefficient, value, total);
         }
         write(mixed + q, scratch_plane, times(splat(factor), total));
@@ -76,62 +82,57 @@ struct Sandwiching {
     }
   }
 
-  // If each operator is one band and few pairs meet, their products are summed in registers.
-  bool by_pairs(const double* in, double* out, double factor) const {
-    const BandsView &kets = job.kets, &bras = job.bras;
-    if (kets.inputs * kets.outputs * bras.inputs * bras.outputs > 1) return false;
-    struct Term {
-      const Band *ket, *bra;
-      Int ket_shift, bra_shift;
+  // What one pair of bands adds to one diagonal.
+  struct Term {
+    const double *ket, *bra, *in, *coefficient;
+    Int begin, end;
+  };
+
+  template <int kVectors>
+  void add_terms(const Term* terms, int count, Int q, double factor, double* out) const {
+    const Int ket_plane = job.kets.imaginary, bra_plane = job.bras.imaginary, own_plane = plane;
+    Value totals[kVectors] = {};
+    for (const Term* term = terms; term != terms + count; ++term) {
       Value coefficient;
-    } pairs[kMostPairs];
-    int count = 0;
-    for (int a = 0; a < kets.count; ++a) {
-      for (int b = 0; b < bras.count && kets.first[a] != kets.first[a + 1]; ++b) {
-        const double* c = job.coefficients + 2 * (a * bras.count + b);
-        if ((c[0] == 0 && c[1] == 0) || bras.first[b] == bras.first[b + 1]) continue;
-        if (count == kMostPairs) return false;
-        pairs[count] = {kets.first[a], bras.first[b], kets.shifts[a], bras.shifts[b], Value{}};
-        const double scaled[] = {factor * c[0], factor * c[1]};
-        spread(pairs[count++].coefficient, scaled);
+      spread(coefficient, term->coefficient);
+#pragma GCC unroll 4
+      for (int v = 0; v < kVectors; ++v) {
+        const Int at = q + v * kLanes;
+        if (at < term->begin || at >= term->end) continue;
+        Weight ket, bra;
+        Value value;
+        read(ket, term->ket + at, ket_plane), read(bra, term->bra + at, bra_plane);
+        read(value, term->in + at, own_plane);
+        totals[v] = multiply_add(coefficient, times(times(ket, conjugate(bra)), value), totals[v]);
       }
     }
-    const Int ket_plane = kets.imaginary, bra_plane = bras.imaginary, in_plane = plane;
+    for (int v = 0; v < kVectors; ++v) {
+      write(out + q + v * kLanes, own_plane, times(splat(factor), totals[v]));
+    }
+  }
+
+  // For operators of one band each, of which few pairs meet. The sums stay in registers.
+  void by_pairs(const double* in, double* out, double factor) const {
+    const BandsView &kets = job.kets, &bras = job.bras;
     for (Int diagonal = 0; diagonal < job.count_out; ++diagonal, out += stride) {
-      const Int lag = diagonal + job.first_out, first = first_lane(lag), last = end_lane(lag);
-      struct {
-        const double *ket, *bra, *in;
-        const Value* coefficient;
-        Int begin, end;
-      } terms[kMostPairs];
-      int used = 0;
-      for (const Term* pair = pairs; pair != pairs + count; ++pair) {
-        const Int source = lag + pair->ket_shift - pair->bra_shift - job.first_in;
-        const Int begin = larger(pair->bra->begin, pair->ket->begin - lag);
-        const Int end = smaller(pair->bra->end, pair->ket->end - lag);
+      const Int lag = diagonal + job.first_out, last = end_lane(lag);
+      Term terms[kMostPairs];
+      int count = 0;
+      for (const Pairing* pair = job.pairs; pair != job.pairs_end; ++pair) {
+        const Band *ket = kets.first[pair->ket], *bra = bras.first[pair->bra];
+        const Int shift = bras.shifts[pair->bra];
+        const Int source = lag + kets.shifts[pair->ket] - shift - job.first_in;
+        const Int begin = larger(bra->begin, ket->begin - lag),
+                  end = smaller(bra->end, ket->end - lag);
         if (source < 0 || source >= job.count_in || begin >= end) continue;
-        terms[used++] = {pair->ket->weights + lag,
-                         pair->bra->weights,
-                         in + source * stride + pair->bra_shift,
-                         &pair->coefficient,
-                         whole_vectors_from(begin),
-                         end};
+        terms[count++] = {ket->weights + lag,           bra->weights,
+                          in + source * stride + shift, pair->coefficient,
+                          whole_vectors_from(begin),    end};
       }
-      for (Int q = first; q < last; q += kLanes) {
-        Value total{};
-        for (int k = 0; k < used; ++k) {
-          if (q < terms[k].begin || q >= terms[k].end) continue;
-          Weight ket, bra;
-          Value value;
-          read(ket, terms[k].ket + q, ket_plane), read(bra, terms[k].bra + q, bra_plane);
-          read(value, terms[k].in + q, in_plane);
-          total =
-              multiply_add(*terms[k].coefficient, times(times(ket, conjugate(bra)), value), total);
-        }
-        write(out + q, in_plane, total);
-      }
+      Int q = first_lane(lag);
+      for (; q + 3 * kLanes < last; q += 4 * kLanes) add_terms<4>(terms, count, q, factor, out);
+      for (; q < last; q += kLanes) add_terms<1>(terms, count, q, factor, out);
     }
-    return true;
   }
 
   // Adds `term` to `total`, and returns its squared norm.
@@ -153,31 +154,29 @@ struct Sandwiching {
   }
 
   void operator()(const double* in, double* out, double factor) const {
-    if (by_pairs(in, out, factor)) return;
     const BandsView &kets = job.kets, &bras = job.bras;
+    const bool has_one_row =
+        kets.inputs == 1 && kets.outputs == 1 && bras.inputs == 1 && bras.outputs == 1;
+    if (has_one_row && job.pairs_end - job.pairs <= kMostPairs) return by_pairs(in, out, factor);
     const Int row = bras.outputs * stride, size = kets.outputs * row;
     clear(out, job.count_out * size);
     if (plane) clear(out + plane, job.count_out * size);
-    int *const ready = job.indices, *const chosen = ready + bras.count;
-    for (Int excess = 1 - job.levels; excess < job.levels; ++excess) {
-      int candidates = 0;
-      for (int b = 0; b < bras.count; ++b) {
-        const Int diagonal = excess - bras.shifts[b] - job.first_in;
-        candidates += diagonal >= 0 && diagonal < job.count_in;
-        ready[b] = diagonal >= 0 && diagonal < job.count_in ? 0 : -1;
-      }
-      for (int a = 0; candidates && a < kets.count; ++a) {
+    // No operator shifts by as much as their number.
+    const Int lowest = larger(1 - job.levels, job.first_in - bras.count);
+    const Int highest = smaller(job.levels, job.first_in + job.count_in + bras.count);
+    for (Int excess = lowest; excess < highest; ++excess) {
+      for (int b = 0; b < bras.count; ++b) job.is_applied[b] = false;
+      for (const Pairing *first = job.pairs, *last; first != job.pairs_end; first = last) {
+        const int a = first->ket;
         const Int lag = excess - kets.shifts[a], diagonal = lag - job.first_out;
-        if (diagonal < 0 || diagonal >= job.count_out) continue;
-        const double* coefficients = job.coefficients + 2 * a * bras.count;
-        int count = 0;
-        for (int b = 0; b < bras.count; ++b) {
-          if (ready[b] < 0 || (coefficients[2 * b] == 0 && coefficients[2 * b + 1] == 0)) continue;
-          if (!ready[b]) apply_bra(b, excess, in), ready[b] = 1;
-          chosen[count++] = b;
+        bool is_lit = false;
+        for (last = first; last != job.pairs_end && last->ket == a; ++last) {
+          if (diagonal < 0 || diagonal >= job.count_out || !is_met(last->bra, excess)) continue;
+          if (!job.is_applied[last->bra]) apply_bra(last->bra, excess, in);
+          job.is_applied[last->bra] = is_lit = true;
         }
-        if (!count) continue;
-        mix(chosen, count, coefficients, excess, factor);
+        if (!is_lit) continue;
+        mix(first, last, excess, factor);
         for (const Band* band = kets.first[a]; band != kets.first[a + 1]; ++band) {
           add_rows<false>(
               band->weights + lag, kets.imaginary, larger(band->begin - lag, first_lane(excess)),
@@ -185,9 +184,6 @@ struct Sandwiching {
               stride, scratch_plane, out + diagonal * size + band->to * row, stride, plane);
         }
       }
-      // Few diagonals meet few values of the excess, so the others are passed over.
-      if (excess < job.first_in - bras.count) excess = job.first_in - bras.count;
-      if (excess >= job.first_in + job.count_in + bras.count) break;
     }
   }
 };

@@ -46,18 +46,18 @@ def ladders(hamiltonian: Any, jump: Any, initial: Array) -> list[Ladder]:
     from scipy.sparse.csgraph import connected_components
 
     drift = -jump.conj().T @ jump / 2
-    drift = (drift - 1j * hamiltonian if abs(hamiltonian).max() else drift).tocsr()
-    groups, jumps = connected_components(drift != 0, directed=False)[1], jump.tocsc()
+    drift = (drift - 1j * hamiltonian if abs(hamiltonian).max() else drift).tocsc()
+    drift.eliminate_zeros()
+    groups, jump = connected_components(drift != 0, directed=False)[1], jump.tocsc()
     rungs: list[_Rung] = []
     # `arriving` takes the states of the last rung to these `levels`, and `dwelling` is its X.
     levels, arriving, dwelling = np.arange(len(initial)), initial, np.eye(initial.shape[1])
     block, work = None, 0.0
     while True:
-        is_lit = np.isin(groups, groups[levels[arriving.any(axis=1)]])
-        coupled, whole = (
-            np.flatnonzero(is_lit),
-            np.zeros((len(groups), len(dwelling)), arriving.dtype),
-        )
+        is_lit = np.zeros(len(groups), bool)
+        is_lit[groups[levels[arriving.any(axis=1)]]] = True
+        coupled = np.flatnonzero(is_lit[groups])
+        whole = np.zeros((len(groups), len(dwelling)), arriving.dtype)
         whole[levels] = arriving
         source = (arriving := whole[coupled]) @ dwelling @ adjoint(arriving)
         source /= np.trace(source).real
@@ -68,15 +68,15 @@ def ladders(hamiltonian: Any, jump: Any, initial: Array) -> list[Ladder]:
                 "follow: write them in a basis of definite excitation number, and use any symmetry"
             )
         if block is None or not is_closed:
-            block = _Coupled(drift[coupled][:, coupled].toarray(), coupled)
+            block = _Coupled(_dense_columns(drift, coupled)[coupled], coupled)
         if (ending := float(np.vdot(block.dark, source @ block.dark).real)) > 1 - _DEFINITE:
             break
         _check_goes_on(ending, len(rungs), len(groups) if block.dark.size or not is_closed else 0)
         basis, dwelling = block.occupied(source)
         rungs.append(_Rung(adjoint(basis) @ block.drift @ basis, adjoint(basis) @ arriving))
-        leaving = jumps[:, coupled]
-        levels = np.unique(leaving.indices)
-        arriving = leaving.tocsr()[levels] @ basis
+        leaving = _dense_columns(jump, coupled)
+        levels = np.flatnonzero(leaving.any(axis=1))
+        arriving = leaving[levels] @ basis
     if not rungs:
         raise ValueError(
             "the initial state emits no photon. Check that jump lowers the system, and does not "
@@ -91,6 +91,15 @@ def ladders(hamiltonian: Any, jump: Any, initial: Array) -> list[Ladder]:
         )
         for energy, state in finals
     ]
+
+
+def _dense_columns(matrix: Any, columns: Array) -> Array:
+    """SciPy's own indexing takes longer than all the rest of a small rung."""
+    dense = np.zeros((matrix.shape[0], len(columns)), matrix.dtype)
+    for k, column in enumerate(columns):
+        own = slice(*matrix.indptr[column : column + 2])
+        dense[matrix.indices[own], k] = matrix.data[own]
+    return dense
 
 
 def _check_goes_on(ending: float, photons: int, most: int) -> None:
@@ -126,6 +135,8 @@ class _Coupled:
         """Orthonormal columns for the states that this source fills, and X over them."""
         from scipy.linalg import solve_continuous_lyapunov
 
+        if len(source) == 1:
+            return np.ones((1, 1)), source
         bright, inner = self._bright, adjoint(self._bright) @ source @ self._bright
         triangle = self._triangle.astype(inner.dtype) / self._size
         dwelling = bright @ solve_continuous_lyapunov(triangle, -inner) @ adjoint(bright)

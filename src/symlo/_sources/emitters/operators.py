@@ -59,6 +59,7 @@ def _operator(given: Any, name: str) -> Any:
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.shape[0]:
         raise ValueError(f"{name} must be a square matrix, not of the shape {values.shape}")
     matrix = csr_array(values, copy=True)
+    matrix.sum_duplicates()
     matrix.data = checks.finite(matrix.data, name)
     return matrix if matrix.data.imag.any() else matrix.real
 

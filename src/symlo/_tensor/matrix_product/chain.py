@@ -1,7 +1,9 @@
 """The bins of a matrix product, and the sweeps over them that take no LO."""
 
+import collections
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,10 +62,8 @@ class BinChain:
     ) -> Array:
         """Through bin i, with a weight for each number of photons, or for the larger of two."""
         lag = (excess[1] - excess[0]) * (-1 if backward else 1)
-        matrix = np.diag(weights(np.arange(abs(lag), self.bins[i].count, dtype=float)), lag)
-        return self.bins[i].mapped(
-            self.with_factors(i, matrix), sigma, excess=excess, backward=backward
-        )
+        matrix = self.with_factors(i, _one_diagonal(weights, self.bins[i].count, lag))
+        return self.bins[i].mapped(matrix, sigma, excess=excess, backward=backward)
 
     def _sigmas(self) -> Iterator[Array]:
         """Before each bin, and after the last."""
@@ -86,9 +86,8 @@ class BinChain:
 
     @cached_property
     def squared_norm(self) -> float:
-        for sigma in self._sigmas():
-            total = weights_of(sigma)[0, 0]
-        return float(total)
+        (last,) = collections.deque(self._sigmas(), maxlen=1)
+        return float(weights_of(last)[0, 0])
 
     @cached_property
     def lowerings(self) -> Array:
@@ -135,20 +134,27 @@ class BinChain:
         # Row i of `mixing` makes the σ with the operator in bin i out of those in `opened`.
         rows = len(self.start)
         opened = np.zeros((0, 1, rows, rows, self.levels), self.dtype)
-        mixing = np.zeros((count, 0), self.dtype)
+        mixing = np.zeros((count, _GROWTH), self.dtype)
         with blas_at_most(1):
             for i, sigma in zip(range(count), self._sigmas(), strict=False):
                 after = later.pop()
                 closing = self._mapped(i, after, (0, excess), each, backward=True)
-                result[:i, i] = mixing[:i] @ (opened.reshape(-1, closing.size) @ closing.ravel())
+                closed = opened.reshape(-1, closing.size) @ closing.ravel()
+                result[:i, i] = mixing[:i, : len(closed)] @ closed
                 result[i, i] = (self._mapped(i, sigma, weights=both) * after).sum().real / 2
                 new = self._mapped(i, sigma, (0, excess), each)
                 opened = np.concatenate([self._mapped(i, opened, (excess, excess)), new])
-                mixing = np.hstack([mixing, np.eye(count, 1, -i)])
+                mixing[i, len(opened) - 1] = 1
                 if i % _GROWTH == _GROWTH - 1:
                     basis = _needed(opened, after, excess)
-                    opened, mixing = np.tensordot(adjoint(basis), opened, 1), mixing @ basis
+                    opened = np.tensordot(adjoint(basis), opened, 1)
+                    mixing = np.pad(mixing @ basis, ((0, 0), (0, _GROWTH)))
         return result + adjoint(result)
+
+
+@lru_cache(maxsize=64)
+def _one_diagonal(weights: Callable[[Array], Array], count: int, lag: int) -> Array:
+    return np.diag(weights(np.arange(abs(lag), count, dtype=float)), lag)
 
 
 def _needed(opened: Array, after: Array, excess: int) -> Array:
