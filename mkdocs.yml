@@ -57,6 +57,7 @@ nav:
   - Gallery: gallery.md
   - Tasks:
       - Laboratory sources: laboratory.md
+      - Emitters and matrix products: emitters.md
       - Tensors: tensors.md
       - Grids: grids.md
       - Files: files.md

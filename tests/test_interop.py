@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from emitter_oracles import atoms_in_cavity, final_state
 from laboratory import C, ktp_pair
 
 import symlo
@@ -48,6 +49,22 @@ def test_the_scattered_state_of_two_atoms():
         symlo.optimize(triangle)
     with pytest.warns(symlo.SymloWarning, match="triangular"):
         symlo.SymmetricTensor.from_dense(triangle, symmetrize=True)
+
+
+def test_atoms_in_a_cavity_from_qutips_operators():
+    scope = recipe("QuTiP's operators")
+    best = symlo.optimize(scope["light"])
+    system = atoms_in_cavity(6, scope["coupling"], scope["decay"])
+    reached = final_state(system, 6, best.grid.weights, best.mode)
+    assert np.linalg.norm(reached) == pytest.approx(best.eta, abs=1e-10)
+
+
+def test_a_matrix_product_state_of_quimb():
+    scope = recipe("quimb")
+    by_occupation = np.asarray(scope["mps"].to_dense()).reshape([5] * 6)
+    expected = [by_occupation[tuple(n)] for n in scope["occupations"](4, 6)]
+    assert np.linalg.norm(expected) == pytest.approx(1)
+    np.testing.assert_allclose(scope["state"].to_packed().amplitudes, expected, atol=1e-12)
 
 
 def test_the_axes_of_spdcalc():

@@ -102,7 +102,7 @@ class Optimum(Displayed):
         bound_method: The bound that gave `upper_bound`, or None if they were skipped.
         proven: Whether upper_bound − value is at most 1e-8, and at most a millionth of the value,
             so that `mode` is a global optimum.
-        fidelity: |⟨u₀|f⟩|², with u₀ the leading HOSVD mode.
+        fidelity: |⟨u₀|f⟩|², with u₀ the leading HOSVD mode. It is NaN if that was not computed.
         converged: Whether residual ≤ 1e-10.
         method: The `method` that was asked for.
         runs: Each start's outcome and history.

@@ -15,9 +15,9 @@ import numpy as np
 from symlo._grid.check import Photon
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
-from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases, unit
+from symlo._infra.linalg import adjoint, leading_eigenpairs, peak_phases
 from symlo._infra.memory import fock_size
-from symlo._state import matrices
+from symlo._state import guess, matrices
 from symlo._state.seen import Seen
 from symlo._tensor import abilities
 from symlo._tensor.packed.kernels import HOST, Piece
@@ -38,9 +38,7 @@ _AIMED_LOSS, _MOST_LOSS = 1.5e-5, 4e-5
 _NEGLIGIBLE = 1e-12  # Modes of less weight change nothing that is asked of a grid.
 _SAME_STATE = 1e-4  # Purities this close are of one source, even if ρ comes from a core.
 _SAME_MODE = 1e-15  # Normalising a unit vector again moves it by less, and any step by more.
-_MOST_DENSITY_WORK = 1e10  # A search does without a ρ that takes longer than about ten seconds.
-_GUESSES, _GUESSING_STEPS = 24, 4  # It contracts so many vectors, so often, instead.
-_MOST_MATRIX = 3000  # The eigenpairs of a pair on so many modes take about that long.
+_MOST_MATRIX = 3000  # The eigenpairs of a pair on so many modes take about ten seconds.
 _HEAVY = 0.1  # A mode with this share of the first one's weight may hold the best LO of a set.
 
 
@@ -100,7 +98,8 @@ class SchmidtEstimate(NamedTuple):
     Attributes:
         core: The part in the span of the leading modes, if one has been computed.
         exact: If not, the leading eigenpairs are those of `core`, and any others are a guess.
-            A large matrix has no core, and only its leading modes, whether exact or not.
+            A large matrix has no core, and only its leading modes, whether exact or not. A state
+            that `is_guessed` has no core either.
     """
 
     parties: list[Schmidt]
@@ -198,7 +197,8 @@ class State(ABC):
         """The Schmidt modes by the quickest way, which for a large state does not form ρ."""
         if self._estimate is None:
             if self.is_guessed:
-                self._estimate = self._guessed()
+                found = guess.guessed_modes(lambda rows: self.images([rows])[0], self.axes[0].dim)
+                self._estimate = SchmidtEstimate([Schmidt.of(*found)], None, False)
             else:
                 self._estimate = self._leading() if self._is_large_matrix else self._estimated()
         return self._estimate
@@ -206,21 +206,7 @@ class State(ABC):
     @property
     def is_guessed(self) -> bool:
         """Whether ρ is so costly, or unknown, that the estimate is only a source of starts."""
-        return self.traits.density_cost > _MOST_DENSITY_WORK
-
-    def _guessed(self) -> SchmidtEstimate:
-        """The span of some contractions, each of which turns an LO towards a better one."""
-        (axis,), rng = self.axes, np.random.default_rng(0)
-        noise = rng.standard_normal((_GUESSES, 2 * axis.dim)).view(np.complex128)
-        # At high N a random LO may have no overlap at all, so some are nearly flat.
-        rows, found = unit(noise + np.geomspace(1e-2, 10, _GUESSES)[:, None]), []
-        for _ in range(_GUESSING_STEPS):
-            images = self.images([rows])[0]
-            if not (peaks := np.abs(images).max(axis=1)).any():
-                break
-            found.append(rows := unit(images[peaks > 0] / peaks[peaks > 0, None]))
-        _, values, modes = np.linalg.svd(np.vstack(found[-2:] or [rows]), full_matrices=False)
-        return SchmidtEstimate([Schmidt.of(values**2 / (values @ values), modes.T)], None, False)
+        return self.traits.density_cost > guess.MOST_DENSITY_WORK
 
     def estimate_heavy_modes(self) -> None:
         """Extend a large matrix's estimate to all of its modes, if it may lack some heavy ones."""

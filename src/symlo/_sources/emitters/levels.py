@@ -18,7 +18,8 @@ _DEFINITE = 1e-8  # Another number of photons may have this probability, as a ro
 _UNOCCUPIED = 1e-14  # So is this share of an X_k.
 _UNLIKELY = 1e-12  # A final state is left out if it is no more likely, or a state that leads to it.
 _SAME_ENERGY = 1e-10  # Final energies that differ by this share of the quickest motion are equal.
-_MOST_WORK = 2e10  # The cubes of the coupled levels may add up to this, which takes a few minutes.
+_MOST_COUPLED = 1024  # So many levels between two photons take some ten seconds.
+_MOST_WORK = 1e10  # The cubes of their numbers may add up to this, which takes a few minutes.
 
 
 class Ladder(NamedTuple):
@@ -62,10 +63,11 @@ def ladders(hamiltonian: Any, jump: Any, initial: Array) -> list[Ladder]:
         source = (arriving := whole[coupled]) @ dwelling @ adjoint(arriving)
         source /= np.trace(source).real
         is_closed = block is not None and np.array_equal(coupled, block.levels)
-        if (work := work + float(len(coupled)) ** 3) > _MOST_WORK:
+        if (work := work + len(coupled) ** 3) > _MOST_WORK or len(coupled) > _MOST_COUPLED:
             raise ValueError(
                 f"the operators couple {len(coupled)} levels with each other, which is too many to "
-                "follow: write them in a basis of definite excitation number, and use any symmetry"
+                "follow. Leave any drive out of the Hamiltonian, use a basis of definite excitation "
+                "number, and use any symmetry"
             )
         if block is None or not is_closed:
             block = _Coupled(_dense_columns(drift, coupled)[coupled], coupled)
