@@ -27,6 +27,7 @@ from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.parties.parts import Part
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Composite, Tensor, axes_of, party_index, with_origin
+from symlo._tensor.sharded.tensor import ShardedTensor
 
 Fields: TypeAlias = Mapping[str, object]
 
@@ -65,7 +66,7 @@ def _fields(obj: object, prefix: str = "") -> Fields:
         if isinstance(obj, kind.type):
             return {prefix + k: v for k, v in {"kind": name, **kind.to_fields(obj)}.items()}
     advice = ""
-    if isinstance(obj, Tensor):
+    if isinstance(obj, ShardedTensor):
         advice = ". Build the tensor into a file instead, with file="
     elif hasattr(obj, "shape"):
         advice = ". Pack a dense JSA with SymmetricTensor.from_dense or from_samples"

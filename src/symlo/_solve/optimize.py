@@ -85,6 +85,7 @@ def optimize(
         transmission: The amplitude t, with |t| ≤ 1, of all that lies between the source and the
             detector: a number, a function of ω, a table or samples, or a tuple with one for each
             party. It is loss, so η² is then the chance that all photons arrive in the LO's mode.
+            On bins of time a function is a filter's spectrum, and the result has its own bins.
         objective: "overlap", "squeezing" for pairs, or for one party "negativity" to maximise
             `Homodyne.negativity`, or N + 1 weights to maximise Σ w_m·P_m. All but the first are
             what the detector reads, after all loss.

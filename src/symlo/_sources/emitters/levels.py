@@ -66,8 +66,8 @@ def ladders(hamiltonian: Any, jump: Any, initial: Array) -> list[Ladder]:
         if (work := work + len(coupled) ** 3) > _MOST_WORK or len(coupled) > _MOST_COUPLED:
             raise ValueError(
                 f"the operators couple {len(coupled)} levels with each other, which is too many to "
-                "follow. Leave any drive out of the Hamiltonian, use a basis of definite excitation "
-                "number, and use any symmetry"
+                "follow. Leave any drive out of the Hamiltonian, use a basis of definite "
+                "excitation number, and use any symmetry"
             )
         if block is None or not is_closed:
             block = _Coupled(_dense_columns(drift, coupled)[coupled], coupled)

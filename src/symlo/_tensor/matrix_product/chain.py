@@ -27,7 +27,8 @@ class BinChain:
 
     def __init__(self, bins: Sequence[Operators], start: Array, factors: Array) -> None:
         self.bins, self.start, self.factors, self.levels = bins, start, factors, bins[0].levels
-        self.most_rows = max(len(start), *(own.columns for own in bins))
+        self.distinct = collections.Counter(bins)  # Bins of one width share their operators.
+        self.most_rows = max(len(start), *(own.columns for own in self.distinct))
         self.dtype = np.result_type(bins[0].values, start, factors)
 
     @cached_property

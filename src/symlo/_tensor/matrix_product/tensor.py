@@ -30,11 +30,12 @@ from symlo._tensor.protocol import Tensor, Traits, with_origin
 
 _STRAY = 1e-10  # No larger share of the weight at other photon numbers is rounding error.
 # Rounding errors in a core can grow by 2^(N/2), which twice the precision makes up for up to here.
-MOST_TRANSFORMED = 110
+_MOST_TRANSFORMED = 110
 _CORE_WORK = 5e8  # A search may ask for a core that takes about half a second.
 _PRECISE_WORK = 0.1  # One product in twice the precision takes as long as so many entries read.
 _BIN_WORK = 150  # Each bin of a contraction adds this much, for its coefficients.
 _MANY_BINS = 5000  # On fewer, all of ρ takes less time than the sweeps of a Krylov method.
+_PADDING = 24  # The kernel adds up to so many entries to a state.
 _PANEL = 2**18  # So many amplitudes at a time get their factorials.
 _IN_RANGE = 200  # Under exp(±200), a norm's square is a double too.
 
@@ -124,21 +125,24 @@ class MatrixProduct(Tensor):
         steps = self.dim * (2 * math.pi * self.order) ** 0.25
         if dynamics := self._dynamics:
             steps += 4 * np.abs(dynamics.drift).max() * dynamics.durations.sum()
+        modes_work = eigenvalue_work(self.dim, chain.dtype.itemsize)
         return Traits(
             real=self._is_real,
             cost=int(6 * chain.work + _BIN_WORK * self.dim),
             core_limit=fock_size(self.order, rank),
             rounding=2 * float(steps) * math.ulp(1.0),
             blas_threads=1,
-            density_cost=USUAL_OPEN * chain.sigma_work
-            + eigenvalue_work(self.dim, chain.dtype.itemsize),
+            density_cost=USUAL_OPEN * chain.sigma_work + modes_work,
             keeps_form=False,
             lost=max(1 - chain.squared_norm, math.ulp(1.0)) if dynamics else 0.0,
         )
 
     def _contract(self, batch: Array, keep: int) -> Array:
         shape, power = (len(batch),) + (self.dim,) * keep, self.order - keep
-        require_memory(48 * math.prod(shape), f"a contraction of shape {shape}")
+        # Each thread keeps the bond's state at every bin.
+        kept = keep * self.dim * self._chain.most_rows * (self.order + _PADDING)
+        size = 48 * math.prod(shape) + 16 * kept * min(len(batch), get_threads())
+        require_memory(size, f"a contraction of shape {shape}")
         # The kernel gives the overlap with a coherent state, which is largest at N mean photons.
         x, factors = batch.conj() * self._chain.factors, self._chain.factors
         peaks = np.abs(x).max(axis=1, keepdims=True)
@@ -157,11 +161,12 @@ class MatrixProduct(Tensor):
         return times_exp(self._chain.lowerings / self.order, log_scale)
 
     def _core_price(self, dim: int, outside: int) -> tuple[float, float]:
-        if self.order > MOST_TRANSFORMED or dim > 200:
+        if self.order > _MOST_TRANSFORMED:
             return math.inf, math.inf
         # Each state of a bond has a polynomial, which is raised once for each photon in a bin.
         size = fock_size(outside, dim + 1) + (self.order - outside) * fock_size(outside, dim)
-        passes = sum(own.count * own.columns * (dim + own.rows) for own in self._chain.bins)
+        counts = self._chain.distinct.items()
+        passes = sum(times * own.count * own.columns * (dim + own.rows) for own, times in counts)
         shortness = 1 + 8 * dim / outside  # Short runs leave the vectors' lanes empty.
         return _PRECISE_WORK * passes * size * shortness, 32.0 * self._chain.most_rows * size
 
@@ -170,10 +175,10 @@ class MatrixProduct(Tensor):
 
     def _near_core(self, basis: Array, outside: int) -> Array:
         order, dim = self.order, basis.shape[1]
-        if order > MOST_TRANSFORMED:
+        if order > _MOST_TRANSFORMED:
             raise ValueError(
                 f"a change of basis would lose its digits at {order} photons: for a matrix product "
-                f"the limit is {MOST_TRANSFORMED}"
+                f"the limit is {_MOST_TRANSFORMED}"
             )
         size = packed_size(outside, dim + 1) + (order - outside) * packed_size(outside, dim)
         require_memory(
@@ -200,10 +205,8 @@ class MatrixProduct(Tensor):
 
     def _saved_fields(self) -> dict[str, Array]:
         """The arrays that `_from_saved` turns back into this very tensor, given its grid."""
-        chain, places = (
-            self._chain,
-            {own: k for k, own in enumerate(dict.fromkeys(self._chain.bins))},
-        )
+        chain = self._chain
+        places = {own: k for k, own in enumerate(chain.distinct)}
         fields = {f"bin{k}": own.values for own, k in places.items()}
         fields |= {"bins": np.array([places[own] for own in chain.bins]), "start": chain.start}
         fields |= {"factors": chain.factors, "log_scale": np.array(self._log_scale)}
@@ -225,16 +228,11 @@ class MatrixProduct(Tensor):
                 [bins[k] for k in places], read("start", None), read("factors", len(places))
             )
             _ = chain.kernel  # It checks that the bins fit together.
-            dynamics, rows = None, len(chain.start)
+            dynamics, rows, count = None, len(chain.start), len(places)
             if "drift" in fields:
-                shapes = [(chain.levels, rows, rows)] * 2 + [
-                    (rows,),
-                    (len(places) + 1,),
-                    (len(places),),
-                ]
-                dynamics = Dynamics(
-                    *(read(x, *s) for x, s in zip(Dynamics._fields, shapes, strict=True))
-                )
+                drift, jump = (read(name, chain.levels, rows, rows) for name in ("drift", "jump"))
+                times = read("durations", count + 1), read("widths", count)
+                dynamics = Dynamics(drift, jump, read("initial", rows), *times)
             grid = None if fields.get("grid") is None else as_grid(fields["grid"], len(places))
             return cls._of(chain, grid, float(read("log_scale")), dynamics)
         except KeyError as error:
