@@ -41,7 +41,7 @@ _IN_RANGE = 200  # Under exp(±200), a norm's square is a double too.
 
 
 class MatrixProduct(Tensor):
-    """A matrix product state of N photons, whose amplitudes are Π_i tensors[i][:, m_i, :].
+    """A matrix product state of N photons, whose amplitudes are `Π_i tensors[i][:, m_i, :]`.
 
     That is the amplitude of m_i photons in each mode i, in the normalised number states. The
     tensors are sorted by photon number, which makes them banded. A contraction then takes one sweep
