@@ -108,9 +108,11 @@ struct Stepping {
 };
 
 void bond_step(const BandsView& bands, const BondStep& step) {
-  with_types(bands.imaginary, step.plane, [&](auto weight, auto value) {
-    if (step.out[1]) return Stepping<decltype(weight), decltype(value), 2>{bands, step}();
-    Stepping<decltype(weight), decltype(value), 1>{bands, step}();
+  with_types(bands.imaginary, step.plane, [&](auto types) {
+    using Weight = typename decltype(types)::Weight;
+    using Value = typename decltype(types)::Value;
+    if (step.out[1]) return Stepping<Weight, Value, 2>{bands, step}();
+    Stepping<Weight, Value, 1>{bands, step}();
   });
 }
 

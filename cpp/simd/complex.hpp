@@ -42,12 +42,18 @@ inline Int whole_vectors_from(Int lane) { return lane & ~Int{kLanes - 1}; }
 inline Int larger(Int a, Int b) { return a > b ? a : b; }
 inline Int smaller(Int a, Int b) { return a < b ? a : b; }
 
-// Calls work(weight, value) with a vector of each type that the arguments need.
+template <class WeightType, class ValueType>
+struct Types {
+  using Weight = WeightType;
+  using Value = ValueType;
+};
+
+// Calls work(types), with the types of vector that the arguments need.
 template <class Work>
 void with_types(bool complex_weights, bool complex_values, Work work) {
-  if (complex_weights) return work(ComplexVec{}, ComplexVec{});
-  if (complex_values) return work(Vec{}, ComplexVec{});
-  work(Vec{}, Vec{});
+  if (complex_weights) return work(Types<ComplexVec, ComplexVec>{});
+  if (complex_values) return work(Types<Vec, ComplexVec>{});
+  work(Types<Vec, Vec>{});
 }
 
 }  // namespace

@@ -190,8 +190,10 @@ struct Sandwiching {
 
 double sandwich(const Sandwich& job, const double* in, double* out, double factor, double* total) {
   double square = 0;
-  with_types(job.kets.imaginary, job.plane, [&](auto weight, auto value) {
-    const Sandwiching<decltype(weight), decltype(value)> sandwiching{job};
+  with_types(job.kets.imaginary, job.plane, [&](auto types) {
+    using Weight = typename decltype(types)::Weight;
+    using Value = typename decltype(types)::Value;
+    const Sandwiching<Weight, Value> sandwiching{job};
     sandwiching(in, out, factor);
     if (total) square = sandwiching.accumulate(out, total);
   });

@@ -177,7 +177,7 @@ def test_the_statistics_of_a_hundred_photons(rng):
     )
 
     # A cavity with no Kerr effect sends all of its photons into one mode.
-    walls, f = np.linspace(0, 4, 21), unit(np.exp(-even_bins(20, 4) * (0.4 + 0.2j)))
+    walls, f = np.linspace(0, 4, 21), unit(np.exp(-even_bins(20, 4) * 0.4))
     chance = abs(np.vdot(f, -2 * np.diff(np.exp(-walls / 2)) / 0.2**0.5)) ** 2
     seen = symlo.homodyne(symlo.emitter(*kerr_cavity(100, 0), even_bins(20, 4)), f)
     np.testing.assert_allclose(

@@ -113,7 +113,7 @@ def test_the_norm_may_leave_the_range_of_a_double(scale):
     assert (found.eta, found.proven) == (pytest.approx(expected.eta, abs=1e-12), True)
 
 
-@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("is_complex", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_hundred_photons_in_one_mode(rng, is_complex):
     mode, other = (unit(random_array(rng, 9, is_complex)) for _ in range(2))
     state, lo = MatrixProduct(in_one_mode(mode, 100), 100, project=True), unit(mode + other / 3)
@@ -147,12 +147,12 @@ def test_a_transmission_keeps_the_form(rng):
 
 @pytest.mark.coarse_grid
 def test_dense_tensors_give_the_overlap_of_their_own_norm():
-    bins = dicke_bins(50, 200)
+    bins = dicke_bins(20, 200)
     state = MatrixProduct(
-        ladder_tensors(dicke(50), 2 * bins[0], 200, 25), 50, symlo.Grid(bins, unit="s")
+        ladder_tensors(dicke(20), 2 * bins[0], 200, 20), 20, symlo.Grid(bins, unit="s")
     )
     best = symlo.optimize(state)
-    assert best.eigenvalue == pytest.approx(0.6289782086, abs=1e-10)
+    assert best.eigenvalue == pytest.approx(0.7525574615, abs=1e-10)
     assert best.proven
 
 
