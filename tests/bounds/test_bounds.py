@@ -27,7 +27,7 @@ from symlo._bounds.methods.knapsack import paper_knapsack
 from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.prover import METHODS, Prover
 from symlo._bounds.split import Split, halves
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 seeds = st.integers(0, 2**32)
 shapes = st.sampled_from([(3, 2), (3, 3), (3, 5), (4, 2), (4, 3), (4, 4), (5, 3), (6, 2), (6, 3)])

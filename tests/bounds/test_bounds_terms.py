@@ -26,7 +26,8 @@ from symlo._bounds.methods.triplets import Rescaling, Scaling
 from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.prover import one_photon
 from symlo._bounds.split import Split
-from symlo._state.state import Projection, Schmidt, SchmidtEstimate, TensorState
+from symlo._state.identical import TensorState
+from symlo._state.state import Projection, Schmidt, SchmidtEstimate
 
 
 def number_states(terms):

@@ -13,7 +13,7 @@ from symlo._bounds.proof import Candidate, Proof
 from symlo._bounds.prover import Prover
 from symlo._bounds.split import JointSplit, Split, halves
 from symlo._state import parties
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 
 
 @pytest.mark.parametrize("photons", [(1, 3), (1, 4), (2, 3)])

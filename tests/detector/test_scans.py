@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import symlo
 from symlo._detector import scans
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 
 X = np.linspace(-5, 5, 36)
 STATES = {

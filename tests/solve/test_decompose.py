@@ -15,7 +15,7 @@ from oracles import (
 
 import symlo
 from symlo._state.deflated import Deflated
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 
 def power(vector, order):

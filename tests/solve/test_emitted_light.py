@@ -10,7 +10,7 @@ from scipy.stats import binom
 import symlo
 from symlo._bounds.methods import shells
 from symlo._bounds.proof import Candidate, Proof
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 N = 16
 

@@ -17,8 +17,8 @@ from symlo._bounds.statistics import corners
 from symlo._search.problem import Problem
 from symlo._search.statistics import Detection, Negativity, WeightedSum
 from symlo._state import counts
+from symlo._state.identical import state_of
 from symlo._state.number_states import negativity_weights
-from symlo._state.state import state_of
 
 X = np.linspace(-6, 6, 36)
 

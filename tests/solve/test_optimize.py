@@ -22,7 +22,7 @@ from symlo._search.ascent import ascend
 from symlo._search.driver import Search
 from symlo._search.newton import climb_ridge
 from symlo._search.problem import Problem
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 METHODS = ["auto", "sphere", "homotopy", "basinhopping"]
 

@@ -24,7 +24,7 @@ from scipy.special import jn_zeros
 from scipy.stats import binom
 
 import symlo
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 
 coarse = pytest.mark.coarse_grid
 

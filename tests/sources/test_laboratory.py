@@ -22,7 +22,7 @@ from test_mpi import launch, needs_mpi
 from test_products import check_against
 
 import symlo
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 pytestmark = pytest.mark.filterwarnings("error::symlo.GridWarning")
 _, TRIPLET, ETA = SOURCES["triplet in silica"]

@@ -9,7 +9,8 @@ from oracles import random_array
 import symlo
 from symlo._bounds.prover import Prover
 from symlo._state import matrices
-from symlo._state.state import Schmidt, SchmidtEstimate, state_of
+from symlo._state.identical import state_of
+from symlo._state.state import Schmidt, SchmidtEstimate
 
 SPECTRA = {
     "one mode": lambda k: 1.0 * (k == 0),

@@ -15,7 +15,7 @@ import symlo
 from symlo import JointTensor, Mixture
 from symlo._bounds.methods import parties
 from symlo._bounds.prover import Prover
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 
 SHAPES = [
     ((1, 1, 1), (3, 4, 2)),

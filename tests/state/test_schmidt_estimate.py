@@ -8,7 +8,7 @@ from oracles import assert_close, dense_density, random_dense
 
 import symlo
 from symlo import SymmetricTensor
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor import abilities
 from symlo._tensor.packed import sampling
 

@@ -14,7 +14,7 @@ import symlo
 from symlo import SymmetricTensor
 from symlo._cli import main
 from symlo._infra.memory import packed_size
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.packed.gpu import operations
 from symlo._tensor.packed.gpu.device import find_device
 

@@ -19,7 +19,7 @@ from scipy.stats import binom
 
 import symlo
 from symlo import MatrixProduct, SymmetricTensor
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.matrix_product import tensor as matrix_product
 
 SIZES = [(1, 1, 1, 2), (1, 4, 2, 2), (2, 5, 3, 3), (3, 4, 1, 4), (4, 5, 3, 3), (9, 2, 2, 8)]

@@ -22,7 +22,7 @@ from oracles import (
 
 import symlo
 from symlo import ProductSum
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.abilities import known_bound
 from symlo._tensor.products.flattening import balanced_flattening
 

@@ -13,7 +13,7 @@ from symlo._bounds.proof import Proof, TensorProof
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, leading_eigenpairs
 from symlo._infra.memory import fock_size
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.packed.tensor import SymmetricTensor
 
 

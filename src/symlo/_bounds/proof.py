@@ -12,8 +12,9 @@ from symlo._bounds import rounding, tuning
 from symlo._infra.checks import Array
 from symlo._infra.linalg import most_real, unit
 from symlo._infra.memory import available_bytes
+from symlo._state.identical import TensorState
 from symlo._state.number_states import LEAST_NEGATIVITY
-from symlo._state.state import Schmidt, State, TensorState
+from symlo._state.state import Schmidt, State
 
 S = TypeVar("S", bound=State, covariant=True)
 T = TypeVar("T")

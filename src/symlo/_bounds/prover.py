@@ -24,8 +24,9 @@ from symlo._bounds.methods import (
 from symlo._bounds.proof import Bound, Candidate, Proof, TensorProof
 from symlo._bounds.tuning import DENSITY_FRACTION, MINOR_FRACTION
 from symlo._infra.checks import Array
+from symlo._state.identical import TensorState
 from symlo._state.parties import ArrayState, MixedState
-from symlo._state.state import State, TensorState
+from symlo._state.state import State
 
 METHODS = "best", "flattening", "knapsack", "certificate"
 _SPLITS, _PROOFS, _BEST = METHODS[:3], ("best", "certificate"), ("best",)

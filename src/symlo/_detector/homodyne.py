@@ -22,9 +22,10 @@ from symlo._solve.arguments import (
     remembered,
     seen_modes,
 )
+from symlo._state.identical import state_of
 from symlo._state.number_states import after_loss
 from symlo._state.parties import single_photon
-from symlo._state.state import State, state_of
+from symlo._state.state import State
 from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.parties.joint import JointTensor

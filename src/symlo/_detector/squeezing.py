@@ -14,7 +14,7 @@ from symlo._optics.light import Light
 from symlo._optics.outlets import detected, is_missed
 from symlo._search.noise import DECIBELS
 from symlo._solve.arguments import arms_for, local_oscillators, remembered, seen_modes
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 from symlo._tensor.abilities import collective
 from symlo._tensor.gain.pairs import Pairs
 from symlo._tensor.packed.tensor import as_jsa

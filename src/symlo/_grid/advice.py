@@ -32,9 +32,8 @@ def warn_of_grids(faults: Mapping[int, str], parties: int) -> None:
     for fault in dict.fromkeys(filter(None, faults.values())):
         alike = [party for party in faults if faults[party] == fault]
         sentences.append(naming("For {}, " if sentences else "for {}, ", alike, parties) + fault)
-    if sentences:
-        sentences.append("symlo.grid_convergence measures by how much")
-        warn(f"the result depends on the grid: {'. '.join(sentences)}", GridWarning)
+    sentences.append("symlo.grid_convergence measures by how much")
+    warn(f"the result depends on the grid: {'. '.join(sentences)}", GridWarning)
 
 
 def fault_for_jsa(

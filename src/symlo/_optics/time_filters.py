@@ -20,8 +20,8 @@ from symlo._infra.linalg import adjoint, times
 from symlo._infra.memory import require_memory, slices
 from symlo._optics.arms import Arm, arms_of
 from symlo._optics.transmission import check_modulus, for_each_party, without_gain
+from symlo._state.identical import state_of
 from symlo._state.seen import Seen
-from symlo._state.state import state_of
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import axes_of, with_origin
 

@@ -15,7 +15,7 @@ from symlo._infra.linalg import unit
 from symlo._search import tuning
 from symlo._search.ascent import Climb, evaluated
 from symlo._search.problem import CoreProblem, Problem
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 _SOFT = 1e-4  # Curvatures run from 0 to 2, and L-BFGS copes with those above this one.
 _FLAT = 1e-12  # The gradient to reach is a hundredth of the residual that counts as converged.

@@ -12,7 +12,8 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import unit
 from symlo._search import tuning
 from symlo._search.sets import LOSet, Phases, Sphere
-from symlo._state.state import Modes, Projection, State, TensorState
+from symlo._state.identical import TensorState
+from symlo._state.state import Modes, Projection, State
 
 _OFFSET = 1e-6  # This keeps a start that lies wholly outside a core from vanishing in it.
 

@@ -10,8 +10,9 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._infra.memory import require_memory
 from symlo._search.problem import Objective
+from symlo._state.identical import TensorState
 from symlo._state.parties import ArrayState, member_weights
-from symlo._state.state import Modes, State, TensorState
+from symlo._state.state import Modes, State
 from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.parties.amplitudes import monomials
 from symlo._tensor.parties.joint import JointTensor

@@ -12,7 +12,8 @@ from symlo._optics.light import Light
 from symlo._solve.arguments import rough_modes
 from symlo._solve.optimize import optimize
 from symlo._solve.solve import SolveOptions, solve
-from symlo._state.state import State, TensorState, state_of
+from symlo._state.identical import TensorState, state_of
+from symlo._state.state import State
 from symlo._tensor.abilities import collective
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import JSA, AnyJSA

@@ -14,9 +14,10 @@ from symlo._optics.outlets import view
 from symlo._search.statistics import Score
 from symlo._solve.optimum import Optimum
 from symlo._state.counts import Counter
+from symlo._state.identical import state_of
 from symlo._state.number_states import after_loss
 from symlo._state.parties import ArrayState
-from symlo._state.state import Modes, State, state_of
+from symlo._state.state import Modes, State
 from symlo._tensor.parties.mixture import Mixture, members_of
 
 _RARE = 1e-11  # A search leaves out the photon numbers that are rarer than this in every mode.

@@ -15,7 +15,7 @@ from symlo._infra.display import Displayed
 from symlo._infra.memory import fock_size, require_memory
 from symlo._solve.solve import SolveOptions, solve
 from symlo._state.deflated import Deflated
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.abilities import collective
 from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.products.tensor import ProductSum

@@ -11,7 +11,8 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.linalg import ritz_pairs
-from symlo._state.state import Schmidt, TensorState, state_of
+from symlo._state.identical import TensorState, state_of
+from symlo._state.state import Schmidt
 from symlo._tensor.abilities import collective
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.parties.joint import JointTensor

@@ -34,7 +34,8 @@ from symlo._solve.results import with_parties
 from symlo._solve.solve import Solution, SolveOptions
 from symlo._solve.stages import meets_tails, stage_for
 from symlo._sources.plans import source_plan
-from symlo._state.state import State, state_of
+from symlo._state.identical import state_of
+from symlo._state.state import State
 from symlo._tensor.abilities import collective
 from symlo._tensor.origin import Origin
 from symlo._tensor.packed.tensor import as_jsa
@@ -281,7 +282,8 @@ def _check_grids(passed: Passed, solution: Solution | None = None) -> None:
         if max(errors) > check.TOLERANCE:
             plan = source_plan(origin)
             faults[party] = advice.fault_for_jsa(grid, photons, photon.spectrum, errors, plan)
-    advice.warn_of_grids(faults, len(passed.source.axes))
+    if any(faults.values()):
+        advice.warn_of_grids(faults, len(passed.source.axes))
 
 
 def _credible(found: Bound | None, value: float) -> Bound | None:

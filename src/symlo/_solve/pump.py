@@ -17,7 +17,8 @@ from symlo._search.pumps import JointFringe, TensorFringe
 from symlo._solve.optimize import optimize
 from symlo._solve.optimum import Optimum
 from symlo._solve.solve import SolveOptions, solve
-from symlo._state.state import State, TensorState, state_of
+from symlo._state.identical import TensorState, state_of
+from symlo._state.state import State
 from symlo._tensor.abilities import collective
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.protocol import JSA, Tensor, with_origin

@@ -24,7 +24,8 @@ from symlo._search.methods import METHODS, Method
 from symlo._search.problem import Objective, Problem, aligning_phase
 from symlo._search.run import Run
 from symlo._search.sets import LOSet, Phases
-from symlo._state.state import Modes, Projection, State, TensorState
+from symlo._state.identical import TensorState
+from symlo._state.state import Modes, Projection, State
 
 _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
 _FITTED = 1e-3  # An LO that a family matches this well has been found, but for light off the grid.

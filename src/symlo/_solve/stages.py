@@ -16,8 +16,9 @@ from symlo._optics.outlets import is_missed, view
 from symlo._optics.sets import is_vectors, sets_of
 from symlo._solve.objectives import Aim
 from symlo._solve.optimum import Optimum
+from symlo._state.identical import state_of
 from symlo._state.parties import ArrayState
-from symlo._state.state import State, state_of
+from symlo._state.state import State
 from symlo._tensor.gain.clicks import Clicks
 from symlo._tensor.gain.pairs import Outlet, Pairs
 from symlo._tensor.packed.tensor import SymmetricTensor

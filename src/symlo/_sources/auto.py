@@ -28,7 +28,7 @@ from symlo._sources.plans import SLOW_DECAY
 from symlo._sources.quadratic import Quadratic
 from symlo._sources.source import Source
 from symlo._sources.tails import PairTails, outer_ramp, with_heavier_ends
-from symlo._state.state import TensorState, state_of
+from symlo._state.identical import TensorState, state_of
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.protocol import check_norm
 

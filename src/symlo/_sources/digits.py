@@ -15,7 +15,7 @@ from symlo._sources.build import Placement, build
 from symlo._sources.guide import Guide
 from symlo._sources.joint import JointSource
 from symlo._sources.source import Source
-from symlo._state.state import state_of
+from symlo._state.identical import state_of
 
 _TOLERATED = 1e-3  # The user is told of a larger uncertainty of η.
 _DRAWS = 6  # So many other indices give the uncertainty to a third.

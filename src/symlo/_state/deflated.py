@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from symlo._infra.checks import Array
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.abilities import amplitudes, hints
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.products.tensor import ProductSum

@@ -8,16 +8,8 @@ import numpy as np
 
 from symlo._infra.checks import Array
 from symlo._infra.linalg import eigenvalue_work, leading_eigenpairs, times
-from symlo._state.state import (
-    LEAST_NORM,
-    Bases,
-    Modes,
-    Projection,
-    SchmidtEstimate,
-    State,
-    TensorState,
-    state_of,
-)
+from symlo._state.identical import TensorState, state_of
+from symlo._state.state import LEAST_NORM, Bases, Modes, Projection, SchmidtEstimate, State
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties import amplitudes

@@ -12,7 +12,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._search.methods.homotopy import penalty_homotopy
 from symlo._solve.hosvd import hosvd
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 from symlo._tensor.functions import SampledFunction
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.protocol import JSA, Axis

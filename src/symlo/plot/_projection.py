@@ -8,7 +8,7 @@ import numpy as np
 
 from symlo._grid.plan import walls
 from symlo._infra.checks import Array
-from symlo._state.state import TensorState, state_of
+from symlo._state.identical import TensorState, state_of
 from symlo._tensor.packed.indexing import index_tuples
 from symlo._tensor.packed.tensor import as_jsa
 from symlo._tensor.parties.mixture import Mixture

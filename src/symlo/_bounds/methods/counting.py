@@ -13,7 +13,7 @@ from symlo._bounds import prices, rounding, tuning
 from symlo._bounds.proof import TensorProof
 from symlo._bounds.split import log_factorials
 from symlo._infra.checks import Array
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 
 def count(proof: TensorProof, quick: bool = False) -> None:

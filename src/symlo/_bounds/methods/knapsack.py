@@ -15,7 +15,7 @@ from symlo._bounds.rounding import spectral_norm
 from symlo._bounds.split import Split, halves
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 
 class Knapsack(NamedTuple):

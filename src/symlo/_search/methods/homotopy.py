@@ -9,7 +9,7 @@ from symlo._infra.checks import Array, unit_vectors
 from symlo._infra.threads import blas_at_most
 from symlo._search.ascent import Climb, Tick, evaluated
 from symlo._search.problem import Problem, aligning_phase
-from symlo._state.state import TensorState
+from symlo._state.identical import TensorState
 
 # These and the defaults of `penalty_homotopy` are the authors' own.
 _STAGES = 30
