@@ -19,6 +19,7 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, times
 from symlo._infra.memory import require_memory, slices
 from symlo._optics.arms import Arm, arms_of
+from symlo._optics.passed import Passed
 from symlo._optics.transmission import check_modulus, for_each_party, without_gain
 from symlo._state.identical import state_of
 from symlo._state.seen import Seen
@@ -38,10 +39,11 @@ _WORKSPACE = 2**22
 
 
 class Filtered(NamedTuple):
-    """The state as its detector sees it, and the filter's amplitude over ω."""
+    """The state as its detector sees it, the filter's amplitude over ω, and the state before it."""
 
     jsa: Any
     curve: Curve
+    before: Passed
 
 
 def filtered(jsa: Any, transmission: Any, on_own_bins: bool) -> Filtered:
@@ -55,10 +57,13 @@ def filtered(jsa: Any, transmission: Any, on_own_bins: bool) -> Filtered:
     def seen(tensor: Any) -> Seen:
         return with_origin(Seen(tensor, matrix, grid), axis.origin.condition)
 
+    after: Mixture | Seen
     if isinstance(jsa, Mixture):
         members = list(map(seen, jsa.states))
-        return Filtered(Mixture._of(members, jsa.probabilities, jsa._has_phase), lattice.curve)
-    return Filtered(seen(jsa), lattice.curve)
+        after = Mixture._of(members, jsa.probabilities, jsa._has_phase)
+    else:
+        after = seen(jsa)
+    return Filtered(after, lattice.curve, Passed.of(state, [arm]))
 
 
 class _TimeCells:

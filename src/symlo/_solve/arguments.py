@@ -142,13 +142,10 @@ def starting_modes(starts: Any, arms: Sequence[Arm]) -> list[Array]:
     return [np.array(rows) for rows in zip(*each, strict=True)]
 
 
-def starting_functions(starts: Any, state: State) -> Any:
-    """Starts that are vectors on the grid of a state of one party, for a search on another grid."""
-    is_listed = isinstance(starts, np.ndarray | list | tuple)
-    if not is_listed or np.asarray(starts, object).shape[-1:] != (state.axes[0].dim,):
-        return starts
-    (arm,) = arms_of(state.axes, lambda: state, None)
-    return list(map(arm.basis.curve, starting_modes(starts, [arm])[0]))
+def starting_functions(starts: Any, arms: Sequence[Arm]) -> list[list[Curve]]:
+    """Each start as a function for each party, for a search on other grids than these arms'."""
+    rows = zip(*starting_modes(starts, arms), strict=True)
+    return [[arm.basis.curve(f) for arm, f in zip(arms, lo, strict=True)] for lo in rows]
 
 
 def rough_modes(lo: Any, arms: Sequence[Arm], name: str) -> list[Array]:

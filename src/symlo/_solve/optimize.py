@@ -101,9 +101,13 @@ def optimize(
     checks.real(budget, "budget", positive=True)
     jsa, unfiltered, time_filter = as_jsa(jsa, grid, symmetrize), None, None
     if is_time_filter(transmission, axes_of(jsa)):
-        unfiltered, on_own_bins = state_of(jsa), is_vectors(sets_of(within, 1)[0], jsa.dims[0])
-        starts = starting_functions(starts, unfiltered)
-        (jsa, time_filter), transmission = filtered(jsa, transmission, on_own_bins), None
+        dims = jsa.dims
+        on_own_bins = is_vectors(sets_of(within, 1)[0], dims[0])
+        jsa, time_filter, unfiltered = filtered(jsa, transmission, on_own_bins)
+        transmission = None
+        is_listed = isinstance(starts, np.ndarray | list | tuple)
+        if is_listed and np.asarray(starts, object).shape[-1:] == dims:
+            starts = starting_functions(starts, unfiltered.arms)
     rng, source = checks.generator(seed), state_of(jsa)
     efficiencies = checked_efficiencies(efficiency, len(source.axes))
     epsilon = None if epsilon is None else checked_epsilon(epsilon)
@@ -130,7 +134,7 @@ def optimize(
                 break
             aim = aim._replace(is_wide=True)
     if unfiltered:
-        _check_grids(Passed.of(unfiltered, arms_of(unfiltered.axes, lambda: unfiltered, None)))
+        _check_grids(unfiltered)
         parties = (replace(best._parties[0], _transmission=time_filter),)
         best = replace(best, _parties=parties, parties=best.parties and parties)
     elif stage is source:
@@ -248,13 +252,9 @@ def _given_starts(
     if starts is None:
         return None
     if not isinstance(starts, numbers.Number | str):
-        if passed.source is source:
-            seen = starting_modes(starts, passed.arms)
-        else:
-            own = arms_of(source.axes, lambda: source, None)
-            rows = zip(*starting_modes(starts, own), strict=True)
-            los = [[arm.basis.curve(f) for arm, f in zip(own, lo, strict=True)] for lo in rows]
-            seen = starting_modes(los, passed.arms)
+        if passed.source is not source:
+            starts = starting_functions(starts, arms_of(source.axes, lambda: source, None))
+        seen = starting_modes(starts, passed.arms)
         return passed.coordinates(seen) if is_free else seen
     count = checks.integer(starts, "starts")
     each = _BYTES_PER_POINT * sum(axis.dim for axis in passed.source.axes) + _BYTES_PER_HISTORY
