@@ -157,6 +157,8 @@ class Cores(NestedCores):
 
     def near(self, dim: int, outside: int) -> Array:
         """The amplitudes that have at most so many photons outside the first mode."""
+        if own := self.own_price(dim, outside):
+            self._budget.work -= own.work
         return self._state.near_core(np.ascontiguousarray(self._basis[:, :dim]), outside)
 
     def turned(self, unitary: Array) -> Core:

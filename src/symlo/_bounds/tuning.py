@@ -117,9 +117,8 @@ SHELL_SHARES = 200  # So many cells of τ, even in its root, loosen it about as 
 FAR_SHARE = 0.005  # The shells that a core leaves out may add this share of η to an overlap.
 
 # Counting, and number states.
-COUNTING_PROVES = (
-    0.65  # It seldom proves an overlap under 0.66, so under this the search goes first.
-)
+# Counting seldom proves an overlap under 0.66, so under this the search goes first.
+COUNTING_PROVES = 0.65
 COUNTING_ACCURACY = 1e-3  # The bound is refined to this share of the gap that it leaves.
 MOST_INTERVALS = 1000  # Only a ridge that is flat to 1e-8 needs more intervals of t at once.
 WHOLE_PHOTONS = 0.05  # Mean photon numbers this close to integers suggest a number state.

@@ -116,8 +116,8 @@ class _Detector:
             for part in light.parts
         ]
         weights = np.array([part.probability * part.rate for part in light.parts])
-        self._etas = np.array([_size(members) for members in self._members])
-        self._overlap = complex(math.hypot(*np.sqrt(weights / weights.sum()) * self._etas))
+        etas = np.array([_size(members) for members in self._members])
+        self._overlap = complex(math.hypot(*np.sqrt(weights / weights.sum()) * etas))
         if len(self._members) == len(self._members[0]) == 1:
             self._overlap = self._members[0][0].overlap
         self._is_heralded = not any(part.has_phase for part in light.parts)

@@ -74,11 +74,8 @@ class _TimeCells:
     """
 
     def __init__(self, arm: Arm, given: Any, removes_delay: bool) -> None:
-        basis, self._grid, self._photons = (
-            arm.require_basis("transmission"),
-            arm.grid,
-            arm.axis.photons,
-        )
+        basis = arm.require_basis("transmission")
+        self._grid, self._photons = arm.grid, arm.axis.photons
         self._seconds, order = units.seconds_in(arm.grid.unit or "s") or 1.0, np.argsort(arm.grid)
         points, widths = omega_grid(arm.grid)[order], arm.grid.weights[order]
         columns = _few(arm.photon.columns)[order]
@@ -113,11 +110,8 @@ class _TimeCells:
         counts = np.diff(self._steps)
         light = np.repeat(light / np.sqrt(counts)[:, None], counts, axis=0)
         ringing = 2 * math.pi / curves.usual_width(self.curve) / (self._step * self._seconds)
-        period, before, self._missed = (
-            2 ** math.ceil(math.log2(2 * max(len(light), ringing))),
-            None,
-            1.0,
-        )
+        period = 2 ** math.ceil(math.log2(2 * max(len(light), ringing)))
+        before, self._missed = None, 1.0
         while period <= _MOST_CELLS and self._missed > _AIMED / 4:
             omega = -2 * math.pi * np.fft.fftfreq(period, self._step * self._seconds)
             omega[period // 2] *= 1 - 1e-12

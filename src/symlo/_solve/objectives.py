@@ -28,9 +28,8 @@ Goal: TypeAlias = str | tuple[float, ...]
 """An objective as a result records it: its name, or the weights of P₀…P_N."""
 
 NAMES = "overlap", "negativity", "squeezing"
-_MOST_PHOTONS = (
-    1000  # Each step of a search for negativity takes their cube, which is seconds here.
-)
+# Each step of a search for negativity takes the cube of the photons, which is seconds for so many.
+_MOST_PHOTONS = 1000
 _METHOD = "statistics"
 _SOME_NEGATIVITY = 0.6  # A photon behind this efficiency sets the least scale of a negativity.
 

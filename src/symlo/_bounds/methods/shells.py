@@ -26,9 +26,9 @@ def prove(proof: TensorProof) -> None:
     """It serves the forms that can compute a core's first shells alone."""
     state, budget, candidate = proof.state, proof.budget, proof.candidate
     order, eta, smallest = state.order, candidate.eta, state.core_price(2, 2)
-    work, memory = counting.price(state)
     if order <= tuning.MOST_TILTED or not smallest or smallest[0] > budget.work:
         return
+    work, memory = counting.price(state)
     if work > budget.work or memory > budget.memory:
         return
     shells = _Shells(order, counting.caps(proof), eta)
@@ -48,7 +48,6 @@ def prove(proof: TensorProof) -> None:
 
     dim = 1
     while not proof.closed and fits(dim := dim + 1):
-        budget.work -= (cores.own_price(dim, outside) or (0,))[0]
         near = cores.near(dim, outside)
         starts = [0, *(fock_size(k, dim) for k in range(outside))]
         squares = chances[: outside + 1] - np.add.reduceat(np.abs(near) ** 2, starts)
@@ -81,14 +80,10 @@ class _Shells:
     def __init__(self, order: int, caps: Array, eta: float) -> None:
         self._order, self._caps, self._eta = order, caps, eta
         walls = np.linspace(0, 1, math.ceil(order / tuning.SHELL_STEP) + 1)
-        low, high, k, logs = walls[:-1], walls[1:], np.arange(order + 1), log_factorials(order)
-        logs = (
-            np.outer(np.log(high), k)
-            + np.outer(np.log1p(-low), order - k)
-            + logs[-1]
-            - logs
-            - logs[::-1]
-        )
+        low, high, k = walls[:-1], walls[1:], np.arange(order + 1)
+        factorials = log_factorials(order)
+        powers = np.outer(np.log(high), k) + np.outer(np.log1p(-low), order - k)
+        logs = powers + factorials[-1] - factorials - factorials[::-1]
         self.counted = np.exp(logs / 2) @ caps
         self._is_open = is_open = (self.counted > eta) & (high < 1)
         low, high = np.maximum(low[is_open], np.finfo(float).eps), high[is_open]

@@ -127,7 +127,8 @@ def _marched(each: Sequence[BinTensors], width: float, allowed: float) -> tuple[
             continue
         # A first width that is far too narrow is not kept.
         if not (is_first := is_first and 64 * loss <= allowed and left[1:].sum() > 0.5):
-            sigmas, weights, widths = trials, left, widths + [width] * _RUN
+            sigmas, weights = trials, left
+            widths += [width] * _RUN
         if len(widths) > _MOST_BINS:
             raise _too_many()
         width *= 2 if 8 * loss <= allowed else 1

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from symlo._grid.points import Grid, as_grid, is_time
+from symlo._grid.points import Grid, as_grid, changed, is_time
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
 from symlo._infra.threads import blas_at_most
@@ -80,7 +80,7 @@ def _given_bins(given: Any) -> tuple[Grid, Array]:
     """The grid with a unit, and the walls of its bins in s."""
     grid = as_grid(given)
     if grid.unit is None:
-        grid = Grid(grid, grid.weights, "s", time_zero=grid.time_zero, edges=grid.edges)
+        grid = changed(grid, unit="s")
     if not is_time(grid):
         raise ValueError(f"an emitter's grid must hold times, but its unit is {grid.unit}")
     walls = grid[0] - grid.weights[0] / 2 + np.r_[0, np.cumsum(grid.weights)]

@@ -25,7 +25,7 @@ from symlo._tensor.matrix_product.grading import graded
 from symlo._tensor.origin import Origin
 from symlo._tensor.packed import indexing
 from symlo._tensor.packed.tensor import SymmetricTensor
-from symlo._tensor.products.arithmetic import times_exp
+from symlo._tensor.products.arithmetic import IN_RANGE, times_exp
 from symlo._tensor.protocol import Tensor, Traits, with_origin
 
 _STRAY = 1e-10  # No larger share of the weight at other photon numbers is rounding error.
@@ -37,7 +37,6 @@ _BIN_WORK = 150  # Each bin of a contraction adds this much, for its coefficient
 _MANY_BINS = 5000  # On fewer, all of ρ takes less time than the sweeps of a Krylov method.
 _PADDING = 24  # The kernel adds up to so many entries to a state.
 _PANEL = 2**18  # So many amplitudes at a time get their factorials.
-_IN_RANGE = 200  # Under exp(±200), a norm's square is a double too.
 
 
 class MatrixProduct(Tensor):
@@ -247,7 +246,7 @@ abilities.near_core.register(MatrixProduct, MatrixProduct._near_core)
 
 @abilities.rescaled.register
 def _rescaled(tensor: MatrixProduct) -> tuple[MatrixProduct, float]:
-    if abs(tensor._log_scale) < _IN_RANGE:
+    if abs(tensor._log_scale) < IN_RANGE:
         return tensor, 0.0
     unit = MatrixProduct._of(tensor._chain, tensor.grid, 0.0)
     return with_origin(unit, tensor._origin), tensor._log_scale

@@ -14,6 +14,8 @@ WORKSPACE = 2**20
 """The number of entries that a temporary array aims to stay under."""
 LOG_ZERO = -1e100
 """Stands for log 0. It is finite, so that a product with it makes no NaN."""
+IN_RANGE = 200
+"""Under exp(±200), a norm's square and its products with samples are doubles too."""
 _MODERATE = 400  # This many doublings, or twice as many, leave a number in range.
 _BEYOND_RANGE = 10**4  # No double survives this many doublings or halvings.
 

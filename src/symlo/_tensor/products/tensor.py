@@ -18,7 +18,14 @@ from symlo._infra.warnings import AccuracyWarning, warn
 from symlo._tensor import abilities, counting
 from symlo._tensor.origin import Origin
 from symlo._tensor.packed.tensor import SymmetricTensor, check_order
-from symlo._tensor.products.arithmetic import WORKSPACE, Scale, log_abs, power, split_norms
+from symlo._tensor.products.arithmetic import (
+    IN_RANGE,
+    WORKSPACE,
+    Scale,
+    log_abs,
+    power,
+    split_norms,
+)
 from symlo._tensor.products.chirps import ChirpFactors
 from symlo._tensor.products.counting import counted_images, photon_statistics
 from symlo._tensor.products.factors import Factors, StoredFactors
@@ -38,7 +45,6 @@ _POWER_WORK, _PAIR_OVERHEAD = 5, 20
 _HINTS = 16  # A search starts from about this many at once.
 _HINT_WORK, _MOST_RANKED = 10**8, 256  # Ranking the factors must cost less than one ascent.
 _SMALL_POWER = 12  # Up to it, only overlaps that rounding would hide anyway can underflow.
-_IN_RANGE = 200  # Under exp(±200), a norm's square and its products with samples are doubles too.
 
 
 class ProductSum(Tensor):
@@ -252,7 +258,7 @@ class ProductSum(Tensor):
         scale = self._scale * (size * Scale.of(peak)) ** (self.order - keep)
         norms, real = self._factors.norms, not np.iscomplexobj(f)
         ratios = scale / Scale(norms.twos, np.nan_to_num(norms.rest, neginf=0)) ** keep
-        if np.abs(ratios.log).max() < _IN_RANGE:
+        if np.abs(ratios.log).max() < IN_RANGE:
             weights = ratios.times(coefficients)
             weights = self._paired(weights) if real else weights
             return self._from_factors(weights, self._factors, keep, self.grid)
@@ -344,7 +350,7 @@ def _identical(tensor: ProductSum, other: Tensor) -> bool:
 
 @abilities.rescaled.register
 def _rescaled(tensor: ProductSum) -> tuple[ProductSum, float]:
-    if abs(log_scale := float(tensor._scale.log)) < _IN_RANGE:
+    if abs(log_scale := float(tensor._scale.log)) < IN_RANGE:
         return tensor, 0.0
     weights, factors = tensor._paired(tensor._unit_weights), tensor._factors.normalised()
     return tensor._from_factors(weights, factors, tensor.order, tensor.grid), log_scale
