@@ -50,7 +50,7 @@ if(SYMLO_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
-# The kernels, which know nothing of Python.
+# The kernels and the search of the C library, which know nothing of Python.
 find_package(Threads REQUIRED)
 add_library(symlo_core STATIC
   cpp/core/bands.cpp
@@ -68,8 +68,14 @@ add_library(symlo_core STATIC
   cpp/core/source.cpp
   cpp/core/substitute.cpp
   cpp/core/tape.cpp
-  cpp/core/transfer.cpp)
-target_include_directories(symlo_core PUBLIC cpp)
+  cpp/core/transfer.cpp
+  cpp/search/ascent.cpp
+  cpp/search/covering.cpp
+  cpp/search/optimize.cpp
+  cpp/search/plan.cpp
+  cpp/search/schmidt.cpp
+  cpp/search/starts.cpp)
+target_include_directories(symlo_core PUBLIC cpp cpp/include)
 target_link_libraries(symlo_core PUBLIC Threads::Threads)
 if(WIN32)
   target_compile_definitions(symlo_core PRIVATE NOMINMAX WIN32_LEAN_AND_MEAN)
@@ -109,7 +115,7 @@ if(SYMLO_PYTHON)
   target_include_directories(symlo_released PRIVATE cpp)
   target_link_libraries(symlo_released PRIVATE Python::Module)
   target_compile_options(symlo_released PRIVATE $<$<NOT:$<BOOL:${WIN32}>>:-fno-exceptions>)
-  pybind11_add_module(_core MODULE NO_EXTRAS cpp/python/core.cpp)
+  pybind11_add_module(_core MODULE NO_EXTRAS cpp/python/core.cpp cpp/python/search.cpp)
   target_link_libraries(_core PRIVATE symlo_core symlo_released)
   install(TARGETS _core LIBRARY DESTINATION symlo COMPONENT python)
   add_subdirectory(cuda)

@@ -5,8 +5,7 @@ include(GNUInstallDirs)
 option(SYMLO_TESTS "Build the tests of the C interface" OFF)
 
 set(headers ${PROJECT_SOURCE_DIR}/cpp/include)
-add_library(symlo SHARED
-  ascent.cpp interface.cpp optimize.cpp packing.cpp plan.cpp schmidt.cpp starts.cpp)
+add_library(symlo SHARED interface.cpp packing.cpp)
 add_library(symlo::symlo ALIAS symlo)
 target_link_libraries(symlo PRIVATE symlo_core)
 target_compile_definitions(symlo PRIVATE SYMLO_VERSION="${PROJECT_VERSION}")

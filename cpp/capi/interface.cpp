@@ -5,14 +5,15 @@
 #include <new>
 #include <stdexcept>
 
-#include "capi/ascent.hpp"
-#include "capi/optimize.hpp"
+#include "capi/packing.hpp"
+#include "search/ascent.hpp"
+#include "search/optimize.hpp"
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
 #endif
 
-struct symlo_plan : symlo::capi::Plan {
+struct symlo_plan : symlo::search::Plan {
   using Plan::Plan;
 };
 
@@ -20,6 +21,7 @@ namespace {
 
 using namespace symlo;
 using namespace symlo::capi;
+using namespace symlo::search;
 
 constexpr double kDefaultTolerance = 1e-10;
 constexpr int kDefaultContractions = 2000;

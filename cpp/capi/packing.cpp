@@ -2,9 +2,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "capi/plan.hpp"
+#include "capi/packing.hpp"
 
 namespace symlo::capi {
+
+using namespace search;
+
 namespace {
 
 constexpr double kAsymmetry = 1e-10;

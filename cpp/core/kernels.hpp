@@ -204,6 +204,16 @@ struct PreciseSum {
   double factor;
 };
 
+// |Σ_α terms[α]·Π g_i^α_i|² at `count` points g, in two or more modes. The arrays of the points and
+// of the results are padded to a multiple of 8.
+struct Horner {
+  const double* terms;  // Pairs of doubles, in packed order.
+  int order, dim;
+  const double* points = nullptr;  // Each mode has a row of real parts and one of imaginary parts.
+  std::int64_t stride = 0, count = 0;
+  double *squares = nullptr, *scratch = nullptr;  // `scratch` holds 16·(order + 1) doubles.
+};
+
 struct Kernels {
   const char* name;
   int lanes;
@@ -224,6 +234,7 @@ struct Kernels {
   // squared norm of what it added.
   double (*sandwich)(const Sandwich&, const double* in, double* out, double factor, double* total);
   void (*precise_add)(const PreciseSum&);
+  void (*horner)(const Horner&);
 };
 
 // The best set that this processor runs, unless `use_instruction_set` chose another.

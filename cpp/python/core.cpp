@@ -1,12 +1,5 @@
 // The Python bindings. They check sizes, convert and release the GIL.
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include <algorithm>
-#include <chrono>
-#include <complex>
 #include <string>
 
 #include "core/bond_map.hpp"
@@ -16,65 +9,15 @@
 #include "core/source.hpp"
 #include "core/substitute.hpp"
 #include "core/transfer.hpp"
-#include "python/released.hpp"
+#include "python/arrays.hpp"
 
-namespace py = pybind11;
 using namespace symlo;
 
 namespace {
 
-using Complexes = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
-using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
-
-void require(bool condition, const char* message) {
-  if (!condition) throw py::value_error(message);
-}
-
-// The memory of a contiguous float64 or complex128 array.
-struct Values {
-  explicit Values(const py::array& array)
-      : data(static_cast<const double*>(array.data())),
-        size(array.size()),
-        complex(py::isinstance<py::array_t<Complex, py::array::c_style>>(array)) {
-    if (!complex && !py::isinstance<py::array_t<double, py::array::c_style>>(array)) {
-      throw py::type_error("expected a contiguous array of float64 or complex128");
-    }
-    require(reinterpret_cast<std::uintptr_t>(data) % alignof(double) == 0,
-            "expected an aligned array");
-  }
-  const double* data;
-  Index size;
-  bool complex;
-};
-
-py::array new_array(bool complex, const std::vector<py::ssize_t>& shape) {
-  return {complex ? py::dtype::of<Complex>() : py::dtype::of<double>(), shape};
-}
-
-double* writable(py::array& array) { return static_cast<double*>(array.mutable_data()); }
-
 Range span(const Layout& layout, Index begin, Index count) {
   require(begin >= 0 && begin <= layout.size(), "the range begins outside the packed tensor");
   return {begin, begin + count};
-}
-
-// Runs `work` without the GIL, taking it back now and then to see whether Ctrl-C was pressed.
-template <class Work>
-auto run(int threads, Work work) {
-  using Clock = std::chrono::steady_clock;
-  constexpr auto kInterval = std::chrono::milliseconds(100);
-  require(threads >= 1 && threads <= kMaxThreads, "the thread count is out of range");
-  try {
-    Released released;
-    auto next = Clock::now() + kInterval;
-    return work(Context{threads, [&] {
-                          if (Clock::now() < next) return false;
-                          next = Clock::now() + kInterval;
-                          return released.interrupted();
-                        }});
-  } catch (const Cancelled&) {
-    throw py::error_already_set();
-  }
 }
 
 void bind_indexing(py::module_& module) {
@@ -306,6 +249,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("MAX_SUBSTITUTED_ORDER") = kMaxSubstitutedOrder;
   bind_indexing(module);
   bind_chains(module);
+  bind_search(module);
   py::class_<Contraction>(module, "Contraction")
       .def(py::init([](const Layout& layout, Index begin, Index end, bool complex_amplitudes,
                        bool complex_vectors, Index count, int threads) {

@@ -3,6 +3,7 @@
 
 #include "simd/bands.hpp"
 #include "simd/gather.hpp"
+#include "simd/horner.hpp"
 #include "simd/lower.hpp"
 #include "simd/precise.hpp"
 #include "simd/products.hpp"
@@ -13,8 +14,8 @@
 namespace symlo {
 
 extern const Kernels SYMLO_SET;
-const Kernels SYMLO_SET{SYMLO_SET_NAME, kLanes,    sweep_scratch, sweep,    gather,
-                        multiply,       triangle,  lower,         gram,     sum_squares,
-                        source,         bond_step, bond_dot,      sandwich, precise_add};
+const Kernels SYMLO_SET{SYMLO_SET_NAME, kLanes,   sweep_scratch, sweep,       gather, multiply,
+                        triangle,       lower,    gram,          sum_squares, source, bond_step,
+                        bond_dot,       sandwich, precise_add,   horner};
 
 }  // namespace symlo

@@ -31,7 +31,9 @@ from symlo._search.run import Run
 from symlo._solve.bounds import truncation_error, upper_bound
 from symlo._solve.convergence import GridConvergence, grid_convergence
 from symlo._solve.decompose import Decomposition, decompose
+from symlo._solve.gradient import gradient
 from symlo._solve.hosvd import HOSVD, hosvd
+from symlo._solve.many import Optima, optimize_many
 from symlo._solve.optimize import optimize
 from symlo._solve.optimum import Optimum, Party
 from symlo._solve.pump import BestPump, best_pump
@@ -74,6 +76,7 @@ __all__ = [
     "Mask",
     "MatrixProduct",
     "Mixture",
+    "Optima",
     "Optimum",
     "Party",
     "ProductSum",
@@ -94,6 +97,7 @@ __all__ = [
     "from_function",
     "gaussian",
     "get_threads",
+    "gradient",
     "grid_convergence",
     "homodyne",
     "hopdc",
@@ -103,6 +107,7 @@ __all__ = [
     "load_spectrum",
     "mean_photons",
     "optimize",
+    "optimize_many",
     "pulse",
     "resonator",
     "save",

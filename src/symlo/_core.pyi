@@ -79,3 +79,18 @@ def fill_source(
 def instruction_set() -> str: ...
 def instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str, /) -> None: ...
+def optimize_rows(
+    layout: Layout, amplitudes: Array, seed: int, threads: int, /
+) -> tuple[Array, Array]: ...
+def cover(
+    layout: Layout,
+    amplitudes: Array,
+    moduli: bool,
+    reached: float,
+    allowance: float,
+    dropped: float,
+    most_boxes: int,
+    most_at_once: int,
+    threads: int,
+    /,
+) -> tuple[float, float, int]: ...

@@ -59,7 +59,7 @@ def random_state(rng, order, dim, real):
 
 
 def test_the_constants_are_the_same():
-    header = (Path(__file__).parents[1] / "tuning.hpp").read_text(encoding="utf-8")
+    header = (Path(__file__).parents[2] / "search/tuning.hpp").read_text(encoding="utf-8")
     constants = re.findall(r"\bk(\w+)(?:\[\])? = (\{.*?\}|[^,;]+)", header)
     assert len(constants) == header.count("=") > 0
     for name, value in constants:

@@ -1,23 +1,23 @@
 // The bounds hold for the poor inputs that a search seldom gives them.
-#include "capi/ascent.hpp"
-#include "capi/optimize.hpp"
-#include "capi/schmidt.hpp"
 #include "check.hpp"
+#include "search/ascent.hpp"
+#include "search/optimize.hpp"
+#include "search/schmidt.hpp"
 
 namespace {
 
-namespace capi = symlo::capi;
+namespace search = symlo::search;
 
 // The state is one mode, so the best overlap is 1. The candidates stray ever further from it.
 void the_certificate_counts_the_residual() {
   for (const int order : {3, 4, 9, 40}) {
-    const capi::Plan plan(order, 2, false, 1);
+    const search::Plan plan(order, 2, false, 1);
     std::vector<double> state(order + 1);
     state[0] = 1;
-    capi::Surface surface(plan, state.data());
+    search::Surface surface(plan, state.data());
     for (double angle = 1e-4; angle < 1.5; angle *= 1.3) {
-      const capi::Point point = surface.at({std::cos(angle), std::sin(angle)});
-      CHECK(capi::free_certificate(order, point.eta(), point.residual(), 1e-14) >= 1);
+      const search::Point point = surface.at({std::cos(angle), std::sin(angle)});
+      CHECK(search::free_certificate(order, point.eta(), point.residual(), 1e-14) >= 1);
     }
   }
 }
@@ -27,7 +27,7 @@ void the_certificate_counts_kappa() {
   for (const int order : {3, 4, 5, 12}) {
     for (double eta = 0.5; eta < 1; eta += 0.01) {
       const double pair = std::sqrt((1 - eta * eta) * order * (order - 1) / 2);
-      const double bound = capi::free_certificate(order, eta, 0, 1e-14);
+      const double bound = search::free_certificate(order, eta, 0, 1e-14);
       for (double angle = 0; angle < 1.5; angle += 0.01) {
         const double c = std::cos(angle), s = std::sin(angle);
         CHECK(bound >= std::pow(c, order - 2) * (eta * c * c + pair * s * s));
@@ -41,8 +41,8 @@ void the_certificate_counts_kappa() {
 void the_certificate_allows_for_rounding() {
   for (const double eta : {0.7, 0.9}) {
     for (const double error : {-1e-9, 1e-9}) {
-      CHECK(capi::free_certificate(3, eta + error, 0, 1.01e-9) >
-            capi::free_certificate(3, eta, 0, 0));
+      CHECK(search::free_certificate(3, eta + error, 0, 1.01e-9) >
+            search::free_certificate(3, eta, 0, 0));
     }
   }
 }
@@ -53,16 +53,16 @@ void the_ceiling_does_not_trust_the_estimate() {
   Vector rho(9);
   for (int at = 0; at < 9; ++at) {
     for (int k = 0; k < 3; ++k) {
-      rho[at] += std::polar(weights[k] / 3, 2 * capi::kPi * k * (at / 3 - at % 3) / 3);
+      rho[at] += std::polar(weights[k] / 3, 2 * search::kPi * k * (at / 3 - at % 3) / 3);
     }
   }
   for (const double estimate : {0.0, 0.25, 0.35, 0.39, 0.3999, 0.4 - 1e-9, 0.4}) {
-    CHECK(capi::top_eigenvalue(rho, 3, estimate) > 0.4);
+    CHECK(search::top_eigenvalue(rho, 3, estimate) > 0.4);
   }
   // The level that passed is not enough: the factorisation has an error of its own.
-  CHECK(capi::top_eigenvalue(rho, 3, 0.4) > 0.4 * (1 + 1e-10) + 2e-16);
-  capi::Noise noise(0);
-  const capi::Schmidt found = capi::schmidt(rho, 3, noise);
+  CHECK(search::top_eigenvalue(rho, 3, 0.4) > 0.4 * (1 + 1e-10) + 2e-16);
+  search::Noise noise(0);
+  const search::Schmidt found = search::schmidt(rho, 3, noise);
   CHECK(close({found.weights.begin(), found.weights.end()}, {0.4, 0.35, 0.25}));
   CHECK(found.ceiling > 0.4 && found.ceiling < 0.4 + 1e-10);
 }

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from symlo._bounds.tuning import PANEL
 from symlo._infra.memory import fock_size
 from symlo._tensor.counting import MOST_MOMENTS
+from symlo._tensor.packed import two_modes
 
 CALLS = 1e5  # The overhead of the few dozen NumPy calls in a small step.
 DESCENT_POINTS = 9  # The workspace of a descent, over the size of one point.
@@ -62,6 +63,8 @@ def split(left: int, right: int, dim: int) -> tuple[int, int, float, float]:
 
 def core(order: int, source: int, dim: int, cost: int, itemsize: int) -> float:
     """A change of basis. A tensor goes photon by photon or entry by entry, as suits its form."""
+    if two_modes.serves(order, source, dim):
+        return 3 * order * (order + 3000)
     stepwise = source * dim * fock_size(order - 1, source + dim) // 3
     entrywise = 16 * cost * fock_size(order, dim) // source
     return itemsize // 8 * (min(stepwise, entrywise) + 8 * min(order, 12) * cost)
@@ -84,9 +87,9 @@ def cut(order: int, dim: int) -> float:
     return 5 * dim * fock_size(order, dim + 1)
 
 
-def box(order: int, size: int) -> float:
+def box(size: int) -> float:
     """One box of a covering, on a core of `size` amplitudes."""
-    return 400 + (15 + min(order, 300) // 3) * size
+    return 40 + size / 2
 
 
 def thinning(order: int, dim: int) -> Price:

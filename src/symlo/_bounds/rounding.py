@@ -16,7 +16,6 @@ from symlo._state.state import State
 from symlo._tensor.counting import MOST_MOMENTS
 
 EPSILON = float(np.finfo(float).eps)
-DISC = 1 + 1e-12  # A box that touches the unit disc must not be lost to the rounding of a modulus.
 
 
 def of_state(state: State) -> float:

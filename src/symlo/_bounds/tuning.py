@@ -86,7 +86,6 @@ MOST_CAPS = 64  # Later singular values are too small to enter a knapsack.
 DEEP_ORDER = 12  # Above this N, deep caps gain next to nothing.
 DEEP_FRACTION = MINOR_FRACTION / 10  # So they get only this share of the work.
 MARKS, ZOOMS = 17, 9  # Each zoom narrows a price by 8, so these fix it to 1e-8.
-BOXES = 2**14  # One contraction takes this many boxes, which limits the temporaries.
 MOST_COVERED = 1000  # Boxes must be narrower than 1/√N, so more photons would need too many.
 
 # Three photons. The steps are near the longest that are stable on a long guide and on Gaussians.
@@ -122,6 +121,7 @@ COUNTING_PROVES = 0.65
 COUNTING_ACCURACY = 1e-3  # The bound is refined to this share of the gap that it leaves.
 MOST_INTERVALS = 1000  # Only a ridge that is flat to 1e-8 needs more intervals of t at once.
 WHOLE_PHOTONS = 0.05  # Mean photon numbers this close to integers suggest a number state.
-SAME_WEIGHT = 1e-4  # Modes whose weights differ by more are known to 1e-12.
+# Modes whose weights differ by N times this are known so well that N photons in them err by 1e-11.
+SAME_WEIGHT = 1e-5
 SYMMETRIC = 1e-6  # A symmetry that holds this nearly still gives a close bound.
 NUMBER_STATES = 8  # A sum of more number states is far above the overlap anyway.

@@ -1,7 +1,6 @@
 """A user's pump, filter or index, as a checked function of the offset from a centre."""
 
 import math
-import numbers
 import zlib
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +11,7 @@ from symlo._curves.features import EVERYWHERE, REACH, Band, Range, find_band, of
 from symlo._curves.given import Given
 from symlo._curves.indices import IndexTable, index_table
 from symlo._curves.spectra import TWO_PI_C, FunctionOrTable, called, in_nm
+from symlo._infra import checks
 from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.units import LIGHT_SPEED
@@ -30,7 +30,7 @@ class Amplitude:
     """A pump or a filter. A table is zero beyond its ends."""
 
     def __init__(self, curve: FunctionOrTable | None, centre: float, name: str) -> None:
-        if isinstance(curve, numbers.Number):
+        if checks.is_number(curve):
             raise TypeError(f"{name} must be a function, or a table of two columns, not a number")
         self.centre, self.name, self._is_flat = centre, name, curve is None
         self._given = Given(1 if curve is None else curve, name, np.array([centre / 2, 2 * centre]))
@@ -97,8 +97,9 @@ class Index:
         self.centre, self.name, self.known = centre, name, EVERYWHERE
         self._function: Any = curve
         self.table: IndexTable | None = None
-        if isinstance(curve, numbers.Number):
-            self._function = lambda wavelength: curve
+        if checks.is_number(curve):
+            number = checks.scalar(curve)
+            self._function = lambda wavelength: number
         elif isinstance(curve, IndexTable) or not callable(curve):
             self.table = index_table(curve, name)
             self._function, (shortest, longest) = self.table._continued, self.table.limits

@@ -1,6 +1,5 @@
 """From a pump, a filter, a laser or a transmission as the user gives it, to a function of ω."""
 
-import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -41,8 +40,9 @@ class Given:
         self.name, self.table = name, None
         self.landmarks: Array = np.empty(0)
         self._function: Callable[[Any], Any] = given
-        if isinstance(given, numbers.Number):
-            self._function = lambda _: given
+        if checks.is_number(given):
+            number = checks.scalar(given)
+            self._function = lambda _: number
         elif isinstance(given, SpectrumTable) or not callable(given):
             self._function = self.table = spectrum_table(given, name, near)
             self.landmarks = self.table.frequencies

@@ -4,14 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from symlo._infra import checks
+from symlo._infra import checks, units
 from symlo._infra.checks import Array
+from symlo._infra.labels import Coordinates, coordinates
 
 _COINCIDENT = 1e-4  # Rows that are this share of the usual step apart stand for one point.
 
 
 def columns(table: Any, name: str) -> tuple[Array, Array]:
-    """The two columns of a table, as a pair or as an array of two columns."""
+    """The two columns of a table: a pair, an array of two columns, or values with coordinates."""
+    if axis := _own_axis(table):
+        x = axis.points
+        if axis.unit and units.is_spectral_unit(axis.unit):  # Every table takes wavelengths in m.
+            x = 2 * np.pi * units.LIGHT_SPEED / units.angular_frequency(x, axis.unit)
+        table = x, table
     if getattr(table, "shape", ())[1:] == (2,) and len(table) != 2:
         table = np.asarray(table).T
     try:
@@ -28,10 +34,15 @@ def columns(table: Any, name: str) -> tuple[Array, Array]:
 
 def is_table(given: Any) -> bool:
     """Whether this is two columns of numbers, rather than a function or one row of samples."""
-    if isinstance(given, np.ndarray):
-        return given.ndim == 2
+    if hasattr(given, "ndim"):
+        return given.ndim == 2 or _own_axis(given) is not None
     is_pair = isinstance(given, tuple | list) and len(given) == 2
-    return is_pair and all(np.iterable(x) and all(map(np.isscalar, x)) for x in given)
+    return is_pair and all(np.iterable(x) and all(map(checks.is_number, x)) for x in given)
+
+
+def _own_axis(given: Any) -> Coordinates | None:
+    axes = coordinates(given) if getattr(given, "ndim", None) == 1 else []
+    return axes[0] if axes else None
 
 
 def merged(x: Array, values: Array, name: str) -> tuple[Array, Array, Array]:

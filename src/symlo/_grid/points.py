@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from symlo._infra import checks, units
 from symlo._infra.checks import Array
+from symlo._infra.labels import coordinates
 
 # A step is a gap between bands if it is this many times the steps on both sides of it. One missing
 # sample doubles a step, and is best bridged.
@@ -17,6 +19,7 @@ _GAP = 2.5
 # steps are common, so there a gap must be this many median steps too, as one in a million is.
 _ORDERLY, _GAP_IN_DISORDER = 1.25, 20
 _JITTER = 8  # linspace and a change of unit leave up to this many roundings of the largest point.
+_EVEN = 1e-4  # Weights that differ by no larger share change no overlap by as much.
 _SAME_POINT = 1e-6  # This share of a step is more than a file's rounding, and changes no overlap.
 
 
@@ -137,6 +140,31 @@ def sampling_grid(values: ArrayLike, dim: int | None = None) -> Grid:
     """`as_grid`, for a user's function, which has its own time zero."""
     grid = as_grid(values, dim)
     return grid if grid.time_zero is None else changed(grid, time_zero=None)
+
+
+def own_grids(array: Any, photons: Sequence[int], are_samples: bool = True) -> list[Grid | None]:
+    """Each party's grid from the coordinates of a dense array, or None where it has none.
+
+    If its values are not known to be samples, the steps must be even, so that this does not matter.
+    """
+    if not (axes := coordinates(array)):
+        return [None] * len(photons)
+    ends = itertools.pairwise(itertools.accumulate(photons, initial=0))
+    grids = []
+    for first, end in ends:
+        grid, *others = [Grid(x.points, unit=x.unit) for x in axes[first:end] if x] or [None]
+        if not all(same_grid(grid, other) for other in others):
+            raise ValueError(
+                "the array's axes have different coordinates, but identical photons share one "
+                "grid. Distinguishable photons need symlo.JointTensor.from_samples"
+            )
+        if grid is not None and not are_samples and np.ptp(grid.weights) > _EVEN * grid.weights[0]:
+            raise ValueError(
+                "the array's coordinates are uneven, so its values need the weights of their grid: "
+                "use from_samples. Only if they hold those weights already, pass its .values"
+            )
+        grids.append(grid)
+    return grids
 
 
 def is_time(grid: Grid | None) -> bool:

@@ -15,11 +15,19 @@ Array: TypeAlias = NDArray[Any]
 _REAL, _COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 
 
+def scalar(value: Any) -> Any:
+    """The number in an array with no axes, such as those of JAX and PyTorch, or else `value`."""
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+
+
+def is_number(value: object) -> bool:
+    return isinstance(scalar(value), numbers.Number)
+
+
 def integer(value: object, name: str, minimum: int = 1) -> int:
     if type(value) is int and value >= minimum:
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < minimum:
@@ -28,8 +36,7 @@ def integer(value: object, name: str, minimum: int = 1) -> int:
 
 
 def real(value: object, name: str, *, positive: bool = False, infinite: bool = False) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = scalar(value)
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     number = float(value)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._tensor.gain.clicks import Clicks
 from symlo._tensor.gain.pairs import Outlet, Pairs
@@ -159,7 +160,7 @@ def _count(part: Part, gain: float | None, party: int, is_wide: bool) -> Count:
 
 
 def checked_epsilon(epsilon: object) -> complex:
-    if not isinstance(epsilon, numbers.Complex):
+    if not isinstance(epsilon := checks.scalar(epsilon), numbers.Complex):
         raise TypeError(f"epsilon must be a number, not {epsilon!r}")
     if not cmath.isfinite(value := complex(epsilon)):
         raise ValueError(f"epsilon must be finite, not {value}")

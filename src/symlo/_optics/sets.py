@@ -49,7 +49,7 @@ def sets_of(within: Any, count: int) -> Sequence[Any]:
 def is_vectors(within: Any, dim: int) -> bool:
     """Whether a set is given by samples on a grid of so many points."""
     if isinstance(within, Shaper):
-        return not (is_function(within.laser) or np.isscalar(within.laser))
+        return not (is_function(within.laser) or checks.is_number(within.laser))
     if within is None or isinstance(within, Family | str) or callable(within):
         return False
     return not (is_table(within) and _is_no_span(within, dim))

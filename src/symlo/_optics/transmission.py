@@ -32,7 +32,7 @@ def for_each_party(given: Any, axes: Sequence[Axis]) -> Sequence[Any]:
         return [given] * len(axes)
     if len(given) == len(axes):
         return given
-    if len(given) == axes[0].dim and all(map(np.isscalar, given)):
+    if len(given) == axes[0].dim and all(map(checks.is_number, given)):
         return [given] * len(axes)
     raise ValueError(
         f"transmission has {len(given)} items, but needs one for each party ({len(axes)}), one for "

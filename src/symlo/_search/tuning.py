@@ -1,6 +1,6 @@
 """The numbers that steer the search. None of them enters a bound or a reported overlap.
 
-cpp/capi/tuning.hpp has the same numbers for its ascent. Work is counted in packed entries read.
+cpp/search/tuning.hpp has the same numbers for its ascent. Work is counted in packed entries read.
 """
 
 # The ascent. Its objective is log|η|/N, whose curvatures at a maximum lie between 0 and 2.

@@ -1,7 +1,6 @@
 """The best local oscillator, and how sure we are of it."""
 
 import math
-import numbers
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -251,7 +250,7 @@ def _given_starts(
 ) -> int | list[Array] | None:
     if starts is None:
         return None
-    if not isinstance(starts, numbers.Number | str):
+    if not (checks.is_number(starts) or isinstance(starts, str)):
         if passed.source is not source:
             starts = starting_functions(starts, arms_of(source.axes, lambda: source, None))
         seen = starting_modes(starts, passed.arms)

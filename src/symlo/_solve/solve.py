@@ -37,7 +37,7 @@ _MOST_PIXELS, _PIXELS_AT_ONCE = 16384, 64
 class SolveOptions:
     """Those of `optimize`. `starts` is their number, or unit rows for each party.
 
-    `warm_starts` are promising LOs for an objective other than the overlap.
+    `warm_starts` are promising LOs, of which the first is climbed before any other start.
     """
 
     rng: np.random.Generator
@@ -215,23 +215,24 @@ def _search_freely(
 ) -> _Searched:
     """`warm_starts` are climbed last, unless the user chose the starts or the best is proven."""
     _check_method(options.method, problem.tensor is not None)
-    prover = Prover(problem.state, options.bound, options.budget) if options.bound else None
-    prover = prover if prover and prover.can_start else None
+    # A quick proof costs less than the search that it ends, so it is tried even for no bound.
+    prover = Prover(problem.state, options.bound or "best", options.budget)
 
     def is_proven(climb: Climb) -> bool:
-        bound = prover.bound(_modes_of(problem, climb), quick=True).value if prover else 1.0
+        modes = _modes_of(problem, climb)
+        bound = prover.bound(modes, quick=True).value if prover.can_start else 1.0
         return bound - climb.eta <= proof_gap(climb.eta)
 
     search, given = Search(problem, options.rng, is_proven, options.tick), options.starts
     if problem.state.is_matrix:
         problem.state.estimate()  # This is all LAPACK's work, and so needs all of its threads.
     with blas_at_most(problem.state.traits.blas_threads):
-        climbs = search.run(
-            options.method, problem.join(given) if isinstance(given, list) else given
-        )
+        starts = problem.join(given) if isinstance(given, list) else given
+        climbs = search.run(options.method, starts, options.warm_starts)
         if warm_starts and given is None and not is_proven(ranked(climbs)[0]):
             climbs += search.run(given=np.array([problem.join(modes) for modes in warm_starts]))
-    return _Searched(problem, climbs, ranked(climbs)[0], prover)
+    has_bound = options.bound is not None and prover.can_start
+    return _Searched(problem, climbs, ranked(climbs)[0], prover if has_bound else None)
 
 
 def _search_sets(

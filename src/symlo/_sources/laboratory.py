@@ -1,7 +1,6 @@
 """What the laboratory's sources share: their parties, their grids, and the checks on a pump."""
 
 import math
-import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -54,7 +53,7 @@ class Emitted:
         # No party's own curve is a flat list of numbers, so such items are the columns of a table.
         if name in ("signal_index", "filter") and is_table(value):
             return [value] * count
-        if name == "grid" and all(isinstance(x, numbers.Number) for x in value):
+        if name == "grid" and all(map(checks.is_number, value)):
             return [value] * count
         if len(value) != count:
             raise ValueError(

@@ -222,7 +222,7 @@ def _measured(columns: object, taken: Collection[str]) -> Row:
         raise TypeError(f"measure must return a dict, not {type(columns).__name__}")
     for name, value in columns.items():
         _check_column(name, "a key from measure", taken)
-        if not isinstance(value, numbers.Real):
+        if not isinstance(checks.scalar(value), numbers.Real):
             raise TypeError(f"measure gave {name} = {value!r}, which is not a real number")
     return {name: float(value) for name, value in columns.items()}
 
@@ -252,7 +252,7 @@ def _as_points(values: Iterable[float]) -> list[float]:
         raise TypeError(f"values must be a sequence of numbers, not {values!r}")
     points = [
         int(value)
-        if isinstance(value, numbers.Integral)
+        if isinstance(checks.scalar(value), numbers.Integral)
         else checks.real(value, "each of values", infinite=True)
         for value in values
     ]

@@ -29,7 +29,7 @@ def aligned_core(proof: TensorProof, dim: int) -> Core:
     """
     state, cores, (f,) = proof.state, schmidt_cores(proof), proof.candidate.modes
     weights, modes = state.schmidt().leading(dim)
-    if -np.diff(weights).max(initial=-1) > tuning.SAME_WEIGHT:
+    if -np.diff(weights).max(initial=-1) > tuning.SAME_WEIGHT * max(state.order, 10):
         return cores.core(dim)
 
     # Less λ/N, H leaves the overlap of every LO x stationary: x†·H·ψ·conj(x)^(N−1) = 0. Each x

@@ -24,7 +24,7 @@ def checked(hamiltonian: Any, jump: Any, initial: Any) -> tuple[Any, Any, Array]
             )
         (jump,) = jump
     jump = _operator(jump, "jump")
-    is_zero = hamiltonian is None or (np.isscalar(hamiltonian) and hamiltonian == 0)
+    is_zero = hamiltonian is None or (checks.is_number(hamiltonian) and hamiltonian == 0)
     hamiltonian = 0 * jump.real if is_zero else _operator(hamiltonian, "hamiltonian")
     if hamiltonian.shape != jump.shape:
         raise ValueError(

@@ -17,6 +17,7 @@ import numpy as np
 from symlo import _core
 from symlo._infra.checks import Array
 from symlo._infra.memory import available_bytes, fock_size, packed_size, require_memory
+from symlo._tensor.packed import two_modes
 from symlo._tensor.packed.kernels import Piece
 from symlo._tensor.packed.scaling import products
 
@@ -152,6 +153,8 @@ def _derivatives(piece: Piece, f: Array) -> tuple[Any, Array, Array]:
 
 def _transform_whole(piece: Piece, basis: Array, splits: int = 2) -> Any:
     order, (dim, rank), kernels = piece.order, basis.shape, piece.kernels
+    if two_modes.serves(order, dim, rank):
+        return kernels.from_host(two_modes.transform(kernels.to_host(piece.amplitudes), basis))
     dtype = np.result_type(piece.amplitudes.dtype, basis.dtype)
     workspace = _widest_step(order, dim, rank, False) * dtype.itemsize
     if workspace <= 2 * kernels.workspace or not splits or order < 3:

@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symlo import _core
-from symlo._grid.points import Grid, as_grid, sampling_grid
+from symlo._grid.points import Grid, as_grid, own_grids, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
-from symlo._infra.memory import packed_size, require_packed
+from symlo._infra.labels import coordinates
+from symlo._infra.memory import packed_size, require_memory, require_packed
 from symlo._tensor import abilities, counting
 from symlo._tensor.functions import SampledFunction
 from symlo._tensor.origin import UNKNOWN, Origin
 from symlo._tensor.packed import blocks, packing, panels, sampling
-from symlo._tensor.packed.indexing import ranks, root_multinomials
+from symlo._tensor.packed.indexing import index_tuples, ranks, root_multinomials
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
 from symlo._tensor.protocol import (
     JSA,
@@ -77,7 +78,7 @@ class SymmetricTensor(Tensor):
         order, dim = check_order(order), checks.integer(dim, "dim")
         kernels = _kernels_for(amplitudes)
         array = kernels.adopt(amplitudes)
-        _check_length(array.shape, order, dim, "amplitudes")
+        check_length(array.shape, order, dim, "amplitudes")
         super().__init__(order, dim, None if grid is None else as_grid(grid, dim))
         self._piece = Piece(kernels, array, order, dim)
         check_norm(self.norm())
@@ -108,6 +109,8 @@ class SymmetricTensor(Tensor):
         """
         dense = packing.as_dense(array)
         order, dim = len(dense.shape), dense.shape[0]
+        if grid is None:
+            (grid,) = own_grids(array, [order], are_samples=False)
         points = None if grid is None else as_grid(grid, dim)
         return cls(_packed(dense, symmetrize), order, dim, points)
 
@@ -116,15 +119,20 @@ class SymmetricTensor(Tensor):
         """Take the unique entries ψ[i₁ ≤ … ≤ i_N], in packed order."""
         order, dim = check_order(order), checks.integer(dim, "dim")
         values = checks.finite(entries, "entries")
-        _check_length(values.shape, order, dim, "entries")
+        check_length(values.shape, order, dim, "entries")
         return cls(packing.weigh_entries(values.copy(), order, dim), order, dim)
 
     @classmethod
     def from_samples(
-        cls, array: ArrayLike, grid: ArrayLike, symmetrize: bool = False
+        cls, array: ArrayLike, grid: ArrayLike | None = None, symmetrize: bool = False
     ) -> SymmetricTensor:
-        """Take dense samples of a continuous JSA, apply √w for each index and normalise."""
+        """Take dense samples of a continuous JSA, apply √w for each index and normalise.
+
+        An array of xarray or pandas needs no `grid`, since its coordinates serve as that.
+        """
         dense = packing.as_dense(array)
+        if grid is None and (grid := own_grids(array, [len(dense.shape)])[0]) is None:
+            raise TypeError("from_samples needs a grid, since this array has no coordinates")
         points = sampling_grid(grid, dense.shape[0])
         return cls._sampled(_packed(dense, symmetrize), len(dense.shape), points)
 
@@ -155,6 +163,12 @@ class SymmetricTensor(Tensor):
     def amplitudes(self) -> Any:
         """The packed Fock amplitudes: the state vector itself, not a copy."""
         return self._piece.amplitudes
+
+    @property
+    def indices(self) -> Array:
+        """The sorted indices i₁ ≤ … ≤ i_N of each amplitude, as a new array of shape (size, N)."""
+        require_memory(8 * self.amplitudes.size * self._order, "the array of all indices")
+        return index_tuples(self._order, self._dim)
 
     @property
     def device(self) -> str:
@@ -241,14 +255,18 @@ def as_jsa(jsa: AnyJSA, grid: ArrayLike | None = None, symmetrize: bool = False)
                 f"grid is for a dense array: a {type(jsa).__name__} gets its grid when it is made"
             )
         return jsa
-    if grid is None:
+    return _of_array(jsa, grid, symmetrize)
+
+
+def _of_array(jsa: Any, grid: ArrayLike | None, symmetrize: bool) -> SymmetricTensor:
+    if grid is None and not coordinates(jsa):
         return SymmetricTensor.from_dense(jsa, symmetrize=symmetrize)
     return SymmetricTensor.from_samples(jsa, grid, symmetrize)
 
 
 def as_tensor(jsa: JSA, symmetrize: bool = False) -> Tensor:
     """The same, where only one pure state of identical photons will do."""
-    return jsa if isinstance(jsa, Tensor) else SymmetricTensor.from_dense(jsa, None, symmetrize)
+    return jsa if isinstance(jsa, Tensor) else _of_array(jsa, None, symmetrize)
 
 
 @abilities.amplitudes.register
@@ -287,7 +305,7 @@ def _restore(amplitudes: Any, *axis: Any) -> SymmetricTensor:
     return SymmetricTensor._wrap(_kernels_for(amplitudes).adopt(amplitudes), *Axis.unpickled(*axis))
 
 
-def _check_length(shape: tuple[int, ...], order: int, dim: int, name: str) -> None:
+def check_length(shape: tuple[int, ...], order: int, dim: int, name: str) -> None:
     try:
         size = packed_size(order, dim)
     except MemoryError as error:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symlo._grid.points import as_grid, sampling_grid
+from symlo._grid.points import as_grid, own_grids, sampling_grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.linalg import leading_eigenpairs, times
@@ -52,6 +52,8 @@ class JointTensor(Composite):
                 f"not the shape {array.shape}"
             )
         dims = [_dim(*pair) for pair in zip(counts, array.shape, strict=True)]
+        if grids is None and set(counts) == {1}:
+            grids = own_grids(amplitudes, counts, are_samples=False)
         self._amplitudes, self._axes = array, _axes(counts, dims, grids)
         check_norm(self.norm())
 
@@ -79,6 +81,8 @@ class JointTensor(Composite):
                 f"the shape {shape} does not fit the photons {counts}: it needs one axis for each "
                 "photon, and those of one party must have equal length"
             )
+        if grids is None:
+            grids = own_grids(array, counts, are_samples=False)
         axes = _axes(counts, [each.pop() for each in lengths], grids)
         return cls(packing.pack(dense, axes, symmetrize), counts, grids)
 
@@ -86,13 +90,17 @@ class JointTensor(Composite):
     def from_samples(
         cls,
         array: ArrayLike,
-        grids: Sequence[ArrayLike],
+        grids: Sequence[ArrayLike] | None = None,
         photons: Sequence[int] | None = None,
         *,
         symmetrize: bool = False,
     ) -> JointTensor:
-        """Take dense samples with one grid a party, apply √w for each index and normalise."""
-        tensor = cls.from_dense(array, photons, grids=_grids(grids), symmetrize=symmetrize)
+        """Take dense samples with one grid a party, apply √w for each index and normalise.
+
+        An array of xarray or pandas needs no `grids`, since its coordinates serve as those.
+        """
+        points = own_grids(array, _photons(photons, np.ndim(array))) if grids is None else grids
+        tensor = cls.from_dense(array, photons, grids=_grids(points), symmetrize=symmetrize)
         packing.weigh(tensor._amplitudes, tensor._axes, entries=False)
         return tensor
 

@@ -1,4 +1,4 @@
-// What the opaque plan holds, and the checked operations behind the C functions.
+// What the search keeps for one shape of tensor, and its checked operations on such tensors.
 #pragma once
 
 #include <complex>
@@ -7,9 +7,10 @@
 #include <vector>
 
 #include "core/contract.hpp"
+#include "search/covering.hpp"
 #include "symlo.h"
 
-namespace symlo::capi {
+namespace symlo::search {
 
 using Complex = std::complex<double>;
 using Vector = std::vector<Complex>;
@@ -57,6 +58,8 @@ class Plan {
   // The same with one index left or none, checked, and for an f of any norm.
   Vector contract(const double* amplitudes, Vector f, int keep) const;
   void density(const double* amplitudes, Complex* rho) const;
+  // Fills in the type of the amplitudes.
+  Covered cover(CoveringJob job) const;
 
  private:
   const Contraction& contraction(bool complex_vectors) const;
@@ -66,10 +69,8 @@ class Plan {
   Context context_;
   // Built on first use: a plan may serve for indexing alone, of a tensor that fits in no memory.
   mutable std::optional<Contraction> contractions_[2];
+  mutable std::optional<Covering> covering_;
   mutable std::mutex mutex_;
 };
 
-void pack_entries(const Plan& plan, const double* entries, double* amplitudes);
-void pack_dense(const Plan& plan, const double* dense, double* amplitudes);
-
-}  // namespace symlo::capi
+}  // namespace symlo::search

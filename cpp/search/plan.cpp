@@ -1,11 +1,11 @@
-#include "capi/plan.hpp"
+#include "search/plan.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "core/density.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 namespace {
 
 constexpr double kSmallestNorm = 1e-260, kLargestNorm = 1e260;
@@ -98,4 +98,10 @@ void Plan::density(const double* amplitudes, Complex* rho) const {
   }
 }
 
-}  // namespace symlo::capi
+Covered Plan::cover(CoveringJob job) const {
+  if (const std::lock_guard<std::mutex> lock(mutex_); !covering_) covering_.emplace(layout_);
+  job.complex = complex_;
+  return covering_->run(context_, job);
+}
+
+}  // namespace symlo::search

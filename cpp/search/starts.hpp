@@ -1,9 +1,9 @@
 // Where the climbs of a search begin.
 #pragma once
 
-#include "capi/schmidt.hpp"
+#include "search/schmidt.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 
 // Four kinds of complex start take turns, without end. The vectors are not normalised.
 class Starts {
@@ -14,6 +14,7 @@ class Starts {
 
   // `best` is the best LO so far, or the leading mode.
   Vector next(const Vector& best);
+  bool is_random_next() const { return made_ % kKinds == 0; }
 
  private:
   Vector mixture(double power);
@@ -29,4 +30,4 @@ class Starts {
   std::size_t occupied_, made_ = 0;
 };
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

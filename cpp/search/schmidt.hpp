@@ -3,9 +3,9 @@
 
 #include <random>
 
-#include "capi/plan.hpp"
+#include "search/plan.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 
 // Random numbers that a seed fixes on every platform, which the standard's distributions do not.
 class Noise {
@@ -41,4 +41,4 @@ double top_eigenvalue(const Vector& rho, std::size_t dim, double estimate);
 // For the Hermitian dim × dim matrix ρ of trace 1, row by row. It takes dim³/6 multiplications.
 Schmidt schmidt(const Vector& rho, std::size_t dim, Noise& noise);
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

@@ -1,13 +1,13 @@
-#include "capi/optimize.hpp"
+#include "search/optimize.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "capi/ascent.hpp"
-#include "capi/starts.hpp"
-#include "capi/tuning.hpp"
+#include "search/ascent.hpp"
+#include "search/starts.hpp"
+#include "search/tuning.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 namespace {
 
 // The best climb may crawl along a flat ridge, where Python would turn to Newton's method.
@@ -15,6 +15,15 @@ constexpr Index kPolishingSteps = 2000;
 // The default search ends after so many starts in a row that gain nothing. Each kind of start gets
 // its turn for each mode that could hold a better optimum, but at least 16 turns.
 constexpr Index kLeastTurns = 16;
+// It goes on for up to so many times as long, until so many random starts have led to the best
+// value. A better optimum whose basin is as wide is then missed with a chance of about exp(-hits).
+constexpr Index kLongest = 16, kHits = 8;
+// A covering may take this work, which is a few milliseconds. A box counts as kBoxWork terms of the
+// polynomial more than it has. That suffices in two modes, and in three for a few photons.
+constexpr Index kCoveringWork = 30'000'000, kBoxWork = 60;
+constexpr int kMostCoveredInThreeModes = 16;
+// So many rows repay a plan of their own, and so many tasks share uneven work out evenly.
+constexpr Index kRowsPerTask = 32, kTasksPerThread = 4;
 
 // The allowance for any one norm or overlap of the unit state. src/symlo/_bounds/rounding.py has
 // the reason for each term.
@@ -24,29 +33,39 @@ double rounding(const Layout& layout) {
 
 class Search {
  public:
-  // `sigma` is an upper bound in exact arithmetic.
-  Search(Surface& surface, double sigma)
-      : surface_(surface),
-        rounding_(rounding(surface.layout())),
-        bound_(std::min(sigma + rounding_, 1.0)) {}
+  explicit Search(Surface& surface) : surface_(surface), rounding_(rounding(surface.layout())) {}
 
   const Point& best() const { return best_; }
   Index starts() const { return starts_; }
   Index fruitless() const { return starts_ - last_gain_; }
-  bool proven() const { return bound_ - best_.eta() <= kProofGap; }
+  Index hits() const { return hits_; }
+  bool proven() const { return bound_ - best_.eta() <= proof_gap(best_.eta()); }
+  // Keeps a bound that holds in exact arithmetic, if it is the least so far.
+  void record(double bound) { bound_ = std::min(bound_, bound + rounding_); }
 
-  void climb_from(Vector start) {
+  // Only a start that knows nothing of the best LO tells how easily that is found.
+  void climb_from(Vector start, bool is_blind = false) {
     ++starts_;
     Point point = surface_.at(std::move(start));
     if (!point.has_overlap()) return;
     point = climb(surface_, std::move(point), kCoarseGradient, kMostSteps);
+    if (point.eta() > best_.eta() * (1 + kSameValue)) last_gain_ = starts_, hits_ = 0;
+    hits_ += is_blind && point.eta() >= best_.eta() * (1 - kSameValue);
     // Among equals the earliest stays the best, so that a real LO stays real.
     if (point.eta() <= best_.eta() * (1 + kEqualValue)) return;
-    if (point.eta() > best_.eta() * (1 + kSameValue)) last_gain_ = starts_;
     best_ = climb(surface_, std::move(point), kFineGradient, kPolishingSteps);
     if (const int order = surface_.layout().order(); order > 2) {
       bound_ = std::min(bound_, free_certificate(order, best_.eta(), best_.residual(), rounding_));
     }
+  }
+
+  // Bounds the overlap by a covering, and climbs from the best LO that this has seen.
+  void cover(const Plan& plan) {
+    const Index boxes = kCoveringWork / (kBoxWork + plan.layout().size());
+    const Covered found = plan.cover(
+        {surface_.amplitudes(), false, 1 / surface_.norm(), best_.eta(), rounding_, boxes});
+    record(found.bound);
+    if (found.eta > best_.eta() * (1 + kEqualValue)) climb_from(found.f);
   }
 
   Vector finish(symlo_optimum& result) const {
@@ -69,9 +88,9 @@ class Search {
 
  private:
   Surface& surface_;
-  double rounding_, bound_;
+  double rounding_, bound_ = 1;
   Point best_;
-  Index starts_ = 0, last_gain_ = 0;
+  Index starts_ = 0, last_gain_ = 0, hits_ = 0;
 };
 
 // The optimum of two photons, even if σ₁ is repeated. For any leading eigenvector u of ρ, and
@@ -101,19 +120,26 @@ Vector optimize(const Plan& plan, const double* amplitudes, int starts, int seed
   const int order = plan.layout().order();
   const std::size_t dim = plan.layout().dim();
   Surface surface(plan, amplitudes);
+  Search search(surface);
   if (order == 1) {  // The state is its own LO, and any vector's image.
-    Search search(surface, 1);
     search.climb_from(surface.at(Vector(dim, 1)).image);
     return search.finish(result);
   }
+  // In two modes a covering is quicker than ρ and a single climb are.
+  const bool may_cover = starts == 0 && order > 2 && order <= kMostCovered;
+  if (may_cover && dim == 2) search.cover(plan);
+  if (search.proven()) return search.finish(result);
 
   Noise noise(seed);
   Vector rho(dim * dim);
   plan.density(amplitudes, rho.data());
   const Schmidt modes = schmidt(rho, dim, noise);
   const Vector& leading = modes.modes[0];
-  Search search(surface, std::sqrt(modes.ceiling));
+  search.record(std::sqrt(modes.ceiling));
   search.climb_from(order == 2 ? takagi(surface, leading) : leading);
+  if (may_cover && dim == 3 && order <= kMostCoveredInThreeModes && !search.proven()) {
+    search.cover(plan);
+  }
 
   const auto exhausted = [&] {
     if (starts) return search.starts() >= starts;
@@ -121,12 +147,35 @@ Vector optimize(const Plan& plan, const double* amplitudes, int starts, int seed
     const double floor = search.best().eta() * search.best().eta() / 2;
     const Index heavy = std::count_if(modes.weights.begin(), modes.weights.end(),
                                       [&](double weight) { return weight > floor; });
-    return search.fruitless() >= Starts::kKinds * std::max(heavy, kLeastTurns);
+    const Index patience = Starts::kKinds * std::max(heavy, kLeastTurns);
+    return search.fruitless() >= patience * (search.hits() < kHits ? kLongest : 1);
   };
   for (Starts more(modes, order, noise); !search.proven() && !exhausted();) {
-    search.climb_from(more.next(search.best().has_overlap() ? search.best().f : leading));
+    const bool is_blind = more.is_random_next();
+    search.climb_from(more.next(search.best().has_overlap() ? search.best().f : leading), is_blind);
   }
   return search.finish(result);
 }
 
-}  // namespace symlo::capi
+void optimize_rows(const Context& context, const Layout& layout, bool complex,
+                   const double* amplitudes, Index count, int seed, symlo_optimum* results,
+                   Complex* modes) {
+  const Index tasks =
+      std::min(count, std::max(divide_up(count, kRowsPerTask), kTasksPerThread * context.threads));
+  parallel_for(context, tasks, [&](Index task) {
+    // With a plan for each task, no thread waits for another.
+    const Plan plan(layout.order(), layout.dim(), complex, 1);
+    const Range rows = share({0, count}, task, tasks);
+    for (Index row = rows.begin; row < rows.end; ++row) {
+      Vector f(layout.dim());
+      try {
+        f = optimize(plan, amplitudes + row * layout.size() * plan.parts(), 0, seed, results[row]);
+      } catch (const Refusal&) {
+        results[row] = {0, 0, 0, 1, 0, 0, 0, 0};
+      }
+      std::copy(f.begin(), f.end(), modes + row * layout.dim());
+    }
+  });
+}
+
+}  // namespace symlo::search

@@ -1,4 +1,4 @@
-// L-BFGS on the unit sphere, for hosts without Python.
+// L-BFGS on the unit sphere, for hosts without Python and for many small states.
 //
 // The objective is log|η(f)|/N - log‖f‖, whose gradient at a unit f is ψ·conj(f)^(N-1)/η - f. It
 // does not depend on ‖ψ‖, and at a maximum its curvatures lie between 0 and 2 whatever N is.
@@ -6,9 +6,9 @@
 
 #include <limits>
 
-#include "capi/plan.hpp"
+#include "search/plan.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 
 // A unit vector, and what one contraction of the normalised state says about it.
 struct Point {
@@ -27,6 +27,7 @@ class Surface {
       : plan_(plan), amplitudes_(amplitudes), norm_(plan.norm(amplitudes)) {}
 
   const Layout& layout() const { return plan_.layout(); }
+  const double* amplitudes() const { return amplitudes_; }
   double norm() const { return norm_; }
   Index contractions() const { return contractions_; }
 
@@ -51,4 +52,4 @@ Vector aligned(const Point& point, const Vector& reference, int order);
 bool ascend(Surface& surface, Vector& f, double tolerance, int max_contractions,
             symlo_ascent& result);
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

@@ -1,12 +1,12 @@
 // The kinds of start and their sizes follow src/symlo/_search/starts.py.
-#include "capi/starts.hpp"
+#include "search/starts.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <iterator>
 #include <numeric>
 
-namespace symlo::capi {
+namespace symlo::search {
 namespace {
 
 // A mode with less than this share of the leading weight is rounding noise.
@@ -102,4 +102,4 @@ Vector Starts::nearby(std::size_t turn, Vector best) {
   return plus(std::move(best), kNudge / 3, away);
 }
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

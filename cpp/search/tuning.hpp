@@ -1,8 +1,8 @@
-// The numbers that the C library shares with the Python package, whose _search/tuning.py and
-// _bounds/tuning.py give their reasons. tests/against_python.py holds each to its namesake there.
+// The numbers that this search shares with the one in Python, whose _search/tuning.py and
+// _bounds/tuning.py give their reasons. capi/tests/against_python.py holds each to its namesake.
 #pragma once
 
-namespace symlo::capi {
+namespace symlo::search {
 
 constexpr double kFineGradient = 1e-13, kCoarseGradient = 1e-5;
 constexpr double kLeastOverlap = 1e-140;
@@ -15,6 +15,7 @@ constexpr double kRoundingGradient = 1e-11, kStuckGradient = 1e-7;
 constexpr int kRoundingPatience = 4, kStuckPatience = 40;
 
 constexpr double kConvergedResidual = 1e-10, kEqualValue = 1e-12, kSameValue = 1e-6;
-constexpr double kProofGap = 1e-8;
+constexpr double kProofGap = 1e-8, kRelativeProofGap = 1e-6, kGoal = 0.9;
+constexpr int kMostCovered = 1000;
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

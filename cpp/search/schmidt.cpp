@@ -1,11 +1,11 @@
-#include "capi/schmidt.hpp"
+#include "search/schmidt.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
 #include <numeric>
 
-namespace symlo::capi {
+namespace symlo::search {
 namespace {
 
 using Matrix = std::vector<std::vector<double>>;
@@ -129,4 +129,4 @@ Schmidt schmidt(const Vector& rho, std::size_t dim, Noise& noise) {
   return result;
 }
 
-}  // namespace symlo::capi
+}  // namespace symlo::search

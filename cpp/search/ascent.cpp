@@ -1,13 +1,13 @@
 // The ascent of src/symlo/_search/ascent.py, step for step, for one start.
-#include "capi/ascent.hpp"
+#include "search/ascent.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <deque>
 
-#include "capi/tuning.hpp"
+#include "search/tuning.hpp"
 
-namespace symlo::capi {
+namespace symlo::search {
 namespace {
 
 constexpr double kTiny = 1e-300;  // Keeps a quotient finite.
@@ -129,4 +129,4 @@ bool ascend(Surface& surface, Vector& f, double tolerance, int max_contractions,
   return here.steepness <= tolerance;
 }
 
-}  // namespace symlo::capi
+}  // namespace symlo::search
