@@ -64,6 +64,7 @@ add_library(symlo_core STATIC
   cpp/core/high_order.cpp
   cpp/core/layout.cpp
   cpp/core/lower.cpp
+  cpp/core/pairs.cpp
   cpp/core/parallel.cpp
   cpp/core/source.cpp
   cpp/core/substitute.cpp

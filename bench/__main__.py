@@ -19,6 +19,7 @@ from bench import (  # noqa: E402
     gain,
     growth,
     kernels,
+    loops,
     parties,
     proofs,
     report,
@@ -29,7 +30,7 @@ from bench.timing import Row  # noqa: E402
 from symlo import _core  # noqa: E402
 
 PARTS = "kernels", "peers", "solves", "everyday", "hard", "proofs", "sources", "parties"
-PARTS += "gain", "emitters", "largest", "growth"
+PARTS += "gain", "emitters", "loops", "largest", "growth"
 _MOST_DENSE_ENTRIES = 10**8
 
 
@@ -63,6 +64,8 @@ def measure(
         yield from gain.rows((rounds + 2) // 3)
     if "emitters" in parts and not size:
         yield from emitters.rows((rounds + 2) // 3)
+    if "loops" in parts and not size:
+        yield from loops.rows((rounds + 2) // 3)
     if "largest" in parts and not size:
         yield from growth.largest()
 

@@ -1,16 +1,18 @@
-"""Pairs against NumPy's SVD of their matrix, and the calls that follow a solve."""
+"""Pairs against SciPy's `svds` of their matrix, and the calls that follow a solve."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import svds
+from threadpoolctl import threadpool_limits
 
 import symlo
 from bench.timing import Row, best_times, checked
 from tests.laboratory import NIOBATE, C, guide, ktp_pair
 
-SHAPES = (700, 700), (2100, 2100), (120, 12000)
+SIZES = 700, 2100
 SEEDS = range(12)
 _CENTRE = 2 * np.pi * C / 1550e-9
 
@@ -35,36 +37,45 @@ def random_triplet(seed: int) -> symlo.SymmetricTensor:
     return symlo.SymmetricTensor(real + 1j * imaginary, 3, 20)
 
 
-def _against_svd(
-    jsa: Any, name: str, more: dict[str, Callable[[], Any]], rounds: int
+def _against_svds(
+    matrix: np.ndarray, jobs: dict[str, Callable[[], Any]], rounds: int
 ) -> Iterator[Row]:
-    """The long side's full matrix of singular vectors would flatter every ratio."""
-    svd = partial(np.linalg.svd, matrix := jsa.to_dense(), full_matrices=False)
-    proven = checked(lambda: symlo.optimize(jsa).upper_bound, svd()[1][0] / jsa.norm(), 1e-8)
-    times = best_times({"svd": svd, "`optimize`, proven": proven, **more}, rounds)
-    reference = times.pop("svd")
+    """`svds` gets the quicker of one thread and all, since its two copies of BLAS can fight."""
+
+    def on_one_thread() -> None:
+        with threadpool_limits(1):
+            svds(matrix, 1)
+
+    times = best_times({"one": on_one_thread, "all": partial(svds, matrix, 1), **jobs}, rounds)
+    reference = min(times.pop("one"), times.pop("all"))
     for work, seconds in times.items():
-        yield Row(f"{name}: {work}", matrix.shape, seconds, seconds / reference, "SVDs")
+        yield Row(work, (2, len(matrix)), seconds, seconds / reference, "`svds`")
 
 
-def pairs(rounds: int, shapes: tuple[tuple[int, int], ...] = SHAPES) -> Iterator[Row]:
-    for shape in shapes:
-        best = symlo.optimize(jsa := ktp(shape))
-        more = {
-            "`homodyne` of one party": checked(
-                lambda jsa=jsa, best=best: abs(symlo.homodyne(jsa, best, party=0).overlap),
-                best.eta,
-                1e-10,
+def _proving(matrix: np.ndarray, make: Callable[[np.ndarray], Any]) -> Callable[[], None]:
+    """From the dense array to the proof."""
+    eta = svds(matrix, 1)[1][0] / np.linalg.norm(matrix)
+    return checked(lambda: symlo.optimize(make(matrix)).upper_bound, eta, 1e-8)
+
+
+def pairs(rounds: int, sizes: tuple[int, ...] = SIZES) -> Iterator[Row]:
+    for dim in sizes:
+        best, matrix = symlo.optimize(jsa := ktp((dim, dim))), jsa.to_dense()
+        jobs = {
+            "the KTP pair, proven": _proving(matrix, symlo.JointTensor),
+            "the same with its grids": _proving(
+                matrix, partial(symlo.JointTensor, grids=jsa.grids)
             ),
-            "`tolerances`": partial(symlo.tolerances, jsa, best),
-            "a Gaussian pulse for each party": partial(
-                symlo.optimize, jsa, within=["gaussian"] * 2
-            ),
+            "its `tolerances`": partial(symlo.tolerances, jsa, best),
+            "its best Gaussian pulses": partial(symlo.optimize, jsa, within=["gaussian"] * 2),
         }
-        turns = rounds if shape == SHAPES[0] else 1
-        yield from _against_svd(jsa, "the KTP pair", more, turns)
-        for name, identical in many_modes(shape[0]).items() if shape[0] == shape[1] else ():
-            yield from _against_svd(identical, f"identical photons, {name}", {}, turns)
+        yield from _against_svds(matrix, jobs, rounds)
+        few_modes = {"a real Gaussian": symlo.gaussian(2, np.linspace(-6, 6, dim), 0.9)}
+        for name, identical in [*few_modes.items(), *many_modes(dim).items()]:
+            modes = symlo.hosvd(identical, 1).schmidt_number
+            work = f"identical photons, {name} of {modes:.0f} modes, proven"
+            matrix = identical.to_dense()
+            yield from _against_svds(matrix, {work: _proving(matrix, np.asarray)}, rounds)
 
 
 def against_reads(rounds: int) -> Iterator[Row]:

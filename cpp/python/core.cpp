@@ -6,6 +6,7 @@
 #include "core/chain.hpp"
 #include "core/contract.hpp"
 #include "core/density.hpp"
+#include "core/pairs.hpp"
 #include "core/source.hpp"
 #include "core/substitute.hpp"
 #include "core/transfer.hpp"
@@ -114,6 +115,28 @@ py::array density_matrix(const Layout& layout, const py::array& amplitudes, doub
   double* target = writable(out);
   run(threads,
       [&](const Context& context) { density(context, layout, c.data, c.complex, scale, target); });
+  return out;
+}
+
+py::tuple packed_pair(const py::array& matrix, int threads) {
+  const Values in(matrix);
+  require(matrix.ndim() == 2 && matrix.shape(0) == matrix.shape(1), "expected a square matrix");
+  const Index dim = matrix.shape(0);
+  py::array out = new_array(in.complex, {packed_size(2, dim)});
+  double* target = writable(out);
+  const double dropped = run(threads, [&](const Context& context) {
+    return pack_pair(context, dim, in.data, in.complex, target);
+  });
+  return py::make_tuple(out, dropped);
+}
+
+py::array unpacked_pair(const py::array& amplitudes, Index dim, int threads) {
+  const Values c(amplitudes);
+  require(c.size == packed_size(2, dim), "the amplitudes do not match the number of modes");
+  py::array out = new_array(c.complex, {dim, dim});
+  double* target = writable(out);
+  run(threads,
+      [&](const Context& context) { unpack_pair(context, dim, c.data, c.complex, target); });
   return out;
 }
 
@@ -261,6 +284,8 @@ PYBIND11_MODULE(_core, module) {
   module.def("segment_squares", array_squares);
   module.def("flattening", flattening);
   module.def("density", density_matrix);
+  module.def("pack_pair", packed_pair);
+  module.def("unpack_pair", unpacked_pair);
   module.def("transfer", transfer_photon);
   module.def("substitute", substitute_modes);
   module.def("fill_source", fill);

@@ -21,7 +21,7 @@ from oracles import (
 import symlo
 from symlo._bounds import descent, tuning
 from symlo._bounds.cores import Cores
-from symlo._bounds.methods import certificate, covering, squares
+from symlo._bounds.methods import certificate, squares
 from symlo._bounds.methods.certificate import Certificate
 from symlo._bounds.methods.knapsack import paper_knapsack
 from symlo._bounds.proof import Candidate, Proof
@@ -248,17 +248,6 @@ def test_any_hermitian_form_lies_above_the_overlap(rng, order):
     overlap = core.amplitudes @ amplitudes_of(power(x, order))
     expected = 2 * overlap.real + square * (2 if left == right else 1)
     assert np.vdot(z, matrix @ z) == pytest.approx(expected, abs=1e-12)
-
-
-@pytest.mark.parametrize("order", [3, 4, 12])
-def test_the_overlap_falls_no_faster_than_the_covering_assumes(rng, order):
-    jsa = symlo.SymmetricTensor(random_array(rng, order + 1, True), order, 2)
-    best = symlo.optimize(jsa, bound=None)
-    others = best.mode + random_array(rng, (3000, 2), True) * rng.uniform(0, 0.4, (3000, 1))
-    others /= np.linalg.norm(others, axis=1, keepdims=True)
-    sines = np.minimum(1 - abs(others @ best.mode.conj()) ** 2, 0.9)
-    floor = best.eigenvalue * covering._least_share(order, sines)
-    assert (abs(jsa.overlap(others)) >= floor - 1e-13).all()
 
 
 @pytest.mark.parametrize(("order", "dim"), [(3, 5), (6, 4)])

@@ -9,6 +9,7 @@ import pytest
 from oracles import amplitudes_of, dense_best_overlap, random_array, random_dense, unique_tuples
 
 import symlo
+from symlo import _core
 from symlo._bounds import descent, rounding, tuning
 from symlo._bounds.cores import schmidt_cores
 from symlo._bounds.methods import (
@@ -166,12 +167,6 @@ def test_cholesky_can_succeed_just_under_the_top():
         assert top >= 0
         passed += top < rounding.of_cholesky(matrix.diagonal())
     assert passed
-
-
-def test_a_box_that_touches_the_disc_is_kept():
-    jsa = symlo.SymmetricTensor([1.0, 0, 0, 1], 3, 2)
-    centre, half_sides = np.array([[1.1 + 0j]]), np.array([0.1 - 2e-16, 0.1])
-    assert covering._boxes(jsa, centre, np.array([0]), half_sides, 0)[1] > 0.7
 
 
 # The certificate.
@@ -345,19 +340,28 @@ def test_a_saddle_that_the_estimated_modes_overlook():
 # The covering.
 
 
-def test_a_box_that_was_set_aside_still_counts(monkeypatch):
-    """Loose ceilings keep the lesser peak's box alive after the best one has been settled."""
-    boxes = covering._boxes
+def covered(jsa, reached=0.0, allowance=0.0, boxes=10**6):
+    shape, unit = _core.Layout(jsa.order, jsa.dim), jsa.amplitudes / jsa.norm()
+    return _core.cover(shape, unit, False, reached, allowance, 0.0, boxes, boxes, 2)[0]
 
-    def loose(tensor, centres, pivots, half_sides, allowance):
-        overlaps, ceilings = boxes(tensor, centres, pivots, half_sides, allowance)
-        return overlaps, ceilings + (pivots == 1) * (half_sides[0] > 0.01)
 
-    monkeypatch.setattr(covering, "_boxes", loose)
-    proof = proof_of(symlo.ProductSum([4, 3], np.eye(2), 5))
-    proof.reached = 0.85
-    covering.cover(proof, range(2, 3), moduli=True)
-    assert 0.8 <= bound_of(proof) <= 0.85
+def test_a_box_that_was_set_aside_still_counts(rng):
+    """The boxes of the lesser peak are wider, so they outlive those of the best one."""
+    for order in range(20, 60):
+        lesser = random_array(rng, 2, True) * [0.1, 0.2] + [1, 0]
+        modes = np.array([[1, 1j], lesser])
+        modes /= np.linalg.norm(modes, axis=1, keepdims=True)
+        jsa = symlo.ProductSum([1, 0.99], modes, order).to_packed()
+        best = abs(jsa.overlap(modes[0])) / jsa.norm()
+        assert all(covered(jsa, best * above) >= best for above in np.linspace(1.001, 1.2, 20))
+
+
+@pytest.mark.parametrize("boxes", [0, 10, 100, 1000, 10**6])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_best_lo_on_the_rim_of_the_disc_is_kept(boxes, dim, instruction_set):
+    for phase in np.exp(0.25j * np.pi * np.arange(0, 8, 0.5)):
+        jsa = symlo.ProductSum([1], [phase ** np.arange(dim)], 3).to_packed()
+        assert covered(jsa, allowance=1e-14, boxes=boxes) >= 1
 
 
 def test_a_covering_of_moduli_ignores_no_phase():
@@ -370,10 +374,7 @@ def test_a_covering_of_moduli_ignores_no_phase():
 
 
 def test_a_box_allows_for_the_error_of_its_overlap():
-    """At the edge of a wide box the overlap is tiny, and its error is magnified."""
-    jsa = symlo.SymmetricTensor([0.0, 0, 0, 1], 3, 2)
-    arguments = np.zeros((1, 1), complex), np.array([0]), np.array([0.3, 0.3])
-    assert covering._boxes(jsa, *arguments, 1e-12)[1] > 1e-12
+    assert covered(symlo.SymmetricTensor([0.8, 0, 0, 0.6], 3, 2), 0.81, 1e-3) >= 0.801
 
 
 # The knapsack.

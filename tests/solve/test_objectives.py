@@ -285,3 +285,24 @@ def test_a_source_s_filter_is_loss_for_an_objective():
 def test_bad_input(options, error, words):
     with pytest.raises(error, match=words):
         symlo.optimize(SymmetricTensor([1, 0, 1], 2, 2), **options)
+
+
+@pytest.mark.parametrize("columns", [None, 4])
+@pytest.mark.parametrize("shape", [(6, 9), (40, 5)])
+def test_the_most_vacuum_is_an_eigenvalue(shape, columns, rng):
+    matrix = rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+    span = np.eye(shape[0]) if columns is None else rng.standard_normal((shape[0], columns))
+    seen = np.linalg.qr(span)[0].T @ matrix / np.linalg.norm(matrix)
+    expected = 1 - 0.7 * np.linalg.eigvalsh(seen @ seen.conj().T)[0]
+    photon, within = symlo.JointTensor(matrix).heralded(1), None if columns is None else span
+    best = symlo.optimize(photon, objective=[1, 0], efficiency=0.7, within=within)
+    assert (best.proven, best.converged, len(best.runs)) == (True, True, 1)
+    assert best.value == pytest.approx(expected, abs=1e-12)
+    assert best.upper_bound >= expected
+
+
+@pytest.mark.parametrize("weights", [[1, 0, 0], [2, 1, 0], [1, 0, 0.5]])
+def test_a_smooth_state_has_a_dark_lo(weights):
+    best = symlo.optimize(symlo.gaussian(2, np.linspace(-6, 6, 80), 0.6), objective=weights)
+    assert (best.proven, best.converged, len(best.runs)) == (True, True, 1)
+    assert best.value == pytest.approx(weights[0], abs=1e-12)

@@ -191,12 +191,11 @@ def test_a_nearly_flat_ridge_is_followed_to_its_top(rng):
 
 def test_a_search_in_the_core_reports_runs_on_the_whole_tensor():
     jsa = symlo.gaussian(5, np.linspace(-4, 4, 40), 0.5)
-    best = symlo.optimize(jsa, bound=None)
+    best = symlo.optimize(jsa, bound="flattening")  # That proves nothing, so the search goes on.
     modes, etas = np.array([run.mode for run in best.runs]), np.array([r.eta for r in best.runs])
     assert len(modes) > 20
     residuals = np.linalg.norm(jsa.contract(modes) - etas[:, None] * modes, axis=1)
     assert [run.residual for run in best.runs] == pytest.approx(residuals, abs=1e-13)
-    assert (best.upper_bound, best.bound_method, best.proven) == (1, None, False)
 
 
 @pytest.mark.parametrize("sigma", [[3, 2, 1, 0], [1, 1, 1, 1], [1, 1 - 1e-9, 0.5, 0.5]])

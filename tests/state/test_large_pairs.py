@@ -46,10 +46,37 @@ def test_every_spectrum_is_solved_and_proven(spectrum, shape, is_complex, rng):
     assert expected <= symlo.upper_bound(jsa) <= expected + 1e-10
 
 
+@pytest.mark.parametrize("needs_many", [False, True])
+@pytest.mark.parametrize("spectrum", SPECTRA.values(), ids=SPECTRA)
+def test_the_modes_that_are_listed_are_those_of_the_matrix(spectrum, needs_many, rng):
+    sigma = spectrum(np.arange(400))
+    matrix = (columns(rng, 450, 400, True) * sigma) @ columns(rng, 400, 400, True)
+    norm = np.linalg.norm(sigma)
+    weights, left, right, subspace = matrices.leading_modes(
+        matrices.Matrix(matrix, norm), needs_many
+    )
+    for modes in (left, right):
+        assert_allclose(modes.conj().T @ modes, np.eye(len(weights)), atol=1e-12)
+    assert_allclose(left.conj().T @ matrix @ right.conj() / norm, np.diag(weights**0.5), atol=1e-9)
+    assert_allclose(weights[0], (sigma[0] / norm) ** 2, rtol=1e-12)
+    assert subspace is None or subspace.weights.sum() <= 1 + 1e-13
+
+
+@pytest.mark.parametrize("dim", [1, 2, 31, 32, 33, 100])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_matrix_is_packed_and_unpacked(dim, is_complex, rng):
+    half = random_array(rng, (dim, dim), is_complex)
+    matrix, (rows, others) = half + half.T, np.triu_indices(dim)
+    jsa = symlo.SymmetricTensor.from_dense(matrix + 1e-15 * half)
+    expected = matrix[rows, others] * np.where(rows == others, 1, 2**0.5)
+    assert_allclose(jsa.amplitudes, expected, atol=1e-14)
+    assert_allclose(jsa.to_dense(), matrix, atol=1e-14)
+
+
 def test_few_modes_need_no_density_matrix(monkeypatch, rng):
     sigma = 1 / np.arange(1, 501)
     pair = symlo.JointTensor((columns(rng, 500, 500, True) * sigma) @ columns(rng, 500, 500, True))
-    monkeypatch.setattr(matrices, "_gram", None)
+    monkeypatch.setattr(matrices.Matrix, "density", None)
     monkeypatch.setattr(type(state_of(pair)), "_eigenpairs", None)
     assert symlo.optimize(pair).proven
 
@@ -57,8 +84,11 @@ def test_few_modes_need_no_density_matrix(monkeypatch, rng):
 def with_estimate(sigma, modes):
     state = state_of(symlo.JointTensor(np.diag(np.pad(sigma, (0, 64 - len(sigma))))))
     state.estimate()
-    guess = Schmidt(np.ones(modes.shape[1]), modes)
-    state._estimate = SchmidtEstimate([guess, guess], None, False)
+    image = state.density(0) @ modes
+    guess = Schmidt((weights := modes.T @ image)[0], modes)
+    residual = image - modes @ weights
+    subspace = matrices.Subspace(guess.weights, residual.T @ residual)
+    state._estimate = SchmidtEstimate([guess, guess], None, False, subspace)
     return state
 
 

@@ -8,6 +8,7 @@ from oracles import assert_close, dense_density, random_dense
 
 import symlo
 from symlo import SymmetricTensor
+from symlo._bounds import prover
 from symlo._state.identical import TensorState
 from symlo._tensor import abilities
 from symlo._tensor.packed import sampling
@@ -65,7 +66,7 @@ def test_the_sample_estimates_the_density_matrix(rng, monkeypatch):
 def test_what_an_estimate_says_is_true(build, passes):
     jsa = build()
     state, rho = TensorState(jsa), dense_density(jsa.to_dense() / jsa.norm())
-    (schmidt,), core, exact = state.estimate()
+    (schmidt,), core, exact, _ = state.estimate()
     assert not exact
     assert "_density" not in passes
     assert_close(schmidt.modes.conj().T @ schmidt.modes, np.eye(30))
@@ -91,7 +92,8 @@ def test_a_solve_reports_what_it_would_with_the_density_matrix(build, monkeypatc
     assert_close(jsa.contract(best.mode) / jsa.norm(), best.eta * best.mode, 1e-12)
 
 
-def test_a_whole_search_reads_the_tensor_a_few_times(passes):
+def test_a_whole_search_reads_the_tensor_a_few_times(passes, monkeypatch):
+    monkeypatch.setattr(prover, "STEPS", ())  # A proof would end it at its first start.
     best = symlo.optimize(symlo.gaussian(5, GRID, 0.6), bound=None)
     assert len(best.runs) > 100
     assert "_density" not in passes

@@ -221,3 +221,10 @@ def test_the_density_matrix_and_a_core_take_few_operations(machine, monkeypatch)
         assert_close(work(jsa), work(expected), 1e-12)
         assert machine.operations + machine.gpu.launches <= 10
         assert len(machine.uploads + machine.downloads) <= 2
+
+
+def test_the_gradient_stays_with_its_tensor(machine):
+    jsa = symlo.gaussian(3, GRID, 0.5)
+    best = symlo.optimize(jsa)
+    found = symlo.gradient(jsa.to("cuda"), best)
+    assert_close(found.get(), symlo.gradient(jsa, best))

@@ -67,9 +67,29 @@ void the_ceiling_does_not_trust_the_estimate() {
   CHECK(found.ceiling > 0.4 && found.ceiling < 0.4 + 1e-10);
 }
 
+// The LOs move away from the best one along a line, on which the tangent of their angle is known.
+void the_overlap_falls_no_faster_than_the_covering_assumes() {
+  for (const int order : {3, 4, 12}) {
+    for (int trial = 0; trial < 20; ++trial) {
+      const symlo::Plan<Complex> plan(order, 2);
+      const Vector state = random_values<Complex>(plan.size());
+      Vector f;
+      const double best = plan.optimize(state, f).eigenvalue;
+      for (const Complex step : random_values<Complex>(300)) {
+        const Complex z = 0.3 * step;
+        const Vector other{f[0] - z * std::conj(f[1]), f[1] + z * std::conj(f[0])};
+        const double kept = std::abs(plan.overlap(state, other)) / best;
+        CHECK(kept / std::pow(1 + std::norm(z), order / 2.0) >=
+              search::least_share(order, std::norm(z)) - 1e-13);
+      }
+    }
+  }
+}
+
 }  // namespace
 
 int main() {
+  the_overlap_falls_no_faster_than_the_covering_assumes();
   the_certificate_counts_the_residual();
   the_certificate_counts_kappa();
   the_certificate_allows_for_rounding();

@@ -63,7 +63,7 @@ def split(left: int, right: int, dim: int) -> tuple[int, int, float, float]:
 
 def core(order: int, source: int, dim: int, cost: int, itemsize: int) -> float:
     """A change of basis. A tensor goes photon by photon or entry by entry, as suits its form."""
-    if two_modes.serves(order, source, dim):
+    if source == dim == 2 and order >= two_modes.LEAST_ORDER:
         return 3 * order * (order + 3000)
     stepwise = source * dim * fock_size(order - 1, source + dim) // 3
     entrywise = 16 * cost * fock_size(order, dim) // source

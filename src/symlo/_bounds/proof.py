@@ -153,7 +153,7 @@ class Proof(Generic[S]):
         Before the search, an estimate spares a large state its ρ.
         """
         if estimated:
-            parties, core, exact = self.state.estimate()
+            parties, core, exact, _ = self.state.estimate()
             if exact:
                 return parties[party], 0.0
             if core:

@@ -13,7 +13,9 @@ from symlo._state.number_states import after_loss
 _MOST_CUT = 24  # With more photons, the N² corners would take longer to judge than the search does.
 
 
-def corners(order: int, efficiency: float, weight: float, overlap: float = 1.0) -> Array:
+def corners(
+    order: int, efficiency: float, weight: float, overlap: float = 1.0, least: float = 0.0
+) -> Array:
     """Rows P whose hull holds the statistics of every LO.
 
     Args:
@@ -21,12 +23,15 @@ def corners(order: int, efficiency: float, weight: float, overlap: float = 1.0) 
             the state, and so lowers the two limits.
         weight: A bound on the chance that one photon is in the LO's mode.
         overlap: A bound on the overlap.
+        least: A bound from below on the chance that `weight` bounds from above.
     """
     points, counts = np.eye(order + 1), np.arange(order + 1)
     if overlap < 1:
         points = _cut(points, counts == order, overlap**2)
     if order <= _MOST_CUT:
         points = _cut(points, counts, order * weight)
+    if order <= _MOST_CUT and least > 0:
+        points = _cut(points, -counts, -order * least)
     return after_loss(points, efficiency, axis=1)
 
 

@@ -103,7 +103,7 @@ def bandpass(wavelength: float, width: float, *, order: float = 1) -> Callable[[
         width: The FWHM of the power, in m. It sets b = ω₀·width/(2·wavelength).
         order: 1 is a Gaussian, and inf a flat top.
     """
-    centre = frequency_of(wavelength, "wavelength")
+    centre = frequency_of(wavelength := checks.scalar(wavelength), "wavelength")
     if (width := checks.real(width, "width", positive=True)) >= 2 * wavelength:
         raise ValueError(f"width must be in m, so {width:g} is too wide: 40 nm is 40e-9")
     order = checks.real(order, "order", positive=True, infinite=True)

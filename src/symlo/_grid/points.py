@@ -150,10 +150,11 @@ def own_grids(array: Any, photons: Sequence[int], are_samples: bool = True) -> l
     if not (axes := coordinates(array)):
         return [None] * len(photons)
     ends = itertools.pairwise(itertools.accumulate(photons, initial=0))
-    grids = []
+    grids: list[Grid | None] = []
     for first, end in ends:
-        grid, *others = [Grid(x.points, unit=x.unit) for x in axes[first:end] if x] or [None]
-        if not all(same_grid(grid, other) for other in others):
+        own = [Grid(axis.points, unit=axis.unit) for axis in axes[first:end] if axis]
+        grid = own[0] if own else None
+        if not all(same_grid(grid, other) for other in own):
             raise ValueError(
                 "the array's axes have different coordinates, but identical photons share one "
                 "grid. Distinguishable photons need symlo.JointTensor.from_samples"

@@ -66,6 +66,7 @@ def numeric(values: ArrayLike, name: str) -> Array:
         return values
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries: fill them first")
+    values = [*map(scalar, values)] if isinstance(values, list | tuple) else scalar(values)
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -7,7 +7,8 @@ import numpy as np
 
 from symlo._infra.checks import Array
 
-_ORTHOGONAL = 1e-12  # Two rounds of Gram–Schmidt leave far less, unless the block adds nothing.
+_ORTHOGONAL = 4e-15  # Two rounds of Gram–Schmidt leave less, unless the block adds nothing.
+_LEAST_NORM = 1e-140  # The square of a smaller norm may have lost digits to underflow.
 _SAME_PEAK = 1e-6  # The mirror-image peaks of a faint mode differ by this much rounding.
 
 CurvaturePair: TypeAlias = tuple[Array, Array, Any]
@@ -50,6 +51,19 @@ def leading_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     return np.maximum(values[::-1], 0), vectors[:, ::-1]
 
 
+def orthonormal_beside(basis: Array, block: Array) -> Array:
+    """As many orthonormal columns as the block has, which hold its part outside the basis."""
+    along = adjoint(adjoint(block) @ basis)
+    for _ in range(2):
+        block = block - basis @ along
+        is_single = block.shape[1] == 1 and (norm := np.linalg.norm(block)) > _LEAST_NORM
+        block = block / norm if is_single else np.linalg.qr(block)[0]
+        along = adjoint(adjoint(block) @ basis)
+        if np.abs(along).max(initial=0) <= _ORTHOGONAL:
+            return block
+    return np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
+
+
 def ritz_pairs(
     apply: Callable[[Array], Array], block: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
@@ -61,11 +75,7 @@ def ritz_pairs(
     size, width = block.shape
     basis = image = block[:, :0]
     while (known := basis.shape[1]) < size:
-        block = block[:, : size - known]
-        for _ in range(2):
-            block = np.linalg.qr(block - basis @ (adjoint(basis) @ block))[0]
-        if np.abs(adjoint(basis) @ block).max(initial=0) > _ORTHOGONAL:
-            block = np.linalg.qr(np.hstack([basis, block]))[0][:, known:]
+        block = orthonormal_beside(basis, block[:, : size - known])
         basis, image = np.hstack([basis, block]), np.hstack([image, apply(block)])
         values, rotation = np.linalg.eigh(adjoint(basis) @ image)
         values, rotation = values[::-1][:width], rotation[:, ::-1][:, :width]

@@ -35,7 +35,7 @@ def upper_bound(
         budget: Multiplies the work allowed. The workspace, 250 MB, grows as its square root.
     """
     checks.choice(method, "method", METHODS)
-    checks.real(budget, "budget", positive=True)
+    budget = checks.real(budget, "budget", positive=True)
     if isinstance(jsa, Mixture) and Light(jsa).has_clicks:
         return optimize(jsa, starts=1).upper_bound  # Its η is no overlap of a tensor.
     state = state_of(jsa)

@@ -103,7 +103,8 @@ def _greedy_terms(state: TensorState, seed: int) -> Iterator[tuple[float, Array,
     coefficients: list[float] = []
     modes: list[Array] = []
     while True:
-        options = SolveOptions(np.random.default_rng(seed), bound=None)
+        # What is left of a state is too rugged for a certificate, so none is tried.
+        options = SolveOptions(np.random.default_rng(seed), bound=None, stops_by="flattening")
         (mode,) = solve(current, None, options).modes
         modes.append(mode if mode.imag.any() else mode.real)
         coefficients.append(share * float(abs(current.contract(mode[None], 0)[0])))

@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symlo import _core
 from symlo._infra.checks import Array
-from symlo._infra.memory import require_memory, slices
+from symlo._infra.memory import require_memory, require_packed, slices
+from symlo._infra.threads import get_threads
 from symlo._solve.arguments import arms_for, behind_time_filter, seen_modes
 from symlo._solve.optimum import Optimum
 from symlo._state.identical import state_of
 from symlo._state.seen import Seen
-from symlo._tensor.packed import blocks
-from symlo._tensor.packed.kernels import HOST, Kernels, Piece
+from symlo._tensor.packed.indexing import layout
+from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor, as_jsa
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.protocol import AnyJSA, JointSpectrum, axes_of
 
-_CHUNK = 2**20  # The temporaries have so many entries, however large the state is.
+_CHUNK = 2**15  # Temporaries of so many entries stay in cache.
 
 
 def gradient(
@@ -70,24 +72,34 @@ def _by_amplitudes(jsa: SymmetricTensor | JointTensor, seen: list[Array]) -> Any
     kernels = jsa._piece.kernels if isinstance(jsa, SymmetricTensor) else HOST
     amplitudes, norm = jsa.amplitudes.reshape(-1), jsa.norm()
     dtype = np.result_type(amplitudes.dtype, *seen)
-    kernels.require(2 * amplitudes.size * dtype.itemsize, "the gradient")
-    overlap = jsa.overlap(seen if isinstance(jsa, JointTensor) else seen[0]) / norm
+    kernels.require(amplitudes.size * dtype.itemsize, "the gradient")
+    overlap = (jsa.overlap(seen) if isinstance(jsa, JointTensor) else jsa.overlap(seen[0])) / norm
     if overlap == 0:
         raise ValueError("this LO has no overlap with the state, and there |η| has no gradient")
+    each = zip(seen, jsa.photons, strict=True)
+    powers = [_all_in(v.astype(dtype), photons) for v, photons in each]
     with kernels.active():
-        each = zip(seen, jsa.photons, strict=True)
-        powers = [_all_in(v.astype(dtype), photons, kernels) for v, photons in each]
-        found = functools.reduce(np.multiply.outer, powers).reshape(-1)
-        found *= overlap / abs(overlap) / norm
+        found = kernels.from_host(functools.reduce(np.multiply.outer, powers).reshape(-1))
         for part in slices(amplitudes.size, _CHUNK):
+            found[part] *= overlap / abs(overlap) / norm
             found[part] -= amplitudes[part] / norm * (abs(overlap) / norm)
         return found.reshape(jsa.amplitudes.shape)
 
 
-def _all_in(mode: Array, photons: int, kernels: Kernels) -> Any:
-    """The packed amplitudes of mode^⊗photons, as a change of basis of a state of one mode."""
-    one_mode = Piece(kernels, kernels.from_host(np.ones(1)), photons, 1)
-    return blocks.transform(one_mode, mode.conj()[None])
+def _all_in(mode: Array, photons: int) -> Array:
+    """The packed amplitudes of mode^⊗photons.
+
+    The sources' kernel writes their moduli, normalised. It works with logarithms, and so at any N.
+    """
+    dim, moduli = len(mode), np.abs(mode)
+    sizes = np.empty(require_packed(photons, dim, 8 + mode.itemsize))
+    with np.errstate(divide="ignore"):
+        logs = np.log(moduli) + 0j
+    _core.fill_source(layout(photons, dim), sizes, 0, np.zeros(dim), logs, 0, None, get_threads())
+    found = sizes if np.isrealobj(mode) else np.empty(len(sizes), mode.dtype)
+    phases = mode / np.where(moduli > 0, moduli, 1)
+    HOST.multiply(Piece(HOST, sizes, photons, dim), np.linalg.norm(mode) * phases, found)
+    return found
 
 
 def _by_entries(by_amplitudes: Any, tensor: Any, dense: Any) -> Array:

@@ -15,7 +15,7 @@ from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.display import Displayed
 from symlo._infra.memory import slices
-from symlo._infra.threads import get_threads
+from symlo._infra.threads import blas_at_most, get_threads
 from symlo._solve.solve import SolveOptions, solve
 from symlo._state.identical import TensorState
 from symlo._tensor.packed.indexing import layout
@@ -87,27 +87,26 @@ def optimize_many(
                 found.proven[part] = results["proven"]
         is_done = is_converged & (found.proven[part] | (bound is None))
         for k in np.flatnonzero(~is_done):
-            tensor = SymmetricTensor._wrap(chunk[k], order, dim)
-            _finish(found, part.start + k, tensor, is_converged[k], bound, seed)
+            row, state = part.start + k, TensorState(SymmetricTensor._wrap(chunk[k], order, dim))
+            if is_converged[k] and bound:
+                ceiling = _ceiling(state, found.mode[row], bound)
+            else:
+                solution = solve(
+                    state, None, SolveOptions(np.random.default_rng(seed), bound=bound)
+                )
+                found.eta[row], found.mode[row] = min(solution.best.eta, 1.0), solution.best.mode
+                ceiling = solution.bound.value if solution.bound else 1.0
+            found.upper_bound[row] = ceiling = min(found.upper_bound[row], ceiling)
+            found.proven[row] = bound and ceiling - found.eta[row] <= proof_gap(found.eta[row])
     return found
 
 
-def _finish(
-    found: Optima,
-    row: int,
-    tensor: SymmetricTensor,
-    has_optimum: bool,
-    bound: str | None,
-    seed: int,
-) -> None:
-    """Solve a row as `optimize` does. Its search is spared if the row's optimum is soon proven."""
-    known = [[found.mode[row]]] if has_optimum else []
-    options = SolveOptions(np.random.default_rng(seed), bound=bound, warm_starts=known)
-    solution = solve(TensorState(tensor), None, options)
-    found.eta[row], found.mode[row] = min(solution.best.eta, 1.0), solution.best.mode
-    if solution.bound:
-        found.upper_bound[row] = min(found.upper_bound[row], solution.bound.value)
-        found.proven[row] = found.upper_bound[row] - found.eta[row] <= proof_gap(found.eta[row])
+def _ceiling(state: TensorState, mode: Array, method: str) -> float:
+    """The bound of `optimize`, around an optimum that is known already."""
+    bounds = prover.Prover(state, method)
+    with blas_at_most(state.traits.blas_threads):
+        bounds.bound([mode], quick=True)
+    return bounds.bound([mode]).value
 
 
 def _checked_rows(amplitudes: Any, order: int, dim: int) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from symlo._bounds import rounding
-from symlo._bounds.proof import Bound, value_gap
+from symlo._bounds.proof import Bound, proof_gap, value_gap
 from symlo._bounds.statistics import corners
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -17,10 +17,11 @@ from symlo._optics.passed import Passed
 from symlo._search.methods import METHODS
 from symlo._search.problem import Objective
 from symlo._search.run import Run
-from symlo._search.sets import LOSet
+from symlo._search.sets import LOSet, Sphere
 from symlo._search.statistics import Detection, Negativity, Score, WeightedSum
 from symlo._solve.counted import LightCounter, MeanLimits
 from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
+from symlo._solve.spans import Darkest, darkest
 from symlo._solve.squeezed import solve_squeezing
 from symlo._state.number_states import LEAST_NEGATIVITY, after_loss
 
@@ -137,7 +138,8 @@ def _solve_statistics(
     The best overlap comes first. It is a start, and it tells what values can be hoped for. Its own
     proof is sought only where that would prove the result.
     """
-    state, limits = passed.state, _Limits(passed, efficiency)
+    dark = _darkest_for(goal, passed, sets)
+    state, limits = passed.state, _Limits(passed, efficiency, dark.chance if dark else 0.0)
     matched = _solve_overlap(passed, sets, plain := _plainly(options))
     score: Score = Negativity() if goal == "negativity" else WeightedSum(np.array(goal))
     hoped = limits.corners(min(matched.best.eta, 1.0))
@@ -145,15 +147,16 @@ def _solve_statistics(
     objective = Detection(
         passed.source, np.full(passed.source.axes[0].dim, root), score.scaled_to(hoped)
     )
-    if goal != "negativity" or limits.ceiling(score, 1.0) > 2 * LEAST_NEGATIVITY:
-        solution = _climbed(objective, root, passed, sets, matched, options)
+    ceiling = limits.ceiling(score, 1.0)
+    if goal != "negativity" or ceiling > 2 * LEAST_NEGATIVITY:
+        solution = _climbed(objective, root, passed, sets, matched, options, dark, ceiling)
     else:
         solution = _without_negativity(matched)
     value = solution.best.value or 0.0
     solution = solution._replace(free=matched.free)
     if options.bound is None:
         return solution, objective
-    ceiling, gap = limits.ceiling(score, 1.0), value_gap(goal, value)
+    gap = value_gap(goal, value)
     if ceiling > value + gap >= score(hoped).max():
         again = replace(plain, starts=[f[None] for f in matched.modes], bound=options.bound)
         if bound := _solve_overlap(passed, sets, again).bound:
@@ -163,6 +166,12 @@ def _solve_statistics(
     return solution._replace(bound=Bound(ceiling, _METHOD)), objective
 
 
+def _darkest_for(goal: Goal, passed: Passed, sets: list[LOSet] | None) -> Darkest | None:
+    """The LO that meets the fewest photons, if no number of them has a larger weight than none."""
+    is_wanted = isinstance(goal, tuple) and goal[0] == max(goal) and not passed.source.is_guessed
+    return darkest(passed, sets) if is_wanted else None
+
+
 def _climbed(
     objective: Detection,
     root: float,
@@ -170,17 +179,29 @@ def _climbed(
     sets: list[LOSet] | None,
     matched: Solution,
     options: SolveOptions,
+    dark: Darkest | None,
+    ceiling: float,
 ) -> Solution:
-    """From the best overlap and the leading mode. `root` is the amplitude that is detected."""
+    """From the best overlap and the leading mode, unless the darkest LO reaches the ceiling.
+
+    `root` is the amplitude that is detected.
+    """
     (passage,), leading = passed.passages, passed.state.estimate().parties[0].modes[:, :1].T
-    warm = replace(
-        options, warm_starts=[matched.modes, list(passage.seen(leading) if sets else leading)]
-    )
-    if sets:
-        solution = solve_within(passed, sets, objective, warm)
-    else:
+
+    def search(options: SolveOptions) -> Solution:
+        if sets:
+            return solve_within(passed, sets, objective, options)
         free = objective.seeing(root * passage.matrix.T)
-        solution = solve(passed.state, free, warm).scaled(passed.norm)
+        return solve(passed.state, free, options).scaled(passed.norm)
+
+    warm = [matched.modes, list(passage.seen(leading) if sets else leading)]
+    if dark and options.starts is None and (not sets or isinstance(sets[0], Sphere)):
+        solution = search(replace(options, starts=[dark.start[None]]))
+        value = solution.best.value or 0.0
+        if ceiling - value <= proof_gap(abs(value) or 1):
+            return solution
+        warm.append([dark.start])
+    solution = search(replace(options, warm_starts=warm))
     is_flat = isinstance(objective.score, Negativity) and not solution.best.value
     return _without_negativity(matched) if is_flat else solution
 
@@ -216,8 +237,9 @@ def _solve_counted(
     if aim.goal == "negativity" and root**2 <= 0.5:
         solution, ceiling = _without_negativity(matched), 0.0
     else:
-        solution = _climbed(objective, root, passed, sets, matched, options)
-        ceiling = max(limits.ceiling(score), solution.best.value or 0)
+        dark, ceiling = _darkest_for(aim.goal, passed, sets), limits.ceiling(score)
+        solution = _climbed(objective, root, passed, sets, matched, options, dark, ceiling)
+        ceiling = max(ceiling, solution.best.value or 0)
     free = matched.free
     if aim.light.has_clicks:
         chances = counter(peak * seen(solution))[0][:, counter.photons]
@@ -257,13 +279,13 @@ def _without_negativity(matched: Solution) -> Solution:
 
 
 class _Limits:
-    """What bounds the statistics of every LO."""
+    """What bounds the statistics of every LO, none of which meets a photon less than `least`."""
 
-    def __init__(self, passed: Passed, efficiency: float) -> None:
+    def __init__(self, passed: Passed, efficiency: float, least: float) -> None:
         source, (passage,), (peak,) = passed.source, passed.passages, passed.peaks
         self._order, self._efficiency = source.order, efficiency * peak**2
         self._allowance = rounding.of_state(source) + rounding.of_state(passed.state) + passed.error
-        self._weight = 1.0
+        self._weight, self._least = 1.0, least - self._allowance
         if source.is_guessed:
             return
         weights, modes = source.schmidt()
@@ -274,7 +296,7 @@ class _Limits:
 
     def corners(self, overlap: float) -> Array:
         """`overlap` is that behind the transmission, once that is scaled up to a peak of 1."""
-        return corners(self._order, self._efficiency, self._weight, overlap)
+        return corners(self._order, self._efficiency, self._weight, overlap, self._least)
 
     def ceiling(self, score: Score, overlap: float) -> float:
         """A true bound on the score, given one on that overlap."""

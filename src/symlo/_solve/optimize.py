@@ -97,7 +97,7 @@ def optimize(
     checks.choice(method, "method", METHODS)
     if bound is not None:
         checks.choice(bound, "bound method", prover.METHODS)
-    checks.real(budget, "budget", positive=True)
+    budget = checks.real(budget, "budget", positive=True)
     jsa, unfiltered, time_filter = as_jsa(jsa, grid, symmetrize), None, None
     if is_time_filter(transmission, axes_of(jsa)):
         dims = jsa.dims

@@ -37,7 +37,8 @@ _MOST_PIXELS, _PIXELS_AT_ONCE = 16384, 64
 class SolveOptions:
     """Those of `optimize`. `starts` is their number, or unit rows for each party.
 
-    `warm_starts` are promising LOs, of which the first is climbed before any other start.
+    `warm_starts` are promising LOs for an objective other than the overlap.
+    `stops_by` is the method whose quick proofs may end the search, if no `bound` is wanted.
     """
 
     rng: np.random.Generator
@@ -47,6 +48,7 @@ class SolveOptions:
     budget: float = 1.0
     tick: Tick = None
     warm_starts: Sequence[Modes] = ()
+    stops_by: str = "best"
 
 
 class Solution(NamedTuple):
@@ -216,7 +218,7 @@ def _search_freely(
     """`warm_starts` are climbed last, unless the user chose the starts or the best is proven."""
     _check_method(options.method, problem.tensor is not None)
     # A quick proof costs less than the search that it ends, so it is tried even for no bound.
-    prover = Prover(problem.state, options.bound or "best", options.budget)
+    prover = Prover(problem.state, options.bound or options.stops_by, options.budget)
 
     def is_proven(climb: Climb) -> bool:
         modes = _modes_of(problem, climb)
@@ -228,7 +230,7 @@ def _search_freely(
         problem.state.estimate()  # This is all LAPACK's work, and so needs all of its threads.
     with blas_at_most(problem.state.traits.blas_threads):
         starts = problem.join(given) if isinstance(given, list) else given
-        climbs = search.run(options.method, starts, options.warm_starts)
+        climbs = search.run(options.method, starts)
         if warm_starts and given is None and not is_proven(ranked(climbs)[0]):
             climbs += search.run(given=np.array([problem.join(modes) for modes in warm_starts]))
     has_bound = options.bound is not None and prover.can_start

@@ -15,9 +15,9 @@ from symlo._optics.passed import Passed
 from symlo._search.noise import DECIBELS, Squeezing
 from symlo._search.sets import LOSet, Sphere
 from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
+from symlo._solve.spans import BLURRED, span_of, start_for
 from symlo._tensor.gain.pairs import Pairs
 
-_BLURRED = 1e-6  # A span that rounding has turned further bounds nothing.
 _DEEPEST = 20  # The search's heights reach down to about minus this.
 
 
@@ -33,7 +33,7 @@ def solve_squeezing(
     roots = np.sqrt(efficiencies) * passed.peaks
     detected = [root * each.conj() for root, each in zip(roots, views, strict=True)]
     free = [passage.matrix for passage in passed.passages]
-    spans = free if sets is None else list(map(_span, sets, free))
+    spans = free if sets is None else list(map(span_of, sets, free))
     is_linear = sets is None or all(isinstance(lo_set, Sphere) for lo_set in sets)
     rows = [applied(x.T, span).T for x, span in zip(detected, spans, strict=True)]
     excess, los, size = least_noise(normal, anomalous, rows, not is_linear)
@@ -47,7 +47,7 @@ def solve_squeezing(
             return solve_within(passed, sets, objective, options)
         return solve(passed.state, objective.seeing(free), options).scaled(passed.norm)
 
-    starts = list(map(_start, sets, spans, los)) if sets else los
+    starts = list(map(start_for, sets, spans, los)) if sets else los
     solution = None
     if is_linear and options.starts is None:
         solution = search(replace(options, starts=[f[None] for f in starts]))
@@ -75,20 +75,6 @@ def _moments(
     return normal, anomalous, [np.eye(len(each)) for each in normal]
 
 
-def _span(lo_set: LOSet, free: Array) -> Array:
-    """A matrix that takes unit vectors to all that the source sees of the set."""
-    if isinstance(lo_set, Sphere) and lo_set.span_error < _BLURRED:
-        return np.ones(lo_set.size) if lo_set.span is None else lo_set.span
-    return free if lo_set.lossy_span is None or lo_set.span_error >= _BLURRED else lo_set.lossy_span
-
-
-def _start(lo_set: LOSet, span: Array, lo: Array) -> Array:
-    """The vector from which a set finds this LO. A sphere takes it through its span's adjoint."""
-    if span is lo_set.span:
-        return np.linalg.lstsq(adjoint(span), lo, rcond=None)[0]
-    return applied(lo[None], span.T)[0]
-
-
 def _missed(
     passed: Passed, sets: list[LOSet] | None, is_linear: bool, size: float, excess: float
 ) -> float:
@@ -100,7 +86,7 @@ def _missed(
     faint = sum(s.span_error**2 for s in sets or ()) + passed.left_out**2
     own = 0.0 if is_linear else passed.error
     return (
-        2 * (turned if turned < _BLURRED else 0)
+        2 * (turned if turned < BLURRED else 0)
         + own
-        + 4 * min(faint, _BLURRED) * size / (abs(excess) or 1)
+        + 4 * min(faint, BLURRED) * size / (abs(excess) or 1)
     )

@@ -14,10 +14,10 @@ from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, leading_eigenpairs
 from symlo._infra.memory import fock_size
+from symlo._state.matrices import Matrix, PackedMatrix
 from symlo._state.seen import Seen
 from symlo._state.state import LEAST_NORM, Bases, Modes, Projection, Schmidt, SchmidtEstimate, State
 from symlo._tensor import abilities
-from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.tensor import SymmetricTensor, as_tensor
 from symlo._tensor.protocol import JSA, Tensor, axes_of, check_norm
 
@@ -157,10 +157,10 @@ class TensorState(State):
         """ρ·columns, or None if that is no cheaper than forming ρ."""
         return abilities.apply_density(self.tensor, columns, 1 / self.norm)
 
-    def _as_matrix(self) -> Array:
+    def _as_matrix(self) -> Matrix:
         if self.packed is None:
-            return self._dense
-        return HOST.flattening(Piece(HOST, self.packed, 2, self.dim), 1 / self.norm, 0, self.dim)
+            return Matrix(self._dense, 1.0)
+        return PackedMatrix(self.packed, self.dim, self.norm)
 
     def _eigenpairs(self, party: int) -> tuple[Array, Array]:
         if self.order > 1:

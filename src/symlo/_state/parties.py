@@ -9,6 +9,7 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._infra.linalg import eigenvalue_work, leading_eigenpairs, times
 from symlo._state.identical import TensorState, state_of
+from symlo._state.matrices import Matrix
 from symlo._state.state import LEAST_NORM, Bases, Modes, Projection, SchmidtEstimate, State
 from symlo._tensor import abilities
 from symlo._tensor.packed.tensor import SymmetricTensor
@@ -174,6 +175,9 @@ class ArrayState(State):
             return None
         axes = [axis.over(basis) for axis, basis in zip(self.axes, bases, strict=True)]
         return Projection(_of_array(array, axes, norm), bases, norm)
+
+    def _as_matrix(self) -> Matrix:
+        return Matrix(self._array.reshape(-1, self._array.shape[-1]), self.norm)
 
     def _quickest_first(self) -> list[int]:
         """Single photons change basis quickly, and leave the other parties fewer rows."""

@@ -84,11 +84,13 @@ class SchmidtEstimate(NamedTuple):
         exact: If not, the leading eigenpairs are those of `core`, and any others are a guess.
             A large matrix has no core, and only its leading modes, whether exact or not. A state
             that `is_guessed` has no core either.
+        subspace: That in which a large matrix's modes were found, from which they can be proven.
     """
 
     parties: list[Schmidt]
     core: Projection | None = None
     exact: bool = True
+    subspace: matrices.Subspace | None = None
 
     @classmethod
     def from_core(cls, core: Projection) -> SchmidtEstimate:
@@ -121,7 +123,7 @@ class State(ABC):
         self.order, self.cost = sum(axis.photons for axis in axes), traits.cost
         self._schmidt: dict[int, Schmidt] = {}
         self._estimate: SchmidtEstimate | None = None
-        self._matrix: Array | None = None  # The unit state, once a large matrix has its estimate.
+        self._matrix: matrices.Matrix | None = None  # A large matrix has this with its estimate.
 
     @abstractmethod
     def images(self, modes: Modes) -> list[Array]:
@@ -183,8 +185,11 @@ class State(ABC):
             if self.is_guessed:
                 found = guess.guessed_modes(lambda rows: self.images([rows])[0], self.axes[0].dim)
                 self._estimate = SchmidtEstimate([Schmidt.of(*found)], None, False)
+            elif self._is_large_matrix:
+                # The first mode solves it. All that concerns a grid looks at the later ones too.
+                self._estimate = self._leading(any(axis.grid is not None for axis in self.axes))
             else:
-                self._estimate = self._leading() if self._is_large_matrix else self._estimated()
+                self._estimate = self._estimated()
         return self._estimate
 
     @property
@@ -203,10 +208,10 @@ class State(ABC):
         weights = self.estimate().parties[party].weights
         return 0.0 if self._matrix is None else float(np.clip(1 - weights.sum(), 0, weights[-1]))
 
-    def rows(self, party: int) -> Array:
+    def rows(self, party: int) -> matrices.Matrix:
         """A large matrix, with this party's modes as its rows."""
         assert self._matrix is not None
-        return self._matrix.T if party + (self.members > 1) else self._matrix
+        return self._matrix.transposed if party + (self.members > 1) else self._matrix
 
     def photon(self, party: int) -> Photon:
         """One of this party's photons, as well as a check of its grid needs it."""
@@ -216,8 +221,7 @@ class State(ABC):
         if self.left_out(party) <= _NEGLIGIBLE:
             return Photon.of(columns)
         rows = self.rows(party)
-        spectrum = np.add(*(np.einsum("ij,ij->i", part, part) for part in (rows.real, rows.imag)))
-        return Photon(spectrum, np.hstack([columns, matrices.sketch(rows, modes)]))
+        return Photon(rows.spectrum(), np.hstack([columns, rows.sketch(modes)]))
 
     def has_own_grid(self, party: int) -> bool:
         """Whether this party's grid is an automatic one, which was verified for this very state."""
@@ -226,12 +230,12 @@ class State(ABC):
         weights = self.estimate().parties[party].weights
         purity = float(weights @ weights)
         if self.left_out(party) * (1 - weights.sum()) > _SAME_STATE / 10 * purity:
-            purity = matrices.purity(self.rows(party))
+            purity = self.rows(party).purity()
         return bool(abs(purity / known - 1) <= _SAME_STATE)
 
     def leading_part(self, ranks: Sequence[int]) -> Projection | None:
         """The part in this many of each party's estimated modes, cut from the core if it can be."""
-        parties, core, _ = self.estimate()
+        parties, core, *_ = self.estimate()
         bases = [np.ascontiguousarray(s.modes[:, :r]) for s, r in zip(parties, ranks, strict=True)]
         dims = [axis.dim for axis in core.state.axes] if core else []
         if core is None or np.greater(ranks, dims).any():
@@ -245,15 +249,21 @@ class State(ABC):
         is_whole = not self.traits.lost  # The leading modes are judged by the weight that is left.
         return self.is_matrix and is_whole and len(sides) == 2 and min(sides) >= matrices.LEAST_SIDE
 
-    def _as_matrix(self) -> Array:
+    def _as_matrix(self) -> matrices.Matrix:
         array = self.amplitudes([None] * len(self.axes))
-        return array.reshape(-1, array.shape[-1])
+        return matrices.Matrix(array.reshape(-1, array.shape[-1]), 1.0)
 
-    def _leading(self) -> SchmidtEstimate:
+    def _leading(self, needs_many: bool) -> SchmidtEstimate:
         self._matrix = self._as_matrix()
-        weights, left, right, exact = matrices.leading_modes(self._matrix)
-        sides = [left, right][self.members > 1 :][: len(self.axes)]
-        return SchmidtEstimate([Schmidt.of(weights, modes) for modes in sides], None, exact)
+        weights, left, right, subspace = matrices.leading_modes(self._matrix, needs_many)
+        if self.members > 1:
+            sides = [right]  # The rows of a mixed photon are its members.
+        elif len(self.axes) == 1:
+            sides = [left]  # Identical photons share their modes.
+        else:
+            sides = [left, right]
+        parties = [Schmidt.of(weights, modes) for modes in sides]
+        return SchmidtEstimate(parties, None, subspace is None, subspace)
 
     def _eigenpairs(self, party: int) -> tuple[Array, Array]:
         return leading_eigenpairs(self.density(party))

@@ -147,6 +147,7 @@ def downconversion(
     if (length := checks.real(length, "length", positive=True)) > _LONGEST:
         raise ValueError(f"length must be in m, so {length:g} is too long")
     reach = [(p.photons, p.filter.band.core) for p in parties]
+    pump_photons = checks.integer(pump_photons, "pump_photons")
     laser = checked_pump(pump, pump_photons, emitted.total, reach)
     filters = [(p.photons, p.filter) for p in parties]
     rate = rate_of(conversion, gamma, pump_energy, length, laser, pump_photons, filters)

@@ -87,6 +87,7 @@ def resonator(
     reach = [
         (n, (-_REACH * width, _REACH * width)) for n, width in zip(counts, widths, strict=True)
     ]
+    pump_photons = checks.integer(pump_photons, "pump_photons")
     laser = checked_pump(pump, pump_photons, emitted.total, reach)
     if len(set(centres)) > 1 or pump_photons == 2:
         _check_tuning(laser)

@@ -153,7 +153,7 @@ def _derivatives(piece: Piece, f: Array) -> tuple[Any, Array, Array]:
 
 def _transform_whole(piece: Piece, basis: Array, splits: int = 2) -> Any:
     order, (dim, rank), kernels = piece.order, basis.shape, piece.kernels
-    if two_modes.serves(order, dim, rank):
+    if dim == rank == 2 and order >= two_modes.LEAST_ORDER:
         return kernels.from_host(two_modes.transform(kernels.to_host(piece.amplitudes), basis))
     dtype = np.result_type(piece.amplitudes.dtype, basis.dtype)
     workspace = _widest_step(order, dim, rank, False) * dtype.itemsize

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from symlo import _core
 from symlo._grid.points import Grid
 from symlo._infra import checks
 from symlo._infra.checks import Array
 from symlo._infra.memory import packed_size, require_memory, slices
+from symlo._infra.threads import get_threads
 from symlo._infra.warnings import SymloWarning, warn
 from symlo._tensor.packed.indexing import root_multinomials, tuple_chunks
 from symlo._tensor.packed.kernels import HOST, Kernels, Piece
@@ -56,6 +58,11 @@ def pack_dense(kernels: Kernels, array: Any, symmetrize: bool) -> Any:
     if hasattr(array, "flags") and array.flags.f_contiguous:
         array = array.T  # It has the same symmetric part, and reads faster.
     dtype, size = checks.working_dtype(array.dtype, "the JSA"), packed_size(order, dim)
+    if order == 2 and isinstance(array, np.ndarray):
+        amplitudes, dropped = _core.pack_pair(HOST.adopt(array), get_threads())
+        # Any other matrix takes the long way, which tells what is wrong with it.
+        if dropped < _LEAST_ROUNDING * HOST.norm(amplitudes) < math.inf:
+            return amplitudes
 
     def chunks() -> Iterator[tuple[Any, Any]]:
         for where, ranks in _dense_chunks(kernels, order, dim):
@@ -143,6 +150,8 @@ def unpack(amplitudes: Array, order: int, dim: int) -> Array:
         f"a dense array of {dim}^{order} entries",
         "The packed tensor's own methods need none.",
     )
+    if order == 2:
+        return _core.unpack_pair(amplitudes, dim, get_threads())
     entries = np.empty(amplitudes.shape, amplitudes.dtype)
     for part, tuples in tuple_chunks(order, dim):
         entries[part] = amplitudes[part] / root_multinomials(tuples)

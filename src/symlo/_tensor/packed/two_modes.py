@@ -10,13 +10,9 @@ import numpy as np
 
 from symlo._infra.checks import Array
 
-_LEAST_ORDER = 200  # Fewer photons are moved more quickly one by one.
+LEAST_ORDER = 200  # Fewer photons are moved more quickly one by one.
 # The Bessel function J_k(x) is under 1e-17 once k exceeds x by these multiples of 1 and of ∛x.
 _MORE_TERMS = 10, 12
-
-
-def serves(order: int, dim: int, rank: int) -> bool:
-    return dim == rank == 2 and order >= _LEAST_ORDER
 
 
 def transform(amplitudes: Array, basis: Array) -> Array:
