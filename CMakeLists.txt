@@ -4,7 +4,7 @@ if(CMAKE_GENERATOR MATCHES "^Visual Studio" AND NOT CMAKE_GENERATOR_TOOLSET
    AND CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
   set(CMAKE_GENERATOR_TOOLSET ClangCL CACHE STRING "Visual Studio's toolset" FORCE)
 endif()
-project(symlo VERSION 0.2.0 LANGUAGES C CXX)
+project(symlo VERSION 0.3.0 LANGUAGES C CXX)
 
 option(SYMLO_PYTHON "Build the Python extension modules, in place of the C library" OFF)
 option(SYMLO_WERROR "Treat compiler warnings as errors" OFF)

@@ -1,6 +1,8 @@
 """Runs every example in the README and the docs, page by page."""
 
+import doctest
 import importlib
+import inspect
 import os
 import re
 import runpy
@@ -11,6 +13,7 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import symlo
@@ -73,6 +76,16 @@ def test_examples_run(page, empty_folder, capsys):
     printed = capsys.readouterr().out
     for _, _, promised in examples(page):
         assert promised in printed
+
+
+PUBLIC = {"symlo": symlo} | {name: getattr(symlo, name) for name in symlo.__all__}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
+def test_a_docstring_prints_what_it_shows(name, empty_folder):
+    scope, text = {"np": np, "symlo": symlo}, inspect.getdoc(PUBLIC[name])
+    example = doctest.DocTestParser().get_doctest(text, scope, name, None, 0)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

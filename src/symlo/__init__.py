@@ -2,7 +2,8 @@
 
 >>> jsa = symlo.gaussian(photons=6, grid=np.linspace(-4, 4, 40), correlation=0.6)
 >>> best = symlo.optimize(jsa)
->>> best.eta, best.mode, best.upper_bound, best.proven
+>>> print(round(best.eta, 4), best.proven)
+0.7824 True
 """
 
 import importlib
@@ -57,7 +58,7 @@ from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.products.tensor import ProductSum
 from symlo._tensor.protocol import Tensor
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "HOSVD",
     "AccuracyWarning",

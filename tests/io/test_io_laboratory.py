@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from test_io_arrays import WRITERS, _read_in_this_process, h5py  # noqa: F401
 
 import symlo
 from symlo._cli import main
-from symlo._io.guess import names
 
 SIGNAL, IDLER = np.linspace(700, 900, 9), np.linspace(1400, 1700, 8)
 W = np.linspace(-3, 3, 9)
@@ -626,8 +624,3 @@ def test_the_flags(npz, capsys):
     expected = np.linalg.norm(abs(JSA), 2) / np.linalg.norm(JSA)
     assert json.loads(out)["eta"] == pytest.approx(expected)
     assert "upper limit" in err
-
-
-def test_the_docs_show_the_rules():
-    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
-    assert [row for row in (*names.WORDS.values(), names.ENDINGS) if f"`{row}`" not in page] == []

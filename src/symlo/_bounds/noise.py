@@ -14,7 +14,8 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, unit
 from symlo._infra.threads import blas_at_most, get_threads
 
-_ROUNDINGS = 4  # An eigenvalue errs by at most so many roundings of the largest, times √dimension.
+# An eigenvalue errs by at most this many roundings of the largest, times √dimension.
+_ROUNDINGS = 4
 _THREADED = 1000  # A smaller eigenproblem is quicker on one thread.
 _BALANCED = 1e-9  # Norms that agree this well leave a gap far under that of a proof.
 

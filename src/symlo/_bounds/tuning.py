@@ -91,7 +91,7 @@ MOST_COVERED = 1000  # Boxes must be narrower than 1/√N, so more photons would
 # Three photons. The steps are near the longest that are stable on a long guide and on Gaussians.
 MOST_EXCESS = 0.22  # On random tensors of up to 20 modes, squares closed no excess above 0.2·η.
 PINNED_EXCESS = 0.03  # The squares of a rescaling are bounded, and close little more than this.
-SETTLING_STEPS = 600  # The squares of random tensors took about so many steps to close an excess.
+SETTLING_STEPS = 600  # The squares of random tensors took about this many steps to close an excess.
 PINNED = 1e12  # A pinned mode has this weight, whose inverse is the error of the pinning.
 FAINT_METRIC, FAINT_WEIGHT = 0.5, 1e-5  # A mode starts with these when a larger core brings it in.
 BARRIER = 0.1  # The floor under ρ is this share of the spread that is left, and likewise under W.
@@ -99,7 +99,8 @@ METRIC_STEP = 0.05  # Twice this step oscillates.
 METRIC_CHANGES = -0.5, 0.5  # One step changes the metric's logarithm by no more than these.
 WEIGHT_MOMENTUM = 0.5  # The velocity of ρ keeps this share of itself at each step.
 LEAST_PACE, MOST_PACE = 0.7, 4  # The step of ρ stays within these.
-SPEEDUP, SLOWDOWN = 1.05, 0.7  # It is multiplied by the first after a gain, and else by the second.
+# The step of ρ is multiplied by SPEEDUP after a gain, and by SLOWDOWN after a loss.
+SPEEDUP, SLOWDOWN = 1.05, 0.7
 RESCALED_SQUARES = 2  # Further matrices L_j would stay near 0.
 SQUARES_STEP, SQUARES_MOMENTUM = 0.07, 0.9  # These are the step and the momentum of the L_j.
 SQUARES_NORM = 0.7  # Any value under 1 is sound. This one keeps Q's condition number under 6.
@@ -112,7 +113,7 @@ PROOF_WINDOW = 40  # A proof, or a trial with squares, has this many.
 
 # Shells of k photons outside the candidate.
 SHELL_STEP = 0.01  # The cells of t are this many photons wide, which loosens a bound by half of it.
-SHELL_SHARES = 200  # So many cells of τ, even in its root, loosen it about as much.
+SHELL_SHARES = 200  # This many cells of τ, even in its root, loosen it about as much.
 FAR_SHARE = 0.005  # The shells that a core leaves out may add this share of η to an overlap.
 
 # Counting, and number states.

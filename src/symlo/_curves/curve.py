@@ -16,19 +16,23 @@ from symlo._infra.checks import Array
 Function: TypeAlias = Callable[[Array], Array]
 
 _TOLERANCE = 1e-9  # A panel is halved while it may cost this share of an integral.
-_MOST_PANELS, _MOST_SPLITS = 20_000, 30  # They follow a phase through 400,000 radians.
+# With these limits, the panels follow a phase through 400,000 radians.
+_MOST_PANELS, _MOST_SPLITS = 20_000, 30
 # Once the panels have run out, an error of this share is a table's noise, which an integral
 # averages away. A phase that turns too fast leaves a far larger one.
 _NOISE = 0.05
-# Noise of the first share, sampled on about so many panels, moves an integral by 1e-4. More noise
-# gets more panels. A row that stands out by the last factor is a line.
-_USUAL_NOISE, _NOISY_PANELS, _OUTLIER = 0.02, 1000, 10
-_FIRST_PANELS = 12  # A fit starts from so many, and from any jumps.
+# The panels only sample a table's noise. With this share of noise and this many panels, that moves
+# an integral by 1e-4. More noise gets more panels.
+_USUAL_NOISE, _NOISY_PANELS = 0.02, 1000
+_OUTLIER = 10  # A row that stands out of the noise by this factor is a real line.
+_FIRST_PANELS = 12  # A fit starts from this many, and from any jumps.
 _MISSED, _MOST_FITS = 1e-6, 4  # A fit is repeated if it misses a sample by this share of the peak.
-_PARTS, _PART_NODES = 3, 8  # So many nodes integrate a third of a panel, or less, to 1e-7.
+_PARTS, _PART_NODES = 3, 8  # This many nodes integrate a third of a panel, or less, to 1e-7.
 _SLOPE_STEP = 1e-4  # Over this share of the way between two samples, a phase turns by under π.
-_LITTLE, _MOST_SAMPLES = 0.02, 2**18  # Even samples neglect this share of the light, or more.
-_SLOPES = 500  # So many samples give a mean delay.
+# Evenly spaced samples may leave out the share _LITTLE of the light, and more if it would take over
+# _MOST_SAMPLES of them.
+_LITTLE, _MOST_SAMPLES = 0.02, 2**18
+_SLOPES = 500  # This many samples give a mean delay.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

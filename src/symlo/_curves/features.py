@@ -12,14 +12,15 @@ from symlo._infra.checks import Array
 # Offsets from the centre, as shares of the furthest. They find a band that is at least a 100th as
 # wide as its offset, at any scale.
 _SCAN = np.geomspace(1e-12, 1, 3000)
-# A second scan runs from a tenth of that band's reach to a thousand times it. If there is no band,
-# it starts at the next share of the furthest offset. Its samples find a channel that is a 2,000th
-# as wide as its offset.
-_NEIGHBOURS, _ANYWHERE, _FINE_SAMPLES = (10, 1000), 1e-5, 2**15
+# A second scan looks for further channels, from a tenth of the first band's reach to a thousand
+# times that reach.
+_NEIGHBOURS = 10, 1000
+_ANYWHERE = 1e-5  # If no band was found, that scan starts at this share of the furthest offset.
+_FINE_SAMPLES = 2**15  # This many samples find a channel that is a 2,000th as wide as its offset.
 _SPARSE, _MOST_CHANNELS = 0.3, 200  # Channels that fill less of their band get grids of their own.
 _SAMPLES = 2**12  # A band gets as many samples as the largest automatic grid has.
-# A band roughly ends at the first share of its peak power, and surely at the second.
-_CORE, _DARK = 1e-4, 1e-10
+_CORE = 1e-4  # The core of a band ends at this share of its peak power.
+_DARK = 1e-10  # Below this share of that power, a band has no light at all.
 _LEAST_JUMP = 1e-3  # A jump of less of the peak amplitude costs η under 1e-4 on any usable grid.
 _HALVINGS = 40  # They place a jump to 1e-12 of the distance between two samples.
 # The share of a pulse's energy that its duration leaves out. A hard edge gives it tails of 1/t²,

@@ -5,7 +5,7 @@ import numpy as np
 from symlo._infra.checks import Array
 
 _LEAST = 1e-5  # A smaller flaw moves a group index by less than 1e-3, even at steps of 1%.
-# A flaw's differences exceed by this factor all that lie within so many rows of it.
+# A flaw's differences exceed by this factor all that lie within this many rows of it.
 _OUTSTANDING, _AROUND = 30, 4
 _CURED = 10  # Leaving out a stray row lowers them by this factor. No one row cures a jump.
 _WIDEST = 10  # A flaw spoils no more differences than this. A resonance spoils more.

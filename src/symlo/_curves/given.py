@@ -15,9 +15,9 @@ from symlo._infra.checks import Array
 
 SCANNED = 2**11
 """So many samples of a window find the lines of a laser."""
-_WING_POINTS = 1500  # They lie about 1% of their distance apart.
-_FURTHEST = 1e4  # Light that is not optical is looked for out to so many windows.
-_NEGLIGIBLE = 1e-18  # So little of a laser's power, at each end, changes no digit of an overlap.
+_WING_POINTS = 1500  # Each wing of a laser gets this many samples, about 1% of their offset apart.
+_FURTHEST = 1e4  # Light that is not optical is looked for out to this many windows.
+_NEGLIGIBLE = 1e-18  # This little of a laser's power, at each end, changes no digit of an overlap.
 # A laser fades if the outer third of the way to where it was last seen holds less of its power.
 _OUTER, _FADED = 1 / 3, 1e-4
 _CUT_OFF = 1e-4  # A function that stops being defined above this share of its peak power is cut.

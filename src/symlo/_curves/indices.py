@@ -19,7 +19,7 @@ from symlo._infra.display import first_few
 from symlo._infra.warnings import SymloWarning, caught_warnings, warn
 
 _MOST_DECIMALS = 11  # An error in the next one moves the phase of a metre of guide by 1e-5 rad.
-_PEERS = 11  # A value may end in zeros, so it counts as precise as the best of so many rows.
+_PEERS = 11  # A value may end in zeros, so it counts as precise as the best of this many rows.
 _ANOTHER_MODE = 1e-3  # Two rows for one wavelength that differ by more cannot be of one index.
 _MOST_BAD = 0.1  # A table with a larger share of bad rows is not an index with a few flaws.
 _OPAQUE = 0.01  # A table with such a k is of a material with edges of absorption, not of a mode.

@@ -16,7 +16,7 @@ _rule = cache(legendre.leggauss)
 _POINTS, _WEIGHTS = _rule(NODES)
 TO_LEGENDRE = legendre.legvander(_POINTS, NODES - 1) * _WEIGHTS[:, None] * (np.arange(NODES) + 0.5)
 """It takes a row of values at a panel's nodes to the coefficients of their polynomial."""
-_AT_ONCE = 2**13  # The polynomials at so many points stay in cache.
+_AT_ONCE = 2**13  # The polynomials at this many points stay in cache.
 _MOST_SPLITS = 16  # A feature that is still finer is a jump, which no halving resolves.
 
 

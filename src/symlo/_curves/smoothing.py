@@ -16,8 +16,9 @@ from numpy.polynomial import legendre
 from symlo._infra.checks import Array
 
 _MOST_DEGREE = 9  # This follows a glass over two octaves to 1e-8. More would only chase its poles.
-_ROWS_PER_TERM = 1.4  # With so many, a polynomial's agreement is evidence, and no mere identity.
-# So many rows may be interpolated, if the last term is this small, as on a curve that they resolve.
+_ROWS_PER_TERM = 1.4  # With this many, a polynomial's agreement is evidence, and no mere identity.
+# This many rows may be interpolated, if the last term is this small, as on a curve that they
+# resolve.
 _MOST_INTERPOLATED, _RESOLVED = 6, 1e-3
 _MOST_SWING = 5  # Between rows a polynomial may magnify their errors by this. Even rows give 2.
 # A window's weight falls to zero this share of a step beyond its end rows, so they still count.
@@ -25,7 +26,7 @@ _REACH = 0.1
 _LEAST_DEGREE = 2  # A dispersion needs a curvature, even one that the digits hardly show.
 _DEVIATIONS = 4  # The residuals may exceed what their errors explain by this many.
 _TERM_PRICE = 3  # A further term must lower χ² by this, a little more than Akaike's rule asks.
-_DIFFERENCE_ROWS = 9  # A smooth curve leaves nothing in the highest difference of so many rows.
+_DIFFERENCE_ROWS = 9  # A smooth curve leaves nothing in the highest difference of this many rows.
 _SCATTER_ROWS = 41  # The median of this many differences gives the scatter to a quarter.
 _MOST_ROWS = 4000  # More are averaged in groups first, which bends the curve by under 1e-8.
 _MEDIAN_NORMAL = 0.6745  # This is the median of |x| for a normal x of deviation 1.

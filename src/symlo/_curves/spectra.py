@@ -19,7 +19,7 @@ TWO_PI_C = 2 * math.pi * LIGHT_SPEED
 """A vacuum wavelength times its angular frequency."""
 WAVELENGTHS = 1e-8, 1e-2
 """In m: from the extreme ultraviolet to microwaves. In µm or nm, all of optics lies above."""
-# These are in s and s². Hardly any value in ps or ps² is so small.
+# A larger duration in s, or a larger dispersion in s², was surely meant to be in ps or ps².
 _LONGEST_PULSE, _MOST_GDD = 1e-3, 1e-12
 _WIDTHS = (np.arange(-60, 60) + 0.5) / 10  # A line is sampled at these multiples of its width.
 SHAPES = ("gaussian", "sech")

@@ -18,7 +18,8 @@ from symlo._state.number_states import Recurrence, negativity_weights, reach, wi
 _FAR = 1e20  # Every density is zero this far out, and its square still fits in a float.
 # With this many steps from 0 to where a state has faded, integrals have errors near 1e-8.
 _STEPS, _STEPS_PER_PHOTON = 40_000, 50
-_WIDTHS, _UNSEEN = 2.5, 1e-3  # A picture shows so many standard deviations, and all but this share.
+# A picture shows this many standard deviations, and all but this share.
+_WIDTHS, _UNSEEN = 2.5, 1e-3
 # The roots of W cost N³, which beyond this many photons is more than the steps above.
 _MOST_RINGS = 300
 _MOST_INTEGRATED = 10_000  # The time grows as the square of the photons, to half a minute here.

@@ -34,9 +34,8 @@ from symlo._tensor.parties.parts import LEAST_KERR, WEAK, Part, emitting
 from symlo._tensor.protocol import AnyJSA, axes_of, party_index
 
 _ROUNDING = 1e-14  # A unit vector's squared norm is this close to 1.
-# Up to this ε the first order gives a fringe to 1e-3, and up to the next nothing else shows in a
-# quadrature.
-_FIRST_ORDER, _ONLY_FRINGE = 0.02, 1e-4
+_FIRST_ORDER = 0.02  # Up to this ε, the first order in the pump gives the fringe to 1e-3.
+_ONLY_FRINGE = 1e-4  # Up to this ε, a quadrature shows nothing but the vacuum and that fringe.
 
 
 @collective
@@ -75,6 +74,12 @@ def homodyne(
     Returns:
         A `Homodyne`. Several parties without `party` have a detector each, and give a
         `JointHomodyne`.
+
+    Examples:
+        >>> jsa = symlo.gaussian(3, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> seen = symlo.homodyne(jsa, symlo.optimize(jsa), efficiency=0.9)
+        >>> seen.photon_probabilities.round(2)
+        array([0.05, 0.18, 0.19, 0.58])
     """
     jsa, transmission = behind_time_filter(as_jsa(jsa), mode, transmission)
     axes = axes_of(jsa)

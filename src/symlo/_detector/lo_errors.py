@@ -17,7 +17,7 @@ from symlo._optics.arms import Arm
 
 _DARK = 1e-3  # A vector with less of its peak amplitude where its runs end has no edge to move.
 _NUDGE = 1e-2  # A shift by this share of an LO's spread shows how quickly it changes.
-_TURN = 25  # A panel follows a phase through so many radians.
+_TURN = 25  # A panel follows a phase through this many radians.
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from symlo._state.state import Modes, Projection, State
 
 _BATCH = 3  # This many steps of each sign are tried together.
 _SPANNED = 4, 8, 14  # The LOs at these steps, of both signs, span those out to a usual crossing.
-_CORE_MODES = 8  # A change of basis to so many modes costs hardly more than one to a single mode.
-_CORE_FROM, _CORE_SAVING = 10**6, 10  # A core repays on a state of this cost, if so much cheaper.
-_POINT_COST = 1000  # Each point of an LO takes as long to make as reading so many entries.
+_CORE_MODES = 8  # A change of basis to this many modes costs hardly more than one to a single mode.
+_CORE_FROM, _CORE_SAVING = 10**6, 10  # A core repays on a state of this cost, if this much cheaper.
+_POINT_COST = 1000  # Each point of an LO takes as long to make as reading this many entries.
 _START_WEIGHT = 1e4  # With this weight among them, the LO without an error lies in the core.
 _START_ERROR = 1e-10  # The overlap there must be known this well.
-_MODEL_POINTS = 6  # A polynomial through so many steps has the slope at a crossing to about 1e-3.
+_MODEL_POINTS = 6  # A polynomial through this many steps has the slope at a crossing to about 1e-3.
 _LAST_STEP = 1e-6  # So after a step of this share, the crossing is known to about 1e-9.
 _MOST_STEPS = 40  # Halving alone gets there in fewer.
 _ROUNDING = 1e-14  # A squared norm has this error.

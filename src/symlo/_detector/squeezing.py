@@ -46,6 +46,11 @@ def squeezing(
         efficiency: As for `homodyne`.
         transmission: As for `homodyne`.
         conditional: As for `homodyne`.
+
+    Examples:
+        >>> pair = symlo.gaussian(2, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> np.round(symlo.squeezing(pair, symlo.optimize(pair), epsilon=0.5), 1)
+        array([-5.8,  5.8])
     """
     axes = axes_of(jsa := as_jsa(jsa))
     efficiencies, epsilon = remembered(mode, efficiency, epsilon, len(axes))

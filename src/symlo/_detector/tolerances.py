@@ -56,6 +56,11 @@ def tolerances(
         party: The only one whose LO errs. By default all have the same error, as from one laser.
         transmission: As for `optimize`. It stays where it is while the LO errs. The default is
             that of a result.
+
+    Examples:
+        >>> jsa = symlo.gaussian(3, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> round(symlo.tolerances(jsa, symlo.optimize(jsa), drop=0.1).delay, 2)
+        0.26
     """
     if not 0 < (drop := checks.real(drop, "drop")) < 1:
         raise ValueError(f"drop must be a fraction strictly between 0 and 1, not {drop:g}")

@@ -66,6 +66,15 @@ def export(
         party: Whose LO to write, if there are several.
         jsa: The state. With it the overlap that is left is computed, and without it estimated.
         transmission: With `jsa`, another one than `best` was found behind.
+
+    Examples:
+        >>> ring = symlo.resonator(
+        ...     2, wavelength=1550e-9, linewidth=1e12, pump_linewidth=np.inf,
+        ...     pump=symlo.pulse(775e-9, 1e-12),
+        ... )
+        >>> mask = symlo.export("lo.csv", symlo.optimize(ring), laser=1)
+        >>> round(mask.eta, 2)
+        0.99
     """
     path = as_path(path)
     if (device := FORMATS.get(path.suffix.lower())) is None:

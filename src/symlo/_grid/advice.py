@@ -20,7 +20,7 @@ _NEARLY = 0.2
 _SAFETY = 1.5  # A plan's span is only a first guess, so a proposal is this much longer.
 # This share of a window stays dark beyond a hard edge, so that the check sees the light end.
 _ROOM = 1 / 8
-_MOST_GROWTH = 10  # A tail is followed to so many times the window, and an alias as many steps.
+_MOST_GROWTH = 10  # A tail is followed to this many times the window, and an alias as many steps.
 # An edge within this share of a step from a cell's end costs a 25th of what it might.
 _ON_WALL = 0.02
 _BRIGHT = 0.01  # Superradiance starts with more of its peak power, up to hundreds of photons.

@@ -2,7 +2,7 @@
 
 A grid stands for one function L_i for each point, and a vector f for Σ f_i·L_i. A state is a sum of
 products of the L_i. So all that it sees of any function g is the vector v_i = ∫conj(L_i)·g dω, and
-whatever else g holds misses it. docs/grid-method.md has the formula.
+whatever else g holds misses it. docs/grids.md has the formula.
 """
 
 import copy
@@ -24,7 +24,8 @@ _CELLS_PER_PANEL = 4  # A panel's nodes then integrate a cosine times as quick a
 # the points scatter by this share of their step.
 _MOST_RIPPLE, _MOST_JITTER = 6e-3, 4e-3
 _MOST_NOISE = 0.1  # With more of the amplitude in the quickest cosines, there is no smooth state.
-_HEAVIEST = 4  # So many columns, and as many mixtures of the rest, show the delay and the ripples.
+# This many columns, and as many mixtures of the rest, show the delay and the ripples.
+_HEAVIEST = 4
 _WORKSPACE = 2**21  # The columns on a lattice are taken in groups of this many entries.
 
 

@@ -14,7 +14,7 @@ from symlo._grid.points import Grid, bands, is_time
 from symlo._infra.checks import Array
 
 TOLERANCE = 1e-3
-_TAIL_SHARE = 16  # The decay at an end is judged on one part in so many of the points.
+_TAIL_SHARE = 16  # The decay at an end is judged on one part in this many of the points.
 _SLOWEST_DECAY = 0.9  # A tail that does not fall at all counts as nine more such parts.
 _TAPER_SHARE = 8  # Before a transform to time, one part in this many fades out at each end.
 _PANEL = 2**17  # This many entries are transformed at a time, so that they stay in cache.
@@ -24,9 +24,10 @@ _PER_ALIAS, _PER_JUMP = 1 / 3, 1 / 16
 # alias, and in superradiance by about this share of it, per photon.
 _PER_ROOT_ALIAS = 0.4
 _HARMLESS = 1e-7  # Jumps that cost each photon less need no second look.
-# A jump puts half of a cell's probability into each of the quickest waves, which are one in so
-# many. Jumps that interfere may put in less, which the second number allows for.
-_QUICKEST, _PER_WAVE = 10, 8
+_QUICKEST = 10  # One in this many of the waves on a grid counts as quick.
+# A jump puts half of a cell's probability into each quick wave. Jumps that interfere may put in
+# less, so a wave's power times this factor is taken as the limit on the jumps.
+_PER_WAVE = 8
 
 
 class GridErrors(NamedTuple):

@@ -15,8 +15,9 @@ _MOST_EVEN, _STRETCHED_SHARE = 400, 0.2
 _NEWTON_STEPS = 100  # Each gains at least a factor of two on the way out, and a few end it.
 _BIN = 1.3  # Tails are judged on two bins, each this much further out: several lobes of a sinc.
 _SLOWEST = 0.95  # A tail that falls less from bin to bin counts as falling by this.
-_LAST, _FADED = 0.05, 1e-3  # It has faded if this share of the way holds so little of that bin.
-_MOST_BINS = 50  # It is followed no further.
+# A tail has faded if the last share _LAST of its way holds under the share _FADED of its bin.
+_LAST, _FADED = 0.05, 1e-3
+_MOST_BINS = 50  # A tail is followed for at most this many bins.
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from symlo._infra.checks import Array
 FINER, TAPS = 4, 8
 """B-splines over so many points of a lattice that is so much finer give any cosine to 2e-7."""
 _DEGREE = 5  # A spline of this degree follows the smooth stretching of a grid.
-_INVERTED = 4  # So many samples in each cell invert that spline to rounding.
-# Light that falls from above the first share of its peak to under the second, in one step, has met
-# a hard edge.
+_INVERTED = 4  # This many samples in each cell invert that spline to rounding.
+# Light has met a hard edge if it falls in one step from above the share _LIT of its peak to under
+# the share _DARK.
 _LIT, _DARK = 1e-8, 1e-20
-_TOP = 0.1  # The share of a run's cosines that a resolved state leaves empty
-# Noise is told on runs of so many points, where the amplitude of the cosines falls by less than
-# this factor from their third quarter to the last.
+_TOP = 0.1  # A resolved state leaves this share of a run's cosines empty, at the quick end.
+# Noise can be told from a coarse grid on a run of _LEAST_NOISY points or more. Its cosines fall by
+# less than the factor _EVEN from their third quarter to the last.
 _LEAST_NOISY, _EVEN = 16, 2.5
 
 

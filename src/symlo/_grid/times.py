@@ -13,8 +13,8 @@ from symlo._infra.checks import Array
 _DARK = 1e-12  # Less of the peak power is the rounding error of a density matrix.
 _ROUNDING = 1e-9
 _UNITS = "s", "ms", "µs", "ns", "ps", "fs"
-_PADDING = 8  # A pulse may spread to so many times its window before it wraps around.
-_FINER = 4  # So many times the samples that resolve a pulse follow its abrupt start.
+_PADDING = 8  # A pulse may spread to this many times its window before it wraps around.
+_FINER = 4  # This many times the samples that resolve a pulse follow its abrupt start.
 
 
 def starts_at_zero(grid: Grid) -> bool:

@@ -66,6 +66,11 @@ def load(
     Returns:
         A `SymmetricTensor`, or a `JointTensor` if the photons are distinguishable or their axes
         have different points, or the object that was saved.
+
+    Examples:
+        >>> np.savetxt("pair.csv", [[0.8, 0], [0, 0.6]], delimiter=",")
+        >>> round(symlo.optimize(symlo.load("pair.csv")).eta, 3)
+        0.8
     """
     flags = {"symmetrize": symmetrize, "distinguishable": distinguishable, "intensity": intensity}
     values = {"variable": variable, "grid": grid, "unit": unit, "layout": layout}

@@ -9,7 +9,7 @@ from symlo._solve.optimum import Optimum
 from symlo._storage import FilePath, atomic_write
 
 MODE_HEADER = "grid,amplitude,phase,real,imag"
-_ROWS_PER_PANEL = 16  # So many rows follow a panel's phase, which turns by some 20 radians.
+_ROWS_PER_PANEL = 16  # This many rows follow a panel's phase, which turns by some 20 radians.
 
 
 def write_mode_csv(path: FilePath, optimum: Optimum, party: int = 0) -> None:

@@ -35,12 +35,15 @@ class _Steps(NamedTuple):
     noise: float
 
 
-# The first is far above rounding and still linear, and the second balances rounding and truncation.
+# The step that finds a parameter's scale is far above rounding, and yet still linear. The step of
+# the derivatives balances rounding against truncation.
 _SMOOTH = _Steps(1e-3, 1e-5, Parameters.noise)
 _MOVING_EDGES = _Steps(0.3, 0.1, 3e-3)  # An edge must cross many nodes in one step.
 _SPREADS = 0.5, 1, 2, 4, 8, 16  # Random starts lie at these distances from the user's start.
-_CALL, _VALUE = 30_000, 100  # A call, and each value, take as long as reading so many entries.
-_DECADES = np.logspace(-120, 30, 151)  # These hold an SI delay to the eighth power, or a frequency.
+_CALL, _VALUE = 30_000, 100  # A call, and each value, take as long as reading this many entries.
+# A parameter's scale is sought over these powers of ten, which hold a frequency, or a delay in s to
+# the eighth power.
+_DECADES = np.logspace(-120, 30, 151)
 _GROWTH = 4  # Each panel beyond the grid ends this many times further out than the last.
 # An LO of which the state sees less than this share of the first one misses it. A climb from there
 # would follow only the ripples of the far tails.

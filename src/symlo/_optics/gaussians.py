@@ -16,10 +16,10 @@ from symlo._optics.arms import Arm
 from symlo._optics.meshes import GridPoints, Mesh, PanelMesh
 from symlo._optics.parameters import Group, Parameters
 
-_EXPONENTIAL = 100  # One value, with its derivatives, takes as long as reading so many entries.
+_EXPONENTIAL = 100  # One value, with its derivatives, takes as long as reading this many entries.
 _IN_CACHE = 2**13  # Pulses are computed in groups of about this many values.
-_WIDTHS = 9  # So many widths from its centre, a pulse is lost beside its peak.
-# A pulse that the grid holds out to so many widths, over frequency and over time, is its samples.
+_WIDTHS = 9  # This many widths from its centre, a pulse is lost beside its peak.
+# A pulse that the grid holds out to this many widths, over frequency and over time, is its samples.
 _HELD = 5
 
 

@@ -14,7 +14,7 @@ from symlo._tensor.gain.pairs import Outlet, Pairs
 from symlo._tensor.parties.mixture import parts_of
 from symlo._tensor.parties.parts import WEAK, Part, emitting
 
-_MOST_PHOTONS = 20_000  # A heralded mode's statistics are listed up to so many.
+_MOST_PHOTONS = 20_000  # A heralded mode's statistics are listed up to this many.
 
 
 class Light:

@@ -12,8 +12,8 @@ from symlo._infra.linalg import applied
 from symlo._optics.arms import Arm
 
 # Gauss's rule is exact to twice the degree that a panel can show. So if the last two polynomials
-# hold the first of these amplitudes, the integral has an error near its square. On the finest mesh
-# the second must do, which a hard edge leaves but an aliased phase does not.
+# hold the amplitude _RESOLVED, the integral has an error near its square. On the finest mesh
+# _ROUGHLY_RESOLVED must do, which a hard edge meets but an aliased phase does not.
 _RESOLVED, _ROUGHLY_RESOLVED = 1e-4, 1e-2
 _MOST_HALVINGS, _MOST_NODES = 4, 2**18  # They resolve a line that is a 30th as wide as a cell.
 _MOST_DENSE = 2**16  # A matrix of no more entries is quicker than the transforms.

@@ -13,7 +13,7 @@ from symlo._optics.arms import Arm
 from symlo._tensor.gain.pairs import Outlet
 from symlo._tensor.protocol import Axis
 
-_MISSED = 1e-3  # An LO may have so much of its power where light passes that an outlet lacks.
+_MISSED = 1e-3  # An LO may have this much of its power where light passes that an outlet lacks.
 _WORKSPACE = 2**22
 
 

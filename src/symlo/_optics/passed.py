@@ -20,7 +20,7 @@ from symlo._state.state import Modes, Projection, State
 
 _LEAST_NORM = 1e-280  # A smaller overlap would soon lose its digits to underflow.
 _RESOLVED = 5e-5  # The diagonal serves if it changes η by no larger share.
-_SAFETY = 4  # A bound allows for so many times that change, which is only an estimate.
+_SAFETY = 4  # A bound allows for this many times that change, which is only an estimate.
 _QUADRATURE = 1e-9  # The integrals of M and of an LO, on different nodes, agree to this.
 _FAINT = 1e-13  # A mode that passes less of the most power is left out.
 _FLAT = 1e-12  # A modulus that varies by less is that of a pure phase.

@@ -26,15 +26,17 @@ from symlo._state.seen import Seen
 from symlo._tensor.parties.mixture import Mixture
 from symlo._tensor.protocol import axes_of, with_origin
 
-# These are mean numbers of photons. The state's smooth functions become steps that lose the first.
-# The detector's bins aim to miss no more than the second, and must not miss more than the third.
-_STEPPED, _AIMED, _MOST_MISSED = 3e-5, 1e-4, 1e-3
+# Turning the state's smooth functions into steps may lose this many photons on average.
+_STEPPED = 3e-5
+# The detector's bins aim to miss _AIMED photons on average, and must not miss over _MOST_MISSED.
+_AIMED, _MOST_MISSED = 1e-4, 1e-3
 _AT_START = 3e-3  # A cell of the lattice may hold this much of a start that stays abrupt.
 _OPAQUE = 0.03  # A filter that passes less amplitude beyond the lattice's band has smoothed it.
 _MOST_CELLS, _MOST_BINS = 2**22, 2**14  # Either takes a few seconds.
-_RUN = 8  # So many of the detector's bins in a row are equally wide.
-_HEAVIEST = 3  # So many Schmidt modes, and one mixture of the others, show where the light is.
-_SCANNED = 2**14  # So many frequencies, evenly and then geometrically apart, find a filter's lines.
+_RUN = 8  # This many of the detector's bins in a row are equally wide.
+_HEAVIEST = 3  # This many Schmidt modes, and one mixture of the others, show where the light is.
+# This many frequencies, evenly and then geometrically apart, find a filter's lines.
+_SCANNED = 2**14
 _WORKSPACE = 2**22
 
 

@@ -20,8 +20,8 @@ from symlo._infra.checks import Array
 from symlo._tensor.protocol import Axis
 
 _ROUNDED_ONE = 1 + 1e-12  # A modulus of 1 may come out of a formula as this.
-_SCANNED, _LEAST_PER_CELL = 2**14, 4  # So many samples of a window find the lines of a filter.
-# A function is followed this share of a band's width beyond it, in so many samples, so that a
+_SCANNED, _LEAST_PER_CELL = 2**14, 4  # This many samples of a window find the lines of a filter.
+# A function is followed this share of a band's width beyond it, in this many samples, so that a
 # result can serve the same state on a wider grid.
 _MARGIN, _MARGIN_POINTS = 0.25, 256
 

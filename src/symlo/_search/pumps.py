@@ -20,7 +20,7 @@ from symlo._tensor.protocol import Tensor
 from symlo._tensor.pumping import response
 
 _WORKSPACE = 2**22  # A batch's parts by sum have at most this many entries.
-_PASSES = 10  # Sorting an array by its sums, and pumping it, take as long as so many reads.
+_PASSES = 10  # Sorting an array by its sums, and pumping it, take as long as this many reads.
 
 
 class Fringe(ABC):

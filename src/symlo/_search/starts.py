@@ -28,7 +28,9 @@ _FAINT_NOISE = 0.03  # This much is added to the shifted or mirrored image of an
 _SHIFTS = 1, -1, 2, -2  # Each gain starts a new round, so these few grid points reach any shift.
 _HOPS = 0.5, 2  # In widths of a basin, a hop goes from barely out of one to well beyond it.
 _KICKS = 0.3, 2  # A step in a set's own coordinates has this range.
-_PULLS = 0.03, 0.3, 0.5, 0.7, 1, 1.5, 2, 4, 8, 16  # They are finest near 1, as many photons need.
+# A start without overlap is pulled towards a good LO with these strengths in turn. They are closest
+# together near 1, as many photons need.
+_PULLS = 0.03, 0.3, 0.5, 0.7, 1, 1.5, 2, 4, 8, 16
 _ENOUGH_OVERLAP = 1e10 * LEAST_OVERLAP  # This leaves room for a first step that loses.
 
 

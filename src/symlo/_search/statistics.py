@@ -18,10 +18,10 @@ from symlo._state.state import Modes, State
 
 # The negativity of a ring grows as this power of its depth, so this root has a slope at its onset.
 _ONSET = 1.5
-_RADII_PER_RING = 16  # So many samples between two nodes of W find its depth to a 200th.
+_RADII_PER_RING = 16  # This many samples between two nodes of W find its depth to a 200th.
 _NEARLY_NEGATIVE = 0.02  # So a W that stays above this share of its envelope has no root to find.
-# The probability that each core may lose, and its most work. The search runs in the last, and the
-# others spare the whole state nearly all of the polishing.
+# For each core, the probability that it may lose and the most work that it may take. The search
+# runs in the smallest. The larger ones spare the whole state nearly all of the polishing.
 _CORES = (5e-8, 2 * 10**7), (1e-5, 5 * 10**6), (3e-3, 10**6)
 _ERROR_PER_LOSS = 10  # A height is a share of the best value, which is seldom below a tenth.
 _ROUNDING = 4e-15  # Each photon adds some twenty roundings to a value, in the loss and in the sum.

@@ -25,7 +25,8 @@ from symlo._tensor.origin import check_time_zeros
 from symlo._tensor.protocol import Axis, axes_of
 
 _SAME_CURVE = 1e-6  # A function and the table that was made of it agree this well.
-_UNKNOWN = 5e-4  # So much of an overlap may come from where a result did not keep its transmission.
+# This much of an overlap may come from where a result did not keep its transmission.
+_UNKNOWN = 5e-4
 
 
 def behind_time_filter(jsa: Any, lo: Any, given: Any) -> tuple[Any, Any]:

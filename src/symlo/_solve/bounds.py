@@ -33,6 +33,11 @@ def upper_bound(
         mode: An LO of any norm, as for `homodyne`. The candidate is the optimum that it leads to.
             A poor one gives a looser bound, never a false one. By default the best is searched for.
         budget: Multiplies the work allowed. The workspace, 250 MB, grows as its square root.
+
+    Examples:
+        >>> jsa = symlo.gaussian(3, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> round(symlo.upper_bound(jsa, "flattening"), 3)
+        0.923
     """
     checks.choice(method, "method", METHODS)
     budget = checks.real(budget, "budget", positive=True)

@@ -69,6 +69,11 @@ def grid_convergence(
         tolerance: The largest change of the overlap that counts as converged.
         **options: Passed to `optimize`. Here `bound` defaults to None. With an `objective`, the
             changes are those of its value.
+
+    Examples:
+        >>> source = lambda grid: symlo.gaussian(3, grid, correlation=0.6)
+        >>> print(symlo.grid_convergence(source, np.linspace(-2, 2, 21)).converged)
+        False
     """
     if not callable(source):
         raise TypeError(

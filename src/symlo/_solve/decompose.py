@@ -73,6 +73,11 @@ def decompose(jsa: JSA, terms: int, *, seed: int = 0) -> Decomposition:
 
     Each term costs one search of `optimize`, without its bounds. If only rounding error is left
     before the last term, the remaining coefficients are 0 and their modes repeat the one before.
+
+    Examples:
+        >>> cat = symlo.SymmetricTensor([0.8, 0, 0, 0.6], order=3, dim=2)
+        >>> symlo.decompose(cat, 2).coefficients.round(3)
+        array([0.8, 0.6])
     """
     terms = checks.integer(terms, "terms")
     checks.generator(seed)

@@ -25,14 +25,16 @@ from symlo._solve.objectives import Aim, solve_for
 from symlo._solve.solve import Solution, SolveOptions
 from symlo._state.state import State
 
-_SCANNED = 129, 2049  # A scan has no fewer and no more delays.
-_MOST_PANELS = 1000  # It takes no more than so many beyond those that resolve the light itself.
-_TURN = 25  # A panel follows a phase through so many radians.
-_MOST_LIGHT, _SPARE = 0.99, 1.5  # It reaches so many times as far as this share of the light.
-_MODES = 6  # So many Schmidt modes show when the photons come.
-_GUESSES, _RIVAL = 3, 0.8  # So many peaks of that scan are climbed, if they reach this share.
+_SCANNED = 129, 2049  # A scan tries at least and at most this many delays.
+_MOST_PANELS = 1000  # A scan may add this many panels to those that resolve the light itself.
+_TURN = 25  # A panel follows a phase through this many radians.
+# A scan covers _SPARE times the span of time that holds the share _MOST_LIGHT of the light.
+_MOST_LIGHT, _SPARE = 0.99, 1.5
+_MODES = 6  # This many Schmidt modes show when the photons come.
+# Up to _GUESSES peaks of a scan are climbed, if they reach the share _RIVAL of the highest.
+_GUESSES, _RIVAL = 3, 0.8
 _DIFFERENCE = 1e-3  # This share of a pixel's own time gives the slope by a delay to 1e-7.
-_FLAT, _MOST_STEPS = 1e-7, 40  # The climb over the delays ends at this slope, or after so many.
+_FLAT, _MOST_STEPS = 1e-7, 40  # The climb over the delays ends at this slope, or after this many.
 _GAIN, _MOST_ROUNDS = 1e-7, 3  # The mask is sought again if new delays gain this share.
 
 

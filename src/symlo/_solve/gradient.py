@@ -20,7 +20,7 @@ from symlo._tensor.packed.tensor import SymmetricTensor, as_jsa
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.protocol import AnyJSA, JointSpectrum, axes_of
 
-_CHUNK = 2**15  # Temporaries of so many entries stay in cache.
+_CHUNK = 2**15  # Temporaries of this many entries stay in cache.
 
 
 def gradient(

@@ -88,6 +88,11 @@ def hosvd(
     for a few modes out of hundreds.
 
     Several parties give a tuple with one result for each, unless `party` picks one.
+
+    Examples:
+        >>> jsa = symlo.gaussian(3, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> symlo.hosvd(jsa, rank=2).weights.round(2)
+        array([0.85, 0.13])
     """
     checks.choice(method, "method", ("auto", "exact", "randomized"))
     rng, state = checks.generator(seed), state_of(source := as_jsa(jsa))

@@ -22,7 +22,7 @@ from symlo._tensor.packed.indexing import layout
 from symlo._tensor.packed.kernels import HOST
 from symlo._tensor.packed.tensor import SymmetricTensor, check_length, check_order
 
-_CHUNK = 2**18  # The rows are read and converted in groups of about so many amplitudes.
+_CHUNK = 2**18  # The rows are read and converted in groups of about this many amplitudes.
 # A longer row is solved more quickly by `optimize`, which searches in a core and proves early.
 _MOST_COMPILED = 2000
 _PLAIN_SQUARES = 1e-300, 1e300  # A row whose squared norm lies between these is certainly sound.

@@ -29,7 +29,8 @@ Goal: TypeAlias = str | tuple[float, ...]
 """An objective as a result records it: its name, or the weights of P₀…P_N."""
 
 NAMES = "overlap", "negativity", "squeezing"
-# Each step of a search for negativity takes the cube of the photons, which is seconds for so many.
+# Each step of a search for negativity takes the cube of the photons, which is seconds for this
+# many.
 _MOST_PHOTONS = 1000
 _METHOD = "statistics"
 _SOME_NEGATIVITY = 0.6  # A photon behind this efficiency sets the least scale of a negativity.

@@ -93,6 +93,12 @@ def optimize(
             but the result keeps it for `homodyne`.
         epsilon: As for `homodyne`. The result keeps it too.
         conditional: As for `homodyne`.
+
+    Examples:
+        >>> jsa = symlo.gaussian(3, np.linspace(-4, 4, 40), correlation=0.6)
+        >>> best = symlo.optimize(jsa)
+        >>> print(round(best.eta, 3), best.proven)
+        0.89 True
     """
     checks.choice(method, "method", METHODS)
     if bound is not None:

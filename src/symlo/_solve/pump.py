@@ -25,7 +25,9 @@ from symlo._tensor.protocol import JSA, Tensor, with_origin
 
 # This share of a step is more than a file's rounding, and too little to move a sum.
 _UNIFORM = 1e-6
-_MOST_ROUNDS = 5  # A second is needed only if the search for both missed what that for one finds.
+# A further round is needed only if the search for the LO alone beats the joint search for the pump
+# and the LO.
+_MOST_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,12 @@ def best_pump(response: JSA | JointTensor, *, seed: int = 0, **options: Any) -> 
             grids with the same step.
         seed: For the random starts.
         **options: `bound`, `budget` and `progress`, for the `optimize` of the resulting state.
+
+    Examples:
+        >>> x = np.linspace(-4, 4, 40)
+        >>> response = symlo.hopdc(3, x, 0.25, filter=np.exp(-(x**2) / 2))
+        >>> round(symlo.best_pump(response).optimum.eta, 2)
+        0.92
     """
     if unknown := options.keys() - {"bound", "budget", "progress"}:
         raise TypeError(f"best_pump got an unexpected keyword argument {min(unknown)!r}")

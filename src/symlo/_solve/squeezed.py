@@ -18,7 +18,8 @@ from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
 from symlo._solve.spans import BLURRED, span_of, start_for
 from symlo._tensor.gain.pairs import Pairs
 
-_DEEPEST = 20  # The search's heights reach down to about minus this.
+# The objective is scaled so that the noisiest LO has a height of about minus this number.
+_DEEPEST = 20
 
 
 def solve_squeezing(

@@ -25,10 +25,9 @@ from symlo._tensor.packed.tensor import SymmetricTensor
 from symlo._tensor.parties.joint import JointTensor
 from symlo._tensor.protocol import Axis
 
-# A grid may miss the first share of the brightest mode. That lets in the vacuum, which may be no
-# more than the second share of the squeezed noise.
-_MISSED, _OF_NOISE = 3e-4, 2e-3
-_TRIED = 3  # The grids of so many sources of a mixture are tried for all of them.
+_MISSED = 3e-4  # A grid may miss this share of the brightest mode.
+_OF_NOISE = 2e-3  # The vacuum that comes in instead may be this share of the squeezed noise.
+_TRIED = 3  # The grids of this many sources of a mixture are tried for all of them.
 
 
 def stage_for(aim: Aim, source: State, within: Any, transmission: Any) -> State:

@@ -44,7 +44,10 @@ _MARGINS = 1.2, 2
 _TRIMMED = 1 / 40  # A window is cut back to this share of the tails, which is cheap if it works.
 # A window grows this much more than its tail asks for, so that one more trial is enough.
 _LEAST_WIDENING = 1.15
-_WIDENINGS = 8, 2, 1.3  # It is trusted as far as the first. The others use up what work is left.
+# The extrapolation of a tail is trusted up to this many times the present window.
+_MOST_WIDENING = 8
+# If so wide a window would be too much work, these smaller factors are tried in turn.
+_WIDENINGS = _MOST_WIDENING, 2, 1.3
 # A tail that is measured may hold this probability at each end. Its error then costs η under 2e-5.
 _MEASURED_TAIL = 2.5e-3
 _MOST_HEAVIER = 100  # Ends that would need more weight than this are too dark to stand for a tail.

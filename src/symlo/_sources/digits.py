@@ -18,7 +18,7 @@ from symlo._sources.source import Source
 from symlo._state.identical import state_of
 
 _TOLERATED = 1e-3  # The user is told of a larger uncertainty of η.
-_DRAWS = 6  # So many other indices give the uncertainty to a third.
+_DRAWS = 6  # This many other indices give the uncertainty to a third.
 _LIT = 1e-2  # The phase is watched where the pump and the filter have this share of their peak.
 _SAMPLES = 65  # The error of a smooth curve is slow, so this many samples of S follow it.
 _GRADIENT = 1e-3  # A climb that stops here is short of η by about its square.

@@ -17,10 +17,10 @@ from symlo._sources.series import likely_range
 
 _UNLIT = 1e-6  # Where less of the peak power is left, a table need not reach.
 _VALLEY = 0.9  # At this share of the way to a second band, the mismatch is still large.
-_MOST_DRAWN = 256  # So many photons stand for all of a party's.
+_MOST_DRAWN = 256  # This many photons stand for all of a party's.
 _PROBES = 2048  # This many sets of frequencies find a lobe that takes a 200th of the light.
-# Less of the nonlinearity than this adds up only past the third lobe of a sinc. A chirped grating
-# spreads it thin on purpose.
+# A guide counts as phase-matched if this share of its nonlinearity adds up, as it does out to the
+# third lobe of a sinc. A chirped grating spreads it thin on purpose, and so needs less.
 _MATCHED, _MATCHED_BY_GRATING = 0.1, 0.01
 
 

@@ -23,7 +23,7 @@ from symlo._sources.source import Source
 
 _NEAR = 3  # A grid lies within this factor of its centre. One in Hz is 2π too low.
 _NEARLY = 0.1  # A pump within this share of another process's frequency is meant for that one.
-_PUMP_DIGITS = 3  # A pump's wavelength is named to so many digits of its own width.
+_PUMP_DIGITS = 3  # A pump's wavelength is named to this many digits of its own width.
 
 
 class Emitted:

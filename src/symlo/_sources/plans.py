@@ -14,10 +14,11 @@ from symlo._tensor.origin import Origin
 
 LOBES = 30.0  # The first window reaches this Δk·L, which is five lobes of the sinc on either side.
 _STEEP = 2  # A filter that goes dark within this many of its widths is taken whole.
-_SUMS, _THINNED = 17, 8  # The search for lobes tries so many S, and one offset in so many.
-# The first ratio of two offsets is just over that of neighbouring samples, and the second far over.
+_SUMS, _THINNED = 17, 8  # The search for lobes tries this many S, and one offset in this many.
+# As a ratio of two offsets, _BEYOND is just over that of neighbouring samples, and _APART is far
+# over it.
 _BEYOND, _APART = 1.1, 1.5
-_PER_CHANNEL = 12  # A filter's channel gets at least so many points.
+_PER_CHANNEL = 12  # A filter's channel gets at least this many points.
 _DELAYS = 33  # A group delay is sampled at this many points.
 LONG_PUMP = (
     "Most of that time is the pump's. Under a continuous or very long pump the photons come at any "

@@ -25,7 +25,7 @@ _MOST_ENERGY = 0.5
 # 1e22 W, for a wide beam in a weak crystal.
 _SQUARED_WAVE_NUMBER, _MOST_POWER = 1e13, 1e22
 _LEAST_SIZE = 1e-250  # A state of a smaller norm cannot be worked with in doubles.
-# In 1/(W·m): a gas in a hollow fibre has more than the first, and no guide has the second.
+# Every real γ lies between these, in 1/(W·m), even that of a gas in a hollow fibre.
 _LEAST_GAMMA, _MOST_GAMMA = 1e-12, 1e7
 _ROUNDED_ONE = 1 + 1e-9  # A filter's peak of 1 may come out of a formula as this.
 

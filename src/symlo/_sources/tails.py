@@ -17,7 +17,7 @@ from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._sources.guide import Guide
 
-# Two Fibonacci numbers make an even lattice. So many samples give a tail to about a 300th of it.
+# Two Fibonacci numbers make an even lattice. This many samples give a tail to about a 300th of it.
 _SAMPLES, _STRIDE = 121_393, 75_025
 _BEYOND_TABLE = 0.5  # A table is continued out to this share of the frequency from the centre.
 _INNER = 0.7  # The cells within this share of the way to each end keep their weights.

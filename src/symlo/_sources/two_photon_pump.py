@@ -24,17 +24,19 @@ from symlo._tensor.products.arithmetic import WORKSPACE
 
 Function: TypeAlias = Callable[[Array], Array]
 
-# Light below one of these shares of the peak amplitude is left out. The first serves unless slow
-# wings in a dispersive guide would take more terms than are quick.
+# Light below one of these shares of the peak amplitude is left out. The smallest share serves,
+# unless the slow wings of a pump in a dispersive guide would then take too many terms.
 _FAINT = 1e-10, 1e-7, 1e-5, 1e-4
 _QUICK_TERMS, _MOST_TERMS = 48, 400
 _ADDED_PANELS = 24  # They follow any smooth pump, and average over the noise of a measured one.
 _MOST_PANELS = 170  # Those have as many nodes as the pump's band was searched with.
-_MOST_CORNERS = 8  # The sums of so many edges become walls. Those of more are left to the halving.
-_SAMPLES, _PAIRED = 4096, 400  # So many samples find the light, and so many its range of r.
+# The sums of this many edges become walls. Those of more are left to the halving.
+_MOST_CORNERS = 8
+_SAMPLES, _PAIRED = 4096, 400  # This many samples find the light, and this many its range of r.
 _WALL_RATIO = 3  # A panel this much further from a resonance is as smooth as the one before.
 _ROUGH = 1e-2  # Noise of this share in the amplitude costs η about 1e-4.
-_ROUNDINGS = 30  # A fit follows no change of the samples that is under so many of their roundings.
+# A fit follows no change of the samples that is under this many of their roundings.
+_ROUNDINGS = 30
 
 
 class TwoPhotonPump(Amplitude):

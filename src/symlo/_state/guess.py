@@ -8,7 +8,7 @@ from symlo._infra.checks import Array
 from symlo._infra.linalg import unit
 
 MOST_DENSITY_WORK = 1e10  # A search does without a ρ that takes longer than about ten seconds.
-_VECTORS, _STEPS = 24, 4  # It contracts so many vectors, so often, instead.
+_VECTORS, _STEPS = 24, 4  # It contracts this many vectors, so often, instead.
 
 
 def guessed_modes(contract: Callable[[Array], Array], dim: int) -> tuple[Array, Array]:

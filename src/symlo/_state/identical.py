@@ -26,7 +26,7 @@ _MOST_PACKED = 2**22  # A larger part of a tensor keeps its own form, which may 
 # two Schmidt weights. An LO's fidelity then errs by about as much at worst.
 _AIMED_LOSS, _MOST_LOSS = 1.5e-5, 4e-5
 _SAME_MODE = 1e-15  # Normalising a unit vector again moves it by less, and any step by more.
-_MOST_MATRIX = 3000  # The eigenpairs of a pair on so many modes take about ten seconds.
+_MOST_MATRIX = 3000  # The eigenpairs of a pair on this many modes take about ten seconds.
 
 
 @singledispatch

@@ -11,8 +11,8 @@ from symlo._tensor.packed.kernels import HOST, Piece
 from symlo._tensor.packed.packing import unpack
 
 LEAST_SIDE = 64  # A matrix with a shorter side is decomposed whole in a few milliseconds.
-_WIDTH = 16  # BLAS multiplies a matrix by so many vectors in the time that four take one by one.
-_KRYLOV_SHARE = 3  # With more than one part in so many of all vectors, ρ itself is quicker.
+_WIDTH = 16  # BLAS multiplies a matrix by this many vectors in the time that four take one by one.
+_KRYLOV_SHARE = 3  # With more than one part in this many of all vectors, ρ itself is quicker.
 _FEWEST_STEPS = 3  # Fewer steps seldom converge.
 _SHIFT = 1e-14  # This share above the top eigenvalue, ρ − shift is no longer singular.
 _MOST_LEFT = 0.9  # What the modes leave out must weigh less than this share of the first of them.
@@ -20,7 +20,7 @@ _RESIDUAL = 3e-14  # As a share of the first weight, this residual needs no furt
 _TIGHT = 1e-12  # The steps go on until their bound is within this share of the first weight.
 _ROUGH = 0.1  # A later mode is listed if its residual is under this share of its weight.
 _FAINT = 1e-13  # A weight under this share of the first one is mostly rounding error.
-_SKETCH = 32  # So many random columns give a mean over all the others to 20%.
+_SKETCH = 32  # This many random columns give a mean over all the others to 20%.
 _SAFE_NORMS = 1e-100, 1e100  # Between these, no product of two entries leaves a double's range.
 
 

@@ -32,8 +32,8 @@ _RESERVED = (*RESULT_COLUMNS, "warnings", "settings")
 _RESULTS = "eta", "eigenvalue", "value", "free_eta"
 # These depend on how a search went, or may differ between optima that are equally good.
 _UNCOMPARED = r"upper_bound|fidelity|residual|realised_eta|(throughput|delay_line)(_\d+)?"
-# A stored figure holds to the first share. Another release may choose other grids, and then it
-# holds to the second.
+# A stored figure must be reproduced to the share _HOLDS. Another release may choose other grids, so
+# its figures need hold only to _HOLDS_ACROSS_RELEASES.
 _HOLDS, _HOLDS_ACROSS_RELEASES = 1e-5, 1e-3
 
 
@@ -72,6 +72,11 @@ def sweep(
         the parameter, the scalar fields of the `Optimum`, what `measure` gave, and "warnings".
         With `within`, those fields include `free_eta`, `realised_eta` and `throughput`. With
         an `objective` other than the overlap, they include `objective` and `value`.
+
+    Examples:
+        >>> fixed = {"photons": 3, "grid": np.linspace(-5, 5, 30)}
+        >>> symlo.sweep(symlo.gaussian, "correlation", [0, 0.6], fixed)["eta"].round(2)
+        array([1.  , 0.89])
     """
     points = _as_points(values)
     job = _Job(source, parameter, dict(fixed or {}), options, measure)

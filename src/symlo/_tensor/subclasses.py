@@ -11,10 +11,10 @@ from symlo._infra.linalg import adjoint, unit
 
 COST = 50_000  # A short contraction in Python takes as long as reading this many entries.
 MOST_CORE = 2**18  # The user's `transform` is asked for no more amplitudes than this.
-# A derivative comes from so many points on a circle, of this radius times 1/√N.
+# A derivative comes from this many points on a circle, of this radius times 1/√N.
 _POINTS, _RADIUS = 8, 0.05
 _AGREEING = 1e-7  # Two ways to one number may differ by this share.
-_TURNS = 3  # So many contractions turn a probe into an LO that has some overlap.
+_TURNS = 3  # This many contractions turn a probe into an LO that has some overlap.
 _FORMULA = "Σ ψ[i, j…k]·conj(f[j])…conj(f[k]), with N − 1 factors and no normalisation"
 
 

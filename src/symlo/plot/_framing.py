@@ -11,7 +11,7 @@ from symlo.plot._common import abscissa
 
 _LIT = 0.01  # A picture shows where the light has this share of its peak density.
 _MARGIN = 0.25  # It adds this share of that range on each side.
-_FINE_POINTS = 300  # An interpolated picture has so many points along an axis.
+_FINE_POINTS = 300  # An interpolated picture has this many points along an axis.
 
 
 def frame(x: Array, density: Array) -> tuple[float, float] | None:

@@ -16,7 +16,7 @@ from symlo.plot._common import ACCENT, MAIN, MUTED, axes_or_new, legend
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 1500  # The curve has so many, beside those of the rows.
+_POINTS = 1500  # The curve has this many, beside those of the rows.
 _LIT = 1e-4  # By default a spectrum is shown where it has this share of its peak power.
 _WIDE = 20  # A range of this many times its shortest wavelength gets a logarithmic axis.
 _ROWS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "color": MUTED}

@@ -11,7 +11,7 @@ from symlo._infra.threads import get_threads
 from symlo._tensor.packed.indexing import layout
 
 _MOST_BOXES = 2**62  # The count must fit in 64 bits, however large the budget is.
-_BYTES_PER_MODE = 80  # A box takes so many, with its two halves.
+_BYTES_PER_MODE = 80  # A box takes this many, with its two halves.
 
 
 def cover(proof: TensorProof, dims: range, *, moduli: bool = False) -> None:

@@ -17,7 +17,7 @@ _MOST_LISTED, _MOST_LINKS_LISTED = 30, 3  # A longer list would make a message u
 MOST_ARRAYS = 4000  # That is a thousand runs with their grids, which take seconds to search.
 # A name with its groups may have this many characters, more than a file's name can.
 LONGEST_NAME = 256
-LONGEST_LABEL = 1000  # Only so many characters of a label are read, as many arrays may share it.
+LONGEST_LABEL = 1000  # Only this many characters of a label are read, as many arrays may share it.
 
 
 @dataclass(frozen=True)

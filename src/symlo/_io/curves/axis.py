@@ -16,7 +16,7 @@ from symlo._io.guess import names, numbers
 
 _ONE_WAY = 0.9  # The steps of an axis have one sign, to this share on average.
 _PRINTED = 1e-3  # Two axes of one curve, in two units, agree to this share.
-# A message proposes those of these units that put an axis within so many octaves of this
+# A message proposes those of these units that put an axis within this many octaves of this
 # wavelength. A unit that is no length counts as an octave further, because fewer files use those.
 _LENGTHS, _FREQUENCIES = ("nm", "um", "m"), ("THz", "GHz", "Hz", "rad/s", "1/cm", "eV")
 _ANGULAR = "rad/s", "rad/ps", "rad/fs"

@@ -21,19 +21,19 @@ Where: TypeAlias = Callable[[Array], str]
 _MOST_MISSING = 2  # A longer gap in the light cannot be bridged.
 # A bad pixel stands out by this many times the changes around it, and by this share of the peak.
 _SPIKE, _LEAST_SPIKE = 8, 0.02
-_NOISE_ROWS = 21  # The noise beside a row is judged on so many around it.
+_NOISE_ROWS = 21  # The noise beside a row is judged on this many around it.
 _MOST_SPIKES = 5  # More spikes than this are lines of the spectrum, such as those of a comb.
 _LEAST_ROWS = 20  # Fewer rows are a sketch of a spectrum, with no floor or noise to be judged.
-_PARTS = 16  # The floor is sought in so many parts of the spectrum.
+_PARTS = 16  # The floor is sought in this many parts of the spectrum.
 # Unlike a wing, two parts of a floor agree to these shares of the light and of their level.
 _FLAT, _WING = 0.01, 0.1
 _UNSURE = 0.2  # Noise that may hide a slope of this share of the light leaves a floor unproven.
 _HIGHEST_FLOOR = 0.8  # A flat stretch above this share of the peak is the light itself.
 _NOTICEABLE = 1e-3  # A background with this share of the power moves an overlap by half as much.
-_SMOOTHED = 5  # The light is sought in the mean of so many rows, or of one in a hundred.
+_SMOOTHED = 5  # The light is sought in the mean of this many rows, or of one in a hundred.
 _SURE = 6  # Noise exceeds this many deviations once in a billion.
 _DROWNED = 0.05  # Noise beside the light may hide no more than this share of its peak.
-# A measured transmission reaches the first by rounding, and the second by noise.
+# A measured transmission can exceed 1: up to _ROUNDED by rounding, and up to _NOISY by noise.
 _ROUNDED, _NOISY = 1.01, 1.2
 _MOST_TOO_HIGH = 0.25  # If more of the pass band lies above that, the scale is wrong.
 

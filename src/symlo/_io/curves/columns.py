@@ -18,7 +18,7 @@ from symlo._io.text.sheet import Sheet, read_sheets
 
 Choice: TypeAlias = str | int | Sequence[str | int] | None
 
-_MOST_LISTED = 12  # A message names so many columns.
+_MOST_LISTED = 12  # A message names this many columns.
 
 
 class Picked(NamedTuple):

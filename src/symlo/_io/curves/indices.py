@@ -46,6 +46,12 @@ def load_index(
 
     Returns:
         The index as a function of the wavelength in m, no rougher than the table's digits warrant.
+
+    Examples:
+        >>> rows = [[1500, 1.4446], [1550, 1.4440], [1600, 1.4434]]
+        >>> np.savetxt("silica.csv", rows, "%.4f", ",", header="wavelength (nm),n")
+        >>> print(symlo.load_index("silica.csv")(1525e-9).round(4))
+        1.4443
     """
     mode = None if mode is None else checks.integer(mode, "mode", minimum=0)
     with opening.opened(path, sheet, decimal) as content, np.errstate(all="ignore"):

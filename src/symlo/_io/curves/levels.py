@@ -14,7 +14,8 @@ from symlo._io.roles import ANGLES, TRANSMISSIONS
 FIELDS = "abs", "re", "transmission_abs"
 """The scales whose values are amplitudes, and may have a sign or a phase."""
 
-_MOST_DECIBELS = 80  # No analyser takes 100 kW, and no spectrometer spans so much above one count.
+# No analyser takes 100 kW, and no spectrometer spans this much above one count.
+_MOST_DECIBELS = 80
 _NOISE = 0.1  # A power's usual value lies less than this share of its peak below zero.
 # If the darkest tenth of the rows lies within this share of the peak from 0, they are not in dB.
 _ZERO_FLOOR = 0.02

@@ -44,6 +44,14 @@ def load_spectrum(
 
     Returns:
         The amplitude as a function of ω in rad/s. Without a column of phases it is real.
+
+    Examples:
+        >>> nm = np.linspace(1530, 1570, 81)
+        >>> rows = np.c_[nm, np.exp(-((nm - 1550) ** 2) / 20)]
+        >>> np.savetxt("laser.csv", rows, delimiter=",", header="wavelength (nm),power (mW)")
+        >>> laser = symlo.load_spectrum("laser.csv")
+        >>> print(laser(2 * np.pi * 299792458 / 1550e-9).round(2))
+        1.0
     """
     with opening.opened(path, sheet, decimal) as content, np.errstate(all="ignore"):
         table = Columns.read(content, decimal, "columns")

@@ -1,4 +1,4 @@
-"""What the names of arrays and columns say. docs/format.md shows the tables."""
+"""What the names of arrays and columns say."""
 
 import re
 from functools import lru_cache
@@ -71,7 +71,7 @@ _PART_MARKS = (
     ("re(?=(jsa|psi|part)?(?![a-z]))", "im(?=(jsa|psi|part)?(?![a-z]))"),
     ("_r(?![a-z])", "_i(?![a-z])"),
 )
-_MOST_MARKS = 8  # Only so many places in a name are tried for a mark, which bounds the memory.
+_MOST_MARKS = 8  # Only this many places in a name are tried for a mark, which bounds the memory.
 _remembered = lru_cache(2**14)  # Each name in a file is asked about many times.
 
 

@@ -21,8 +21,8 @@ _LEAST_PHASE_MAP = 8  # A matrix with fewer rows or columns looks like anything 
 _JUMP = 0.9  # Where a phase wraps it changes by this share of its peak, unlike a resolved JSA.
 _UNFADED = 0.1  # For phases up to the third order, half of the edge exceeds this share of the peak.
 _SPREAD = 0.3  # The median is 0.5 of the peak for a phase that wraps often, and 0.2 for noise.
-# On the edge, half of a modulus lies below the first share of its peak. A modulus seldom comes
-# after its phase, so there it must lie below the second.
+# On the edge of the grid, half of the values of a modulus lie below the share _FADED of its peak. A
+# modulus seldom comes after its phase in a file, so in that place they must lie below _DARK.
 _FADED, _DARK = 0.3, 0.02
 _GROWTH = 1.2  # The edge of a linear phase is 1.7 times its inside, and that of a flat top 1.
 

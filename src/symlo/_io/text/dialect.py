@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from symlo._io.text import fields
 from symlo._io.text.fields import DAMAGED, EMPTY, NUMBER, UNCLEAR, WORD
 
-# The dialect is judged on so many lines, spread over the file, and on so much of each.
+# The dialect is judged on this many lines, spread over the file, and on this much of each.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 1000
-_LEAST_ROWS = 3  # So many rows of numbers are no titles.
+_LEAST_ROWS = 3  # This many rows of numbers are no titles.
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from symlo._io.text.fields import NUMBER
 from symlo._io.text.sheet import Sheet
 
 _SIZES = re.compile(r"[\s,;|]*[0-9]{1,9}(?:[\s,;|]+[0-9]{1,9}){0,99}[\s,;|]*")
-_MOST_ABOVE = 5  # Only so many short rows may precede the first full one.
+_MOST_ABOVE = 5  # Only this many short rows may precede the first full one.
 # A title such as "pump power (dBm): 3" gives a setting, and says nothing of the values.
 _SETTING = re.compile(r"[:=,;\t]\s*[-+]?[0-9][^:=,;\t]*$")
 

@@ -16,11 +16,12 @@ from symlo._io.text.fields import DAMAGED, EMPTY, UNCLEAR, WORD
 
 MOST_COLUMNS = 1000  # Only a matrix is wider, and its columns have no names.
 _MOST_TABLES = 100
-_LONGEST_HEADING, _LONGEST_NAME = 2000, 100  # A row of names has no more, and so much for each.
-_MOST_HEADINGS = 500  # Only so many lines at either end of a header are kept.
+# These limit the characters in a row of names, and in each name.
+_LONGEST_HEADING, _LONGEST_NAME = 2000, 100
+_MOST_HEADINGS = 500  # Only this many lines at either end of a header are kept.
 _MOST_PADDING = 32  # Short rows may leave a table this many times larger than its cells.
 _LEAST_NUMBERS = 3  # With fewer, a column that is mostly empty holds notes.
-_PEERS = 30  # The format of so many rows shows whether the last number was cut.
+_PEERS = 30  # The format of this many rows shows whether the last number was cut.
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from symlo._infra.threads import blas_at_most
 from symlo._search.ascent import Climb, Tick, evaluated
 from symlo._search.problem import Problem
 
-_MOST_HOPS, _HOPS_WITHOUT_GAIN = 300, 25  # The second ends nearly every search.
+_MOST_HOPS, _HOPS_WITHOUT_GAIN = 300, 25  # Nearly every search ends for want of a gain.
 _GAIN = 1e-9  # A smaller gain may be only the error that a local search leaves in the overlap.
 _TOLERANCES = {"maxiter": 1000, "ftol": 1e-12, "gtol": 1e-8}
 _TEMPERATURE = 0.05  # A usual difference between the overlaps of neighbouring optima.

@@ -3,7 +3,7 @@
 B_j is binom(N, j) times the squared norm of the state once j photons are taken out in the detected
 mode. The other photons are summed over all frequencies, and over being lost. For two births at u
 and u′ each such photon gives the factor ∫exp(−i·k·(u − u′) − loss·|u − u′|)dω, so that no grid of
-several photons is needed. docs/detection-method.md has the method.
+several photons is needed. docs/detection.md has the method.
 """
 
 import math
@@ -33,11 +33,12 @@ _INTERPOLATED = 1e-5  # The error of the polynomials that follow the births alon
 _UNCERTAIN = 5e-4  # A sum that may be off by a larger share is refused.
 # The work of the sum over frequencies that is aimed at, and the most that covers a whole material.
 _WORK, _MOST_WORK = 4e6, 4e7
-_PER_PRODUCT, _PER_ENTRY = 1e-3, 2  # The like work of a product and of an entry of the kernels
-_LEVELS, _RATIO = 4, 1.4  # So many windows, each so much wider, show how a tail falls.
+# The work of one product, and of one entry of the kernels, in the units of the limits above.
+_PER_PRODUCT, _PER_ENTRY = 1e-3, 2
+_LEVELS, _RATIO = 4, 1.4  # This many windows, each this much wider, show how a tail falls.
 _FLAT = 0.5  # Each window fades out beyond this share of its width.
 _SLOWEST = 0.9  # A tail that falls less from window to window does not converge.
-# A pair's light ends where the guide absorbs, unless so much of it lies in the outermost window.
+# A pair's light ends where the guide absorbs, unless this much of it lies in the outermost window.
 _AT_THE_END = 0.1
 _MOST_PHOTONS = 16  # With more, the integrals over their frequencies in rad/s could overflow.
 _LEAST_STEPS, _IN_CACHE, _SAMPLES = 32, 2**16, 129

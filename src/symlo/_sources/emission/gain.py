@@ -1,4 +1,4 @@
-"""Pairs at any gain, integrated along the guide. docs/detection-method.md has the method."""
+"""Pairs at any gain, integrated along the guide. docs/detection.md has the method."""
 
 import itertools
 import math
@@ -22,21 +22,23 @@ from symlo._sources.emission.medium import (
 )
 from symlo._tensor.gain.pairs import MOST_SQUEEZED, Outlet, Pairs, check_gain
 
-_MOST_POINTS, _MOST_SEGMENTS = 1200, 2048  # So many points take some seconds for each segment.
-# Twice the segments may change the moments by the first share. At high gain an error of the modes
-# lets in the antisqueezed noise, so the change times exp(2r) must also be under the second.
-_CHANGE, _AMPLIFIED_CHANGE = 5e-4, 0.1
+_MOST_POINTS, _MOST_SEGMENTS = 1200, 2048  # This many points take some seconds for each segment.
+_CHANGE = 5e-4  # Doubling the segments may change the moments by this share.
+# At high gain an error of the modes lets in the antisqueezed noise. So that change times exp(2r)
+# must also be under this limit.
+_AMPLIFIED_CHANGE = 0.1
 # Loss and the Kerr effect converge to the second order, so a third of the last change is left as
 # the error. If the change has fallen by this factor, only a seventh is left, and it may be larger.
 _QUICK, _QUICK_CHANGE = 8, 1.2e-3
-# The share of the bright modes that may lie at an end of the frequencies, or of the times. It is
-# less once exp(2r) exceeds the next number.
+# The share _AT_RIM of the bright modes may lie at an end of the frequencies, or of the times. Less
+# is allowed once exp(2r) exceeds _BRIGHT.
 _AT_RIM, _BRIGHT = 1e-5, 100
 _AT_RIM_WITH_EDGES = 1e-4  # A pump's hard edge leaves tails in time that no mesh holds.
-_BEYOND_TABLE = 1e-3  # So much may be missed where an index table ends.
-_RIM_SHARE, _GROWTH = 16, 1.3  # A rim is one point in so many. A mesh grows by this factor.
+_BEYOND_TABLE = 1e-3  # This much may be missed where an index table ends.
+_RIM_SHARE, _GROWTH = 16, 1.3  # A rim is one point in this many. A mesh grows by this factor.
 _DEPLETED = 1e-3  # A pump that loses this share of its photons costs 0.05 dB at high gain.
-_FAINT, _DARK = 1e-6, 1e-5  # A gain that is of first order, and a filter's power that is none
+# Under _FAINT a gain is of first order, and under _DARK a filter passes no power.
+_FAINT, _DARK = 1e-6, 1e-5
 
 
 class Moments(NamedTuple):

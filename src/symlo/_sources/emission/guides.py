@@ -21,7 +21,7 @@ from symlo._sources.rates import Rate, kerr_phase
 from symlo._sources.source import Source
 from symlo._sources.two_photon_pump import TwoPhotonPump
 
-_PROBES = 7  # A function that has changed shows it at so many points.
+_PROBES = 7  # A function that has changed shows it at this many points.
 
 
 def with_emission(

@@ -16,8 +16,8 @@ from symlo._sources.emission.gain import integrated
 from symlo._sources.emission.medium import Medium
 from symlo._tensor.gain.pairs import Outlet, Pairs
 
-_KEPT = 8  # So many results are remembered.
-_WATCHED = 61  # So many amplitudes show whether a state has been changed.
+_KEPT = 8  # This many results are remembered.
+_WATCHED = 61  # This many amplitudes show whether a state has been changed.
 _LEAST_EPSILON = 1e-60  # A weaker source is the vacuum, and its moments would underflow.
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from symlo._infra.checks import Array
 from symlo._sources.emission.medium import EvenLattice, Medium, widened
 
-_MOST_PHASE = 10  # Beyond so many radians, the Raman effect and higher orders shape the pump.
-_BROADENING = 4  # The pump's spectrum may grow by so many widths for each radian.
-_SUBSTEPS = 2  # The pump takes so many steps in each half of a segment.
+_MOST_PHASE = 10  # Beyond this many radians, the Raman effect and higher orders shape the pump.
+_BROADENING = 4  # The pump's spectrum may grow by this many widths for each radian.
+_SUBSTEPS = 2  # The pump takes this many steps in each half of a segment.
 _AT_RIM = 1e-3  # More of the pump's power must not reach the ends of its lattice.
 
 

@@ -22,11 +22,11 @@ from symlo._sources.plans import delays
 from symlo._sources.profile import Profile
 from symlo._tensor.gain.pairs import Outlet
 
-_DEGREE, _RIM = 7, 2  # Splines of this degree are trusted from so many points inside a lattice.
-_WIDER = 1.3  # So far beyond its core, a Gaussian filter or pump has 2e-7 of its power.
-# A lattice shows so many times the time that the light lasts, and more beside a hard edge.
+_DEGREE, _RIM = 7, 2  # Splines of this degree are trusted from this many points inside a lattice.
+_WIDER = 1.3  # This far beyond its core, a Gaussian filter or pump has 2e-7 of its power.
+# A lattice shows this many times the time that the light lasts, and more beside a hard edge.
 _LONGER, _BESIDE_EDGES = 1.6, 2
-_BETWEEN_EDGES = 24  # So many steps across a flat-top pump leave 0.003 dB at high gain.
+_BETWEEN_EDGES = 24  # This many steps across a flat-top pump leave 0.003 dB at high gain.
 _LEAST_POINTS, _SAMPLES = 16, 257
 
 

@@ -15,15 +15,15 @@ from symlo._sources.emitters.levels import Ladder
 from symlo._tensor.matrix_product.bonds import Operators, first_sigma, weights_of
 
 _FAINT = 1e-12  # Numbers of photons that have a smaller amplitude in a bin are left out.
-# A series is summed where K·h has this norm, to so many terms, and doubled from there.
+# A series is summed where K·h has this norm, to this many terms, and doubled from there.
 _SHORT, _TERMS = 1 / 8, 24
-_BITS = 40  # Widths that agree to so many bits share their tensor, as those of an even grid must.
-# An LO's overlap loses at most about half of the probability that the bins leave out. Bins that
-# are too wide leave out the first number, and the end of the window the second.
+_BITS = 40  # Widths that agree to this many bits share their tensor, as those of an even grid must.
+# An LO's overlap loses at most about half of the probability that the bins leave out. Their width
+# may cost the probability _LOST, and the end of the window _LATE.
 _LOST, _LATE = 2.5e-4, 2e-5
 _FIRST_LOSS = 1e-4  # A first, coarse choice lets each bin lose this much.
-_RUN = 8  # So many bins in a row are equally wide.
-_MOST_BINS = 60_000  # A search over so many takes minutes.
+_RUN = 8  # This many bins in a row are equally wide.
+_MOST_BINS = 60_000  # A search over this many takes minutes.
 
 
 class BinTensors:

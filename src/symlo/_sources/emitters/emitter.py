@@ -27,10 +27,6 @@ def emitter(hamiltonian: Any, jump: Any, initial: Any, grid: Any = "auto") -> An
     The state has the norm of the whole emission, which is 1. So an overlap is that of an LO which
     is constant on each bin with all of the light, and the photon statistics are exact for that LO.
 
-    >>> rates = np.arange(1, 101) * np.arange(100, 0, -1)  # 100 atoms that decay together
-    >>> light = symlo.emitter(0, np.diag(np.sqrt(rates), 1), np.eye(101)[100])
-    >>> symlo.optimize(light, bound=None).eta
-
     Args:
         hamiltonian: H in rad/s, in the frame of the carrier. It is an array, a sparse matrix or a
             Qobj of QuTiP, or 0 for none.
@@ -41,6 +37,12 @@ def emitter(hamiltonian: Any, jump: Any, initial: Any, grid: Any = "auto") -> An
 
     Returns:
         A `MatrixProduct`. If the system starts or ends in one of several states, it is a `Mixture`.
+
+    Examples:
+        >>> rates = np.arange(1, 6) * np.arange(5, 0, -1)  # five atoms that decay together
+        >>> light = symlo.emitter(0, np.diag(np.sqrt(rates), 1), np.eye(6)[5])
+        >>> round(symlo.optimize(light).eta, 3)
+        0.915
     """
     if isinstance(grid, str):
         checks.choice(grid, "grid", ["auto"])

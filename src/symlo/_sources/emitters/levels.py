@@ -15,10 +15,10 @@ from symlo._infra.linalg import adjoint, leading_eigenpairs
 
 _DARK = 1e-12  # A decay that is this much slower than the quickest motion is rounding error.
 _DEFINITE = 1e-8  # Another number of photons may have this probability, as a rounding error.
-_UNOCCUPIED = 1e-14  # So is this share of an X_k.
+_UNOCCUPIED = 1e-14  # A state that holds this share of an X_k is rounding error.
 _UNLIKELY = 1e-12  # A final state is left out if it is no more likely, or a state that leads to it.
 _SAME_ENERGY = 1e-10  # Final energies that differ by this share of the quickest motion are equal.
-_MOST_COUPLED = 1024  # So many levels between two photons take some ten seconds.
+_MOST_COUPLED = 1024  # This many levels between two photons take some ten seconds.
 _MOST_WORK = 1e10  # The cubes of their numbers may add up to this, which takes a few minutes.
 
 

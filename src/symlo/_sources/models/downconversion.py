@@ -138,6 +138,14 @@ def downconversion(
             α(ω)·exp(i·k_P(ω)·z) with itself, and `pump` and `pump_index` are those of the real
             pump.
         gamma: The nonlinear coefficient γ of four-wave mixing, in 1/(W·m).
+
+    Examples:
+        >>> pair = symlo.downconversion(
+        ...     (1, 1), wavelength=1550e-9, length=8e-3, signal_index=(1.75, 1.85),
+        ...     pump_index=1.8, pump=symlo.pulse(775e-9, duration=0.8e-12),
+        ... )
+        >>> round(symlo.optimize(pair).eta, 3)
+        0.946
     """
     emitted = Emitted(photons, wavelength)
     if (count := sum(emitted.photons)) > _MOST_PHOTONS:

@@ -22,7 +22,7 @@ from symlo._tensor.products.factors import Factors, StoredFactors
 
 _DIGITS = 36.0  # What is dropped or aliased is smaller than exp(−36) = 2e-16.
 _MOST_TERMS = 50_000  # The norm of K stored factors costs K².
-_MOST_DROPPED = 20  # Even on a very wide grid, one term in so many is not negligible.
+_MOST_DROPPED = 20  # Even on a very wide grid, one term in this many is not negligible.
 _LOST = 1e-6  # An automatic grid may lose this probability at each end, in frequency or in time.
 _MOST_PACKED = 2**18  # A few hundred products on 40 points are quicker than more entries.
 _NO_EFFECT = 1e-17  # An exponent this small changes no digit.

@@ -78,6 +78,12 @@ def resonator(
         pump: The amplitude α, as for `downconversion`.
         pump_photons: 2 is four-wave mixing. α·ℓ_P then becomes its convolution with itself, and
             `pump` and `pump_linewidth` are those of the real pump.
+
+    Examples:
+        >>> lines = {"linewidth": 1e10, "pump_linewidth": 3e10}
+        >>> ring = symlo.resonator(2, wavelength=1550e-9, pump=symlo.pulse(775e-9, 50e-12), **lines)
+        >>> round(symlo.optimize(ring).eta, 2)
+        0.99
     """
     emitted = Emitted(photons, wavelength)
     counts, centres = emitted.photons, emitted.centres

@@ -15,8 +15,9 @@ from symlo._infra.cached import cached_property
 from symlo._infra.checks import Array
 from symlo._infra.threads import get_threads
 
-_LANES = 8  # The kernels take about so many entries of a band in the time of reading one amplitude.
-_BAND_OVERHEAD = 24  # Starting on a band takes as long as so many of its entries.
+# The kernels take about this many entries of a band in the time of reading one amplitude.
+_LANES = 8
+_BAND_OVERHEAD = 24  # Starting on a band takes as long as this many of its entries.
 
 
 class Operators:

@@ -16,10 +16,11 @@ from symlo._infra.memory import require_memory
 from symlo._infra.threads import blas_at_most
 from symlo._tensor.matrix_product.bonds import Operators, first_sigma, weights_of
 
-# The earlier bins' open indices span few dimensions. They are cut back to those after so many bins.
+# The earlier bins' open indices span few dimensions. They are cut back to those after this many
+# bins.
 _GROWTH, _NEGLIGIBLE = 24, 1e-14
 _IN_CACHE = 3  # A product of operators that stay in cache is this much quicker than reading them.
-USUAL_OPEN = 40  # About so many are carried along.
+USUAL_OPEN = 40  # About this many are carried along.
 
 
 class BinChain:

@@ -20,11 +20,11 @@ from symlo._infra.memory import require_memory
 from symlo._tensor.matrix_product.bonds import Operators, first_sigma
 from symlo._tensor.matrix_product.chain import BinChain
 
-MOST_PHOTONS = 300  # Beyond, ℓ_m underflows at the last α.
+MOST_PHOTONS = 300  # With more, a Laguerre function underflows at the largest displacement.
 _MOST_WORK = 3e11  # This takes a few minutes.
 _CALL = 50_000  # Python's work for one bin equals reading this many entries.
 _STRIDE = 6  # A series takes steps of this norm, in which it loses two digits at the most.
-_STAGES_AT_ONCE = 256  # The kernel returns after so many steps, so that Ctrl-C is seen.
+_STAGES_AT_ONCE = 256  # The kernel returns after this many steps, so that Ctrl-C is seen.
 
 
 class Displacing(ABC):

@@ -32,11 +32,11 @@ _STRAY = 1e-10  # No larger share of the weight at other photon numbers is round
 # Rounding errors in a core can grow by 2^(N/2), which twice the precision makes up for up to here.
 _MOST_TRANSFORMED = 110
 _CORE_WORK = 5e8  # A search may ask for a core that takes about half a second.
-_PRECISE_WORK = 0.1  # One product in twice the precision takes as long as so many entries read.
+_PRECISE_WORK = 0.1  # One product in twice the precision takes as long as this many entries read.
 _BIN_WORK = 150  # Each bin of a contraction adds this much, for its coefficients.
 _MANY_BINS = 5000  # On fewer, all of ρ takes less time than the sweeps of a Krylov method.
-_PADDING = 24  # The kernel adds up to so many entries to a state.
-_PANEL = 2**18  # So many amplitudes at a time get their factorials.
+_PADDING = 24  # The kernel adds up to this many entries to a state.
+_PANEL = 2**18  # This many amplitudes at a time get their factorials.
 
 
 class MatrixProduct(Tensor):

@@ -22,7 +22,7 @@ from symlo._tensor.packed.kernels import Piece
 from symlo._tensor.packed.scaling import products
 
 _MOST_SPLIT_ORDER = 500  # With more photons, binomial weights overflow.
-_WAITING = 12  # Horner's rule holds so many partial sums of each degree: see substitute.cpp.
+_WAITING = 12  # Horner's rule holds this many partial sums of each degree: see substitute.cpp.
 
 
 def transform(piece: Piece, basis: Array) -> Any:

@@ -18,7 +18,8 @@ from symlo._tensor.packed.indexing import index_tuples, layout, occupations, roo
 from symlo._tensor.packed.scaling import products
 
 _KEPT_PLANS = 32  # A solve uses up to four for the tensor, and as many for each of its cores.
-# From the first size on, a plan for the second, a kernel's whole pass, is quicker.
+# From _LEAST_BATCH vectors on, a plan that is tuned for _FULL_BATCH of them is quicker. That is as
+# many as a kernel takes in one pass.
 _LEAST_BATCH, _FULL_BATCH = 3, 8
 # A staircase basis, as in cpp/core/substitute.hpp, saves about a quarter of a change of basis, but
 # the core must then be rotated back. That pays if the change has this many times a rotation's work.

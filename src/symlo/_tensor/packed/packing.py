@@ -27,7 +27,7 @@ _TRIANGULAR = (
     "the array is triangular, with only one order of each set of indices filled, as in QuTiP's "
     "temporal_scattered_state. Symmetrising would weigh its diagonal wrongly: give those entries "
     "to SymmetricTensor.from_entries, as the recipe for QuTiP's scattered state in the manual's "
-    'page "States from other packages" does'
+    'page "Other packages" does'
 )
 
 

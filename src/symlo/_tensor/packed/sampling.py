@@ -28,7 +28,7 @@ from symlo._tensor.protocol import Tensor, check_norm
 
 # Work is counted in the multiply-adds of ρ. These ratios were measured from (3, 400) to (10, 18).
 _GATHER = 25  # Gathering one entry of the flattening costs this much.
-# A multiply-add of Horner's rule costs the first, and adding up one of its products the second.
+# The relative costs of one multiply-add of Horner's rule, and of adding up one of its products.
 _TERM, _SUM = 2, 12
 _LEAST_WORK = 5e8  # A cheaper ρ takes a few hundredths of a second, and is simply formed.
 _MOST_CORE = 2**19  # With this many entries, a core's own ρ and its search cost next to nothing.

@@ -21,7 +21,8 @@ from symlo._tensor.products.factors import Factors
 _LARGEST_PHASE = 1e90  # The product of a step and a point must stay a double.
 # A product for ρ takes only this many values of S, so that a narrow G skips most columns.
 _PANEL = 32
-# Hints arrive at these shares of the energy, since a guide's best LO may be at an end.
+# The search starts from pulses at these quantiles of the photons' arrival time, because a long
+# guide has an optimum at many delays, and the best may be at either end.
 _DELAYS = np.linspace(0.02, 0.98, 16)
 _IN_CACHE = 2**15  # An FFT gains nothing from a batch of more coefficients.
 # For each entry and each halving, an FFT costs this many multiply-adds of a matrix product.

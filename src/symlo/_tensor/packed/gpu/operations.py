@@ -17,7 +17,8 @@ from symlo._tensor.packed.gpu.horner import Substitution
 from symlo._tensor.packed.gpu.walks import Walks
 from symlo._tensor.packed.kernels import Piece
 
-# Bytes. Below the first, launches cost more than their work. Above the others, next to nothing.
+# These are in bytes. With less than the smallest workspace, launching a kernel costs more than its
+# work. More than the largest sizes gains next to nothing.
 _SMALLEST_WORKSPACE, _LARGEST_WORKSPACE, _LARGEST_PANEL = 2**22, 2**31, 2**28
 # ρ is a sum of products over this many rows for each mode. Their results are then small beside
 # them, and yet a panel holds enough of them to keep a large GPU busy.
