@@ -374,7 +374,7 @@ def test_a_covering_of_moduli_ignores_no_phase():
 
 
 def test_a_box_allows_for_the_error_of_its_overlap():
-    assert covered(symlo.SymmetricTensor([0.8, 0, 0, 0.6], 3, 2), 0.81, 1e-3) >= 0.801
+    assert covered(symlo.SymmetricTensor([0.8, 0, 0, 0.6], 3, 2), allowance=1e-3) >= 0.801
 
 
 # The knapsack.

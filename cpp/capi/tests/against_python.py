@@ -46,8 +46,9 @@ def ascend(jsa, start, most):
     return call(LIBRARY.symlo_ascend, jsa, start.astype(complex), *options, result=Ascent())
 
 
-def optimize(jsa):
-    return call(LIBRARY.symlo_optimize, jsa, np.empty(jsa.dim, complex), 0, 0, result=Optimum())
+def optimize(jsa, starts=0):
+    f = np.empty(jsa.dim, complex)
+    return call(LIBRARY.symlo_optimize, jsa, f, starts, 0, result=Optimum())
 
 
 def noise(rng, size, real):
@@ -101,6 +102,9 @@ def test_the_searches_agree_and_the_bound_is_its_formula(order, dim, real):
     jsa = random_state(np.random.default_rng(order), order, dim, real)
     ours, eta = optimize(jsa), symlo.optimize(jsa, bound=None).eta
     assert ours.eta == pytest.approx(eta, abs=1e-11)
+    if dim <= 3:  # The default search has a covering there, and a given number of starts has none.
+        assert ours.proven
+        ours = optimize(jsa, starts=64)
 
     rho = jsa.density_matrix()
     bound = math.sqrt(np.linalg.eigvalsh(rho / rho.trace())[-1])
