@@ -55,7 +55,7 @@ nav:
   - Installing: install.md
   - Tutorial: tutorial.md
   - Gallery: gallery.md
-  - Tasks:
+  - The state:
       - Laboratory sources: laboratory.md
       - Emitters and matrix products: emitters.md
       - Tensors: tensors.md
@@ -63,29 +63,22 @@ nav:
       - Files: files.md
       - Parties, mixtures and pumps: parties.md
       - Other packages: interop.md
+  - The LO:
       - The best LO: search.md
+      - Bounds and proofs: bounds.md
       - Shapers: shapers.md
       - Detection: detection.md
-      - Sweeps: sweeps.md
-      - Plots: plots.md
+      - Sweeps and plots: sweeps.md
+  - At scale:
+      - Inside another program: embedding.md
       - GPUs: gpu.md
       - MPI: mpi.md
-      - C, C++ and Fortran: embedding.md
-  - Methods:
-      - How the search works: search-method.md
-      - Bounds and proofs: bounds.md
-      - How the readings are computed: detection-method.md
-      - How grids are chosen and checked: grid-method.md
-      - Sums of products: products.md
-      - How the GPU, MPI and C code work: scale-method.md
       - Performance: performance.md
-      - Architecture: architecture.md
   - Reference:
       - Python API: api.md
       - Command line: command-line.md
       - File formats and rules: format.md
-      - The authors' scripts: compat.md
       - Troubleshooting: troubleshooting.md
-      - Bibliography: bibliography.md
+      - Architecture: architecture.md
       - Changes: changes.md
       - Contributing: contributing.md

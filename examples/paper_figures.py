@@ -1,7 +1,17 @@
 """Redraw the figures and the appendix table of the paper from symlo's own results.
 
 Osorio, Virally, Molesky and Quesada, "Optimal local oscillators for the homodyne detection of
-multiphoton states". The overlap curves go on to ten photons.
+multiphoton states". A run that is stopped resumes from the CSV files in its folder.
+
+The pictures differ from the paper's in these ways:
+
+- The overlap curves go on to ten photons. For down-conversion the further ones use six starts and
+  a filter, since without one the grid's window would set the overlap.
+- The figures of the bounds also show symlo's best bound, and the points that it proves.
+- The paper does not give the parameters of its example panels, so they are chosen here.
+- A search from the sum of eight Schmidt modes ends at 0.312 or at 0.730, depending on the
+  arbitrary signs of the modes. The signs here give 0.312.
+- Basin hopping stops by symlo's own rule, so the table also counts the contractions.
 """
 
 import argparse
@@ -163,7 +173,9 @@ def appendix_table(results):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--output", type=Path, default=Path("paper_figures"), metavar="DIR")
     parser.add_argument("--quick", action="store_true", help="coarse grids and few points")
     args = parser.parse_args()

@@ -1,5 +1,9 @@
 """The scalars of JAX and PyTorch, and the coordinates of xarray and pandas."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,64 +18,16 @@ UNEVEN = 0.8 * np.sinh(np.linspace(-3.2, 3.2, 120))
 ETA = 0.75**0.5
 
 
-@pytest.fixture(params=["jax", "torch", "numpy"])
-def scalar(request):
-    """It makes that library's scalar of a Python number, in double precision."""
-    library = pytest.importorskip(request.param)
-    if request.param == "jax":
-        with library.enable_x64():
-            yield library.numpy.asarray
-    elif request.param == "torch":
-        yield lambda x: library.tensor(np.array(x), requires_grad=isinstance(x, float))
-    else:
-        yield np.array
-
-
-def guide(s):
-    return symlo.downconversion(
-        (s(1), s(1)),
-        wavelength=s(1550e-9),
-        length=s(8e-3),
-        signal_index=(s(1.75), s(1.85)),
-        pump_index=s(1.8),
-        pump=symlo.pulse(s(775e-9), s(0.8e-12), delay=s(1e-13)),
-        filter=symlo.bandpass(s(1550e-9), s(5e-9)),
-        pump_photons=s(1),
-        conversion=s(1e3),
-        pump_energy=s(2e-11),
+def test_jax_and_torch():
+    command = (
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        Path(__file__).parent / "frameworks/jax_and_torch.py",
     )
-
-
-def detected(s):
-    jsa = symlo.gaussian(s(3), X, s(0.5))
-    options = {"efficiency": s(0.8), "transmission": s(0.9), "epsilon": s(0.1)}
-    best = symlo.optimize(jsa, starts=s(3), seed=s(1), budget=s(0.5), **options)
-    return symlo.homodyne(jsa, best).wigner(s(0.1), s(0.2))
-
-
-def swept(s):
-    table = symlo.sweep(
-        symlo.gaussian, "correlation", [s(0.2), s(0.4)], {"photons": s(3), "grid": X}
-    )
-    return table["eta"]
-
-
-CALLS = {
-    "a detector": detected,
-    "a sweep": swept,
-    "a guide": lambda s: symlo.optimize(guide(s), transmission=(s(0.9), s(0.8))).eigenvalue,
-    "a herald": lambda s: guide(s).heralded(s(1), efficiency=s(0.1), dark=s(1e-6)).chance,
-    "hopdc": lambda s: symlo.hopdc(s(3), X, s(0.3), pump_bandwidth=s(1.5), chirp=s(0.2)).amplitudes,
-    "squeezing": lambda s: symlo.squeezing(symlo.gaussian(2, X, 0.5), np.exp(-(X**2)), s(0.3)),
-    "weights": lambda s: symlo.optimize(symlo.gaussian(2, X, 0.5), objective=[0, s(1), s(3)]).value,
-    "many": lambda s: symlo.optimize_many([[1, 0, 2, 1]], s(3), s(2), seed=s(4)).eta,
-    "amplitudes": lambda s: symlo.SymmetricTensor([s(1.0), s(0.5), s(2.0)], 2, 2).amplitudes,
-}
-
-
-@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-def test_a_scalar_is_a_number(call, scalar):
-    assert_array_equal(call(scalar), call(lambda x: x))
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
 
 
 def pair(x, y):
@@ -123,6 +79,8 @@ def test_names_and_counts_are_no_coordinates():
         xr.DataArray(values),
         xr.DataArray(values, {"a": ["H", "V"], "b": [0, 1]}),
         pd.DataFrame(values),
+        pd.DataFrame(values, [1, 2], [1, 2]),
+        pd.DataFrame(values, [3, 7]),
     ):
         best = symlo.optimize(array)
         assert (best.eta, best.grid) == (pytest.approx(0.8), None)
@@ -147,3 +105,10 @@ def test_a_curve_with_coordinates_is_a_table():
     expected = symlo.optimize(jsa, transmission=(x, passed)).eta
     for curve in (pd.Series(passed, x), xr.DataArray(passed, {"x": x})):
         assert symlo.optimize(jsa, transmission=curve).eta == expected
+
+
+def test_the_rows_that_a_selection_leaves_are_samples():
+    jsa, passed = symlo.gaussian(2, X, 0.5), np.exp(-(X**2) / 8)
+    selected = pd.Series(np.r_[0, 0, 0, passed])[3:]
+    expected = symlo.optimize(jsa, transmission=passed).eta
+    assert symlo.optimize(jsa, transmission=selected).eta == expected

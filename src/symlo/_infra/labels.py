@@ -18,22 +18,26 @@ class Coordinates(NamedTuple):
 def coordinates(array: Any) -> list[Coordinates | None]:
     """Those of each axis. The list is empty if no axis has any.
 
-    Names and the numbers 0, 1, 2 … only count an axis's modes, and so are no coordinates.
+    Names, and numbers that count from 0 or 1, only label an axis's modes and are no coordinates.
     """
     if hasattr(array, "coords") and hasattr(array, "dims"):
-        axes = [array[dim] for dim in array.dims]
+        found = [_of_axis(array[dim]) for dim in array.dims]
     elif hasattr(array, "iloc"):
-        axes = array.axes
+        found = [_of_axis(axis) for axis in array.axes]
+        # pandas keeps the numbers of the rows that a selection has left.
+        if not (len(found) == 2 and all(found)):
+            found = [axis if axis and axis.points.dtype.kind == "f" else None for axis in found]
     else:
         return []
-    found = [_of_axis(axis) for axis in axes]
     return found if any(found) else []
 
 
 def _of_axis(axis: Any) -> Coordinates | None:
     points = np.asarray(axis)
-    if points.dtype.kind not in "iuf" or np.array_equal(points, np.arange(len(points))):
+    if points.dtype.kind not in "iuf":
         return None
     unit = str(getattr(axis, "attrs", {}).get("units", ""))
-    is_known = units.is_spectral_unit(unit) or units.seconds_in(unit)
-    return Coordinates(points, unit if is_known else None)
+    if units.is_spectral_unit(unit) or units.seconds_in(unit):
+        return Coordinates(points, unit)
+    is_count = any(np.array_equal(points, first + np.arange(len(points))) for first in (0, 1))
+    return None if is_count else Coordinates(points, None)
