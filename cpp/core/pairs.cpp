@@ -8,7 +8,7 @@
 namespace symlo {
 namespace {
 
-constexpr Index kStrip = 32;  // So many rows, and the columns that mirror them, stay in cache.
+constexpr Index kStrip = 32;  // This many rows, and the columns that mirror them, stay in cache.
 constexpr double kRoot2 = 1.4142135623730951;
 
 // Calls visit(packed, upper, lower, two) for each double of the amplitudes: its offset, those of

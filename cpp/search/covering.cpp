@@ -13,7 +13,7 @@ namespace {
 // A box that touches the unit disc must not be lost to the rounding of a modulus.
 constexpr double kDisc = 1 + 1e-12;
 constexpr double kLeastShare = 1e-100;  // It keeps a quotient finite.
-// The kernel takes so many boxes at a time, and a thread so many.
+// The kernel takes kPanel boxes at a time, and a thread takes kTask.
 constexpr Index kPanel = 64, kTask = 4096;
 
 // The boxes of one round all have the same sides. Each is a record of the real and the imaginary

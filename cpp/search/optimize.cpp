@@ -15,14 +15,14 @@ constexpr Index kPolishingSteps = 2000;
 // The default search ends after so many starts in a row that gain nothing. Each kind of start gets
 // its turn for each mode that could hold a better optimum, but at least 16 turns.
 constexpr Index kLeastTurns = 16;
-// It goes on for up to so many times as long, until so many random starts have led to the best
-// value. A better optimum whose basin is as wide is then missed with a chance of about exp(-hits).
+// It goes on for up to kLongest times as long, until kHits random starts have led to the best
+// value. A better optimum whose basin is as wide is then missed with a chance of about exp(-kHits).
 constexpr Index kLongest = 16, kHits = 8;
 // A covering may take this work, which is a few milliseconds. A box counts as kBoxWork terms of the
 // polynomial more than it has. That suffices in two modes, and in three for a few photons.
 constexpr Index kCoveringWork = 30'000'000, kBoxWork = 60;
 constexpr int kMostCoveredInThreeModes = 16;
-// So many rows repay a plan of their own, and so many tasks share uneven work out evenly.
+// This many rows repay a plan of their own, and this many tasks share uneven work out evenly.
 constexpr Index kRowsPerTask = 32, kTasksPerThread = 4;
 
 // The allowance for any one norm or overlap of the unit state. src/symlo/_bounds/rounding.py has

@@ -73,6 +73,14 @@ def test_a_matrix_is_packed_and_unpacked(dim, is_complex, rng):
     assert_allclose(jsa.to_dense(), matrix, atol=1e-14)
 
 
+def test_a_large_real_pair_is_never_unpacked(monkeypatch):
+    monkeypatch.setattr(matrices, "unpack", None)
+    x = np.linspace(-12, 12, 300)
+    best = symlo.optimize(np.exp(-((x[:, None] + x) ** 2) / 2 - (x[:, None] - x) ** 2 / 18))
+    assert best.proven
+    assert_allclose(best.eta, 0.75**0.5, rtol=1e-12)
+
+
 def test_few_modes_need_no_density_matrix(monkeypatch, rng):
     sigma = 1 / np.arange(1, 501)
     pair = symlo.JointTensor((columns(rng, 500, 500, True) * sigma) @ columns(rng, 500, 500, True))

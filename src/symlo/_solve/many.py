@@ -91,9 +91,8 @@ def optimize_many(
             if is_converged[k] and bound:
                 ceiling = _ceiling(state, found.mode[row], bound)
             else:
-                solution = solve(
-                    state, None, SolveOptions(np.random.default_rng(seed), bound=bound)
-                )
+                options = SolveOptions(np.random.default_rng(seed), bound=bound)
+                solution = solve(state, None, options)
                 found.eta[row], found.mode[row] = min(solution.best.eta, 1.0), solution.best.mode
                 ceiling = solution.bound.value if solution.bound else 1.0
             found.upper_bound[row] = ceiling = min(found.upper_bound[row], ceiling)

@@ -65,7 +65,7 @@ class Matrix:
 
 
 class PackedMatrix(Matrix):
-    """That of two identical photons. One vector at a time is quickest on the packed amplitudes."""
+    """That of two identical photons, which is unpacked only where that is quicker."""
 
     def __init__(self, amplitudes: Array, dim: int, norm: float) -> None:
         super().__init__(amplitudes, norm)
@@ -80,7 +80,7 @@ class PackedMatrix(Matrix):
         return self
 
     def inner(self, rows: Array) -> Array:
-        if len(rows) > 1:
+        if len(rows) > 1 or self.dtype.kind == "c":  # BLAS is quicker for these.
             return super().inner(rows)
         return HOST.contract(Piece(HOST, self._stored, 2, self.shape[0]), rows) / self.norm
 
@@ -154,12 +154,12 @@ def _random(rows: int, columns: int) -> Array:
 
 
 def _by_krylov_steps(matrix: Matrix, width: int) -> LeadingModes | None:
-    """Lanczos steps of so many vectors, until they hold so much that no other mode can be first."""
+    """Lanczos steps of `width` vectors, until they hold so much that no other mode can be first."""
     (size, others), transposed = matrix.shape, matrix.transposed
     most = size // (_KRYLOV_SHARE * width) * width
     basis, images = np.empty((most, size), matrix.dtype), np.empty((most, others), matrix.dtype)
     inside = np.zeros((most, most), matrix.dtype)  # The lower triangle of ρ over the basis
-    block, left_out, top = transposed.inner(_random(width, others)), 1.0, 0.0
+    block, left_out, first = transposed.inner(_random(width, others)), 1.0, 0.0
     for count in range(width, most + 1, width):
         new = slice(count - width, count)
         basis[new] = orthonormal_beside(basis[: new.start].T, block.T).T
@@ -170,20 +170,21 @@ def _by_krylov_steps(matrix: Matrix, width: int) -> LeadingModes | None:
 
         gain = latest[:, new].trace().real
         left_out -= gain
-        # This is about the first weight, and spares most steps the search for its exact value.
-        top = max(top, np.abs(latest).sum(axis=1).max())
-        if left_out > 2 * top + (most - count) / width * gain and count > _FEWEST_STEPS * width:
-            return None  # The later steps gain less and less, so they would not be enough.
-        if left_out > top:
+        # The eigenvalues are costly, so until they may do, they are renewed ever more seldom.
+        steps = count // width
+        if left_out > _MOST_LEFT * first and steps.bit_count() > 1:
             continue
         weights, turn = leading_eigenpairs(inside[:count, :count])
+        first = weights[0]
+        if left_out - (most - count) / width * gain > first and steps > _FEWEST_STEPS:
+            return None  # The later steps gain less and less, so they would not be enough.
         # ρ takes each earlier block into the basis, so only the latest leaves a residual.
-        if np.linalg.norm(turn[new, 0] @ block) > _RESIDUAL * weights[0]:
+        if np.linalg.norm(turn[new, 0] @ block) > _RESIDUAL * first:
             continue
         subspace = Subspace(weights, adjoint(turn[new]) @ (block.conj() @ block.T) @ turn[new])
-        if subspace.ceiling(max(left_out, 0) / _MOST_LEFT) <= weights[0] * (1 + _TIGHT):
+        if subspace.ceiling(max(left_out, 0) / _MOST_LEFT) <= first * (1 + _TIGHT):
             is_known = subspace.coupling.diagonal().real <= (_ROUGH * weights) ** 2
-            is_known &= weights > _FAINT * weights[0]
+            is_known &= weights > _FAINT * first
             turn = turn[:, : np.argmin(np.append(is_known, False))]
             left, right = turn.T @ basis[:count], adjoint(turn) @ images[:count]
             return _with_both_sides(weights[: len(left)], left, right)._replace(subspace=subspace)
