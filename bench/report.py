@@ -67,11 +67,14 @@ def plot(rows: list[Row], sizes: list[Point], forms: list[Point], path: Path) ->
 
     mosaic = [["reads", "faster"]]
     mosaic += [["size seconds", "size bytes"], ["form seconds", "form bytes"]] if forms else []
-    figure = Figure(figsize=(12, 4.6 * len(mosaic) + 0.6), layout="constrained")
+    # Each bar needs room for a label of two lines.
+    heights = [max(4.6, 0.34 * sum(row.unit == "× faster" for row in rows)), 3.6, 3.6][
+        : len(mosaic)
+    ]
+    figure = Figure(figsize=(12, sum(heights) + 0.6), layout="constrained")
+    strips = figure.subfigures(len(mosaic), squeeze=False, height_ratios=heights)[:, 0]
     panels = {}
-    for names, strip in zip(
-        mosaic, figure.subfigures(len(mosaic), squeeze=False)[:, 0], strict=True
-    ):
+    for names, strip in zip(mosaic, strips, strict=True):
         panels |= dict(zip(names, strip.subplots(1, 2), strict=True))
     for name, unit, title in (
         ("reads", "reads", "Time, in reads of the packed array"),

@@ -109,7 +109,7 @@ def _greedy_terms(state: TensorState, seed: int) -> Iterator[tuple[float, Array,
     modes: list[Array] = []
     while True:
         # What is left of a state is too rugged for a certificate, so none is tried.
-        options = SolveOptions(np.random.default_rng(seed), bound=None, stops_by="flattening")
+        options = SolveOptions(np.random.default_rng(seed), bound=None, may_certify=False)
         (mode,) = solve(current, None, options).modes
         modes.append(mode if mode.imag.any() else mode.real)
         coefficients.append(share * float(abs(current.contract(mode[None], 0)[0])))

@@ -51,7 +51,7 @@ def optimize_many(
     """`optimize` for each row of packed amplitudes, with little overhead for each.
 
     Small states are searched in compiled code, one on each core, which also proves nearly all of
-    those in two or three modes. Any other proof takes as long as in `optimize`. A row's result
+    those in two or three modes. Any other proof runs as in `optimize`, one by one. A row's result
     does not depend on the other rows, and the workspace does not grow with their number.
 
     Args:

@@ -28,6 +28,7 @@ from symlo._state.identical import TensorState
 from symlo._state.state import Modes, Projection, State
 
 _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
+_MOST_QUICK_MODES = 512  # With more, even a quick certificate costs a good part of a search.
 _FITTED = 1e-3  # An LO that a family matches this well has been found, but for light off the grid.
 # The bound on a mask of phases sums over all pairs of its pixels, which for this many takes a
 # second.
@@ -39,7 +40,7 @@ class SolveOptions:
     """Those of `optimize`. `starts` is their number, or unit rows for each party.
 
     `warm_starts` are promising LOs for an objective other than the overlap.
-    `stops_by` is the method whose quick proofs may end the search, if no `bound` is wanted.
+    `may_certify` lets a quick certificate end the search, even if no `bound` is wanted.
     """
 
     rng: np.random.Generator
@@ -49,7 +50,7 @@ class SolveOptions:
     budget: float = 1.0
     tick: Tick = None
     warm_starts: Sequence[Modes] = ()
-    stops_by: str = "best"
+    may_certify: bool = True
 
 
 class Solution(NamedTuple):
@@ -219,7 +220,9 @@ def _search_freely(
     """`warm_starts` are climbed last, unless the user chose the starts or the best is proven."""
     _check_method(options.method, problem.tensor is not None)
     # A quick proof costs less than the search that it ends, so it is tried even for no bound.
-    prover = Prover(problem.state, options.bound or options.stops_by, options.budget)
+    is_small = max(axis.dim for axis in problem.state.axes) <= _MOST_QUICK_MODES
+    method = options.bound or ("best" if is_small and options.may_certify else "flattening")
+    prover = Prover(problem.state, method, options.budget)
 
     def is_proven(climb: Climb) -> bool:
         modes = _modes_of(problem, climb)
