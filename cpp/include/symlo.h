@@ -135,8 +135,8 @@ SYMLO_API int symlo_ascend(const symlo_plan* plan, const void* amplitudes, symlo
  *
  * It climbs from the leading eigenvector of ρ and then from complex starts, until a bound proves
  * the best one or it has made `starts` of them. With 0 it decides for itself when to stop. The same
- * seed, which is at least 0, gives the same search. The upper bound is the lesser of σ₁ and the free
- * certificate, which proves any optimum with eta ≥ 0.82. With 0 starts, a covering also proves
+ * seed, which is at least 0, gives the same search. The upper bound is the lesser of σ₁ and the
+ * free certificate, which proves any optimum with eta ≥ 0.82. With 0 starts, a covering also proves
  * nearly every optimum in two or three modes. */
 SYMLO_API int symlo_optimize(const symlo_plan* plan, const void* amplitudes, symlo_complex* f,
                              int starts, int seed, symlo_optimum* result);
