@@ -306,3 +306,14 @@ def test_a_smooth_state_has_a_dark_lo(weights):
     best = symlo.optimize(symlo.gaussian(2, np.linspace(-6, 6, 80), 0.6), objective=weights)
     assert (best.proven, best.converged, len(best.runs)) == (True, True, 1)
     assert best.value == pytest.approx(weights[0], abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::symlo.GridWarning")
+@pytest.mark.parametrize("points", [12, 14, 16])
+def test_the_bound_on_the_vacuum_allows_for_an_lo_off_the_grid(points):
+    x = np.linspace(-3, 3, points)
+    pair = np.exp(-1.5 * (x[:, None] + x) ** 2 - (x[:, None] - x) ** 2 / 8)
+    jsa = SymmetricTensor.from_samples(pair, x)
+    vacuum = symlo.homodyne(jsa, lambda w: np.exp(-2 * (w - 9) ** 2)).photon_probabilities[0]
+    assert vacuum == pytest.approx(1, abs=1e-13)
+    assert symlo.optimize(jsa, objective=[1, 0, 0]).upper_bound >= vacuum

@@ -49,8 +49,9 @@ def darkest(passed: Passed, sets: list[LOSet] | None) -> Darkest:
         lo, least = orthonormal_beside(adjoint(rows), np.ones((span.shape[-1], 1)))[:, 0], 0.0
     else:
         lo, least = rows[-1].conj(), float(sizes[-1] ** 2)
-    # An LO that is a function may also spend its light where the grid has no mode at all.
-    if passage.error or passage.left_out or (sets and not _is_exact(sets[0], span)):
+    # On a grid, a free LO may be a function whose light lies where the grid has no mode at all.
+    is_confined = _is_exact(sets[0], span) if sets else passed.source.axes[0].grid is None
+    if passage.error or passage.left_out or not is_confined:
         least = 0.0
     if not sets:
         return Darkest(lo, least)
