@@ -34,7 +34,8 @@ struct CoveringJob {
 };
 
 struct Covered {
-  double bound, eta;                    // No overlap is above the first. The second is that of f.
+  double bound;                         // No LO has a larger overlap.
+  double eta;                           // The overlap of f.
   std::vector<std::complex<double>> f;  // The best centre of any box, which is not normalised.
   Index boxes;
 };

@@ -21,17 +21,17 @@ def corners(
     Args:
         efficiency: The largest chance that a photon is detected. Any further loss counts as part of
             the state, and so lowers the two limits.
-        weight: A bound on the chance that one photon is in the LO's mode.
+        weight: An upper bound on the chance that one photon is in the LO's mode.
         overlap: A bound on the overlap.
-        least: A bound from below on the chance that `weight` bounds from above.
+        least: A lower bound on the chance that one photon is in the LO's mode.
     """
     points, counts = np.eye(order + 1), np.arange(order + 1)
     if overlap < 1:
         points = _cut(points, counts == order, overlap**2)
     if order <= _MOST_CUT:
         points = _cut(points, counts, order * weight)
-    if order <= _MOST_CUT and least > 0:
-        points = _cut(points, -counts, -order * least)
+        if least > 0:
+            points = _cut(points, -counts, -order * least)
     return after_loss(points, efficiency, axis=1)
 
 

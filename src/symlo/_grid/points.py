@@ -145,7 +145,7 @@ def sampling_grid(values: ArrayLike, dim: int | None = None) -> Grid:
 def own_grids(array: Any, photons: Sequence[int], are_samples: bool = True) -> list[Grid | None]:
     """Each party's grid from the coordinates of a dense array, or None where it has none.
 
-    If its values are not known to be samples, the steps must be even, so that this does not matter.
+    Unless `are_samples`, uneven steps are refused: the values might hold the weights already.
     """
     if not (axes := coordinates(array)):
         return [None] * len(photons)

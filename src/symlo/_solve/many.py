@@ -111,8 +111,8 @@ def _ceiling(state: TensorState, mode: Array, method: str) -> float:
 def _checked_rows(amplitudes: Any, order: int, dim: int) -> Any:
     """An array that can be sliced, of which every row has been found to be a state."""
     has_rows = isinstance(getattr(amplitudes, "dtype", None), np.dtype)
-    if isinstance(amplitudes, list | tuple):
-        for row, values in enumerate(amplitudes if amplitudes and np.ndim(amplitudes[0]) else ()):
+    if isinstance(amplitudes, list | tuple) and amplitudes and np.ndim(amplitudes[0]):
+        for row, values in enumerate(amplitudes):  # Rows of unequal lengths make no array.
             with _naming(row):
                 check_length(np.shape(values), order, dim, "a state")
     rows = amplitudes if has_rows else checks.numeric(amplitudes, "amplitudes")

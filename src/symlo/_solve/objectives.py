@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from symlo._bounds import rounding
-from symlo._bounds.proof import Bound, proof_gap, value_gap
+from symlo._bounds.proof import Bound, value_gap
 from symlo._bounds.statistics import corners
 from symlo._infra import checks
 from symlo._infra.checks import Array
@@ -21,7 +21,7 @@ from symlo._search.sets import LOSet, Sphere
 from symlo._search.statistics import Detection, Negativity, Score, WeightedSum
 from symlo._solve.counted import LightCounter, MeanLimits
 from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
-from symlo._solve.spans import Darkest, darkest
+from symlo._solve.spans import Darkest, darkest, solve_from_eigenvectors
 from symlo._solve.squeezed import solve_squeezing
 from symlo._state.number_states import LEAST_NEGATIVITY, after_loss
 
@@ -29,8 +29,7 @@ Goal: TypeAlias = str | tuple[float, ...]
 """An objective as a result records it: its name, or the weights of P₀…P_N."""
 
 NAMES = "overlap", "negativity", "squeezing"
-# Each step of a search for negativity takes the cube of the photons, which is seconds for this
-# many.
+# A step of the search for negativity costs N³, which takes seconds at this many photons.
 _MOST_PHOTONS = 1000
 _METHOD = "statistics"
 _SOME_NEGATIVITY = 0.6  # A photon behind this efficiency sets the least scale of a negativity.
@@ -168,7 +167,7 @@ def _solve_statistics(
 
 
 def _darkest_for(goal: Goal, passed: Passed, sets: list[LOSet] | None) -> Darkest | None:
-    """The LO that meets the fewest photons, if no number of them has a larger weight than none."""
+    """The LO that meets the fewest photons, if the vacuum has the largest weight."""
     is_wanted = isinstance(goal, tuple) and goal[0] == max(goal) and not passed.source.is_guessed
     return darkest(passed, sets) if is_wanted else None
 
@@ -183,26 +182,19 @@ def _climbed(
     dark: Darkest | None,
     ceiling: float,
 ) -> Solution:
-    """From the best overlap and the leading mode, unless the darkest LO reaches the ceiling.
+    """The search for a function of the photon statistics.
 
+    It tries the darkest LO first. Its warm starts are the best overlap and the leading mode.
     `root` is the amplitude that is detected.
     """
     (passage,), leading = passed.passages, passed.state.estimate().parties[0].modes[:, :1].T
-
-    def search(options: SolveOptions) -> Solution:
-        if sets:
-            return solve_within(passed, sets, objective, options)
-        free = objective.seeing(root * passage.matrix.T)
-        return solve(passed.state, free, options).scaled(passed.norm)
-
-    warm = [matched.modes, list(passage.seen(leading) if sets else leading)]
+    warm, first = [matched.modes, list(passage.seen(leading) if sets else leading)], None
     if dark and options.starts is None and (not sets or isinstance(sets[0], Sphere)):
-        solution = search(replace(options, starts=[dark.start[None]]))
-        value = solution.best.value or 0.0
-        if ceiling - value <= proof_gap(abs(value) or 1):
-            return solution
-        warm.append([dark.start])
-    solution = search(replace(options, warm_starts=warm))
+        warm.append(first := [dark.start])
+    if not sets:
+        objective = objective.seeing(root * passage.matrix.T)
+    options = replace(options, warm_starts=warm)
+    solution = solve_from_eigenvectors(passed, sets, objective, options, first, ceiling)
     is_flat = isinstance(objective.score, Negativity) and not solution.best.value
     return _without_negativity(matched) if is_flat else solution
 
@@ -280,7 +272,7 @@ def _without_negativity(matched: Solution) -> Solution:
 
 
 class _Limits:
-    """What bounds the statistics of every LO, none of which meets a photon less than `least`."""
+    """What bounds the photon statistics of every LO. `least` is as for `corners`."""
 
     def __init__(self, passed: Passed, efficiency: float, least: float) -> None:
         source, (passage,), (peak,) = passed.source, passed.passages, passed.peaks

@@ -30,8 +30,7 @@ from symlo._state.state import Modes, Projection, State
 _FEW_STARTS = 16  # These usually find the parameters of a given LO, and spare a whole search.
 _MOST_QUICK_MODES = 512  # With more, even a quick certificate costs a good part of a search.
 _FITTED = 1e-3  # An LO that a family matches this well has been found, but for light off the grid.
-# The bound on a mask of phases sums over all pairs of its pixels, which for this many takes a
-# second.
+# The bound on a mask of phases sums over all pairs of pixels, which takes a second at the limit.
 _MOST_PIXELS, _PIXELS_AT_ONCE = 16384, 64
 
 

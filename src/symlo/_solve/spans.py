@@ -1,13 +1,18 @@
 """Objectives that are quadratic in the LO, whose best LO in a span is an eigenvector."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from symlo._bounds.proof import proof_gap
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, applied, orthonormal_beside
 from symlo._optics.passed import Passed
+from symlo._search.problem import Objective
 from symlo._search.sets import LOSet, Sphere
+from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
+from symlo._state.state import Modes
 
 BLURRED = 1e-6  # A span that rounding has turned further bounds nothing.
 
@@ -26,12 +31,39 @@ def start_for(lo_set: LOSet, span: Array, lo: Array) -> Array:
     return applied(lo[None], span.T)[0]
 
 
+def solve_from_eigenvectors(
+    passed: Passed,
+    sets: list[LOSet] | None,
+    objective: Objective,
+    options: SolveOptions,
+    eigenvectors: Modes | None,
+    ceiling: float,
+) -> Solution:
+    """Climb from these vectors alone. If that falls short of the ceiling, search as usual.
+
+    Without `sets`, the objective must take the coordinates of `passed.state`.
+    """
+
+    def search(options: SolveOptions) -> Solution:
+        if sets:
+            return solve_within(passed, sets, objective, options)
+        return solve(passed.state, objective, options).scaled(passed.norm)
+
+    if eigenvectors is not None and options.starts is None:
+        alone = replace(options, starts=[f[None] for f in eigenvectors], warm_starts=())
+        solution = search(alone)
+        value = solution.best.value or 0.0
+        if ceiling - value <= proof_gap(abs(value) or 1):
+            return solution
+    return search(options)
+
+
 class Darkest(NamedTuple):
     """The LO that meets the fewest photons.
 
     Attributes:
         start: The vector from which a search finds it.
-        chance: No LO meets a photon less often, but for rounding.
+        chance: A lower bound, up to rounding, on the chance that a photon is in any LO's mode.
     """
 
     start: Array

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from symlo._bounds.noise import least_noise
-from symlo._bounds.proof import Bound, proof_gap
+from symlo._bounds.proof import Bound
 from symlo._infra.checks import Array
 from symlo._infra.linalg import adjoint, applied
 from symlo._optics.outlets import view
 from symlo._optics.passed import Passed
 from symlo._search.noise import DECIBELS, Squeezing
 from symlo._search.sets import LOSet, Sphere
-from symlo._solve.solve import Solution, SolveOptions, solve, solve_within
-from symlo._solve.spans import BLURRED, span_of, start_for
+from symlo._solve.solve import Solution, SolveOptions
+from symlo._solve.spans import BLURRED, solve_from_eigenvectors, span_of, start_for
 from symlo._tensor.gain.pairs import Pairs
 
 # The objective is scaled so that the noisiest LO has a height of about minus this number.
@@ -42,18 +42,15 @@ def solve_squeezing(
     most = -DECIBELS * math.log1p(excess) if excess > -1 else math.inf
     scale = max(min(most, 100), DECIBELS * math.log1p(size) / _DEEPEST, np.finfo(float).tiny)
     objective = Squeezing(normal, anomalous, detected, scale)
-
-    def search(options: SolveOptions) -> Solution:
-        if sets:
-            return solve_within(passed, sets, objective, options)
-        return solve(passed.state, objective.seeing(free), options).scaled(passed.norm)
-
     starts = list(map(start_for, sets, spans, los)) if sets else los
-    solution = None
-    if is_linear and options.starts is None:
-        solution = search(replace(options, starts=[f[None] for f in starts]))
-    if solution is None or most - (solution.best.value or 0) > proof_gap(abs(most)):
-        solution = search(replace(options, warm_starts=[starts]))
+    solution = solve_from_eigenvectors(
+        passed,
+        sets,
+        objective if sets else objective.seeing(free),
+        replace(options, warm_starts=[starts]),
+        starts if is_linear else None,
+        most,
+    )
     bound = None if options.bound is None else Bound(most, "eigenvalue")
     return solution._replace(bound=bound), objective
 

@@ -12,7 +12,8 @@ from symlo._tensor.packed.packing import unpack
 
 LEAST_SIDE = 64  # A matrix with a shorter side is decomposed whole in a few milliseconds.
 _WIDTH = 16  # BLAS multiplies a matrix by this many vectors in the time that four take one by one.
-_KRYLOV_SHARE = 3  # With more than one part in this many of all vectors, ρ itself is quicker.
+# The Lanczos basis may grow to the side divided by this. Beyond that, it is quicker to form ρ.
+_KRYLOV_SHARE = 3
 _FEWEST_STEPS = 3  # Fewer steps seldom converge.
 _SHIFT = 1e-14  # This share above the top eigenvalue, ρ − shift is no longer singular.
 _MOST_LEFT = 0.9  # What the modes leave out must weigh less than this share of the first of them.
@@ -110,7 +111,7 @@ class LeadingModes(NamedTuple):
     """A unit matrix is about left·diag(√weights)·rightᵀ, plus modes of less weight.
 
     Attributes:
-        subspace: That which they were found in, or None if the first weight is known to be exact.
+        subspace: The Lanczos space that proves the first weight, or None if that weight is exact.
     """
 
     weights: Array
@@ -120,7 +121,7 @@ class LeadingModes(NamedTuple):
 
 
 def leading_modes(matrix: Matrix, needs_many: bool) -> LeadingModes:
-    """The first mode, and as many others as come with it. With `needs_many`, that is a dozen."""
+    """The first mode, and any that converge with it. `needs_many` seeks a block of them at once."""
     size, others = matrix.shape
     if size > others:
         found = leading_modes(matrix.transposed, needs_many)
@@ -170,7 +171,7 @@ def _by_krylov_steps(matrix: Matrix, width: int) -> LeadingModes | None:
 
         gain = latest[:, new].trace().real
         left_out -= gain
-        # The eigenvalues are costly, so until they may do, they are renewed ever more seldom.
+        # Eigenvalues are costly. While too much is left out, only steps 1, 2, 4, 8… compute them.
         steps = count // width
         if left_out > _MOST_LEFT * first and steps.bit_count() > 1:
             continue

@@ -84,7 +84,7 @@ class SchmidtEstimate(NamedTuple):
         exact: If not, the leading eigenpairs are those of `core`, and any others are a guess.
             A large matrix has no core, and only its leading modes, whether exact or not. A state
             that `is_guessed` has no core either.
-        subspace: That in which a large matrix's modes were found, from which they can be proven.
+        subspace: The Lanczos space of a large matrix, which proves its first weight.
     """
 
     parties: list[Schmidt]
@@ -186,7 +186,7 @@ class State(ABC):
                 found = guess.guessed_modes(lambda rows: self.images([rows])[0], self.axes[0].dim)
                 self._estimate = SchmidtEstimate([Schmidt.of(*found)], None, False)
             elif self._is_large_matrix:
-                # The first mode solves it. All that concerns a grid looks at the later ones too.
+                # The solve needs only the first mode, but the checks of a grid need more.
                 self._estimate = self._leading(any(axis.grid is not None for axis in self.axes))
             else:
                 self._estimate = self._estimated()
